@@ -12,12 +12,15 @@ func (m *Machine) Respond(now time.Time, user announce.UserID, note string) erro
 	if len(note) > announce.MaxNote {
 		return announce.ErrTooLong
 	}
-	err := ErrNotHeard
+	err, serial := ErrNotHeard, uint32(0)
 	for _, e := range m.entriesOf(user) {
 		switch {
 		case e.State == HeardCancelled:
 		case m.canReply(e):
-			e.Answer = Answer{At: now, Note: note, Serial: m.random.Uint32()}
+			if err != nil { // One serial, so that an originator who hears it on two groups has one answer.
+				serial = m.random.Uint32()
+			}
+			e.Answer = Answer{At: now, Note: note, Serial: serial}
 			m.effects.SaveHeard, err = true, nil
 			m.resumeAnswer(now, e)
 			m.refile(e)

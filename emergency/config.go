@@ -68,7 +68,8 @@ type Config struct {
 	// ForbidAlert and ForbidCancel negate the profile's EmergencyAlert/Authorised and /Cancel.
 	ForbidAlert, ForbidCancel bool
 
-	Groups []Group
+	Groups   []Group
+	Regroups []Regroup
 	// EmergencyGroup is the dedicated emergency group, if there is one.
 	EmergencyGroup announce.GroupID
 	// DefaultGroup counts as selected until the user selects another.

@@ -183,6 +183,12 @@ func (m *Machine) receiveCancel(now time.Time, g *group, e *entry, v *announce.V
 	e.cancelOnAir, e.serverLags = true, true
 	// The standard has forgotten a lost alert, and so does not acknowledge its cancel.
 	listed := e.State == HeardActive || m.config.Timing == Resilient
+	for _, twin := range m.twins(e.key) {
+		if twin.State != HeardCancelled && (e.Verified || !twin.Verified) && (!e.Verified || twin.Stamp.IsZero() || twin.Stamp.Alert == v.Stamp.Alert) {
+			m.endUnheard(now, twin, announce.UserID(v.Sender))
+			twin.serverLags = true
+		}
+	}
 	m.end(now, e, announce.UserID(v.Sender))
 	if !listed {
 		return Handled
@@ -194,6 +200,13 @@ func (m *Machine) end(now time.Time, e *entry, by announce.UserID) {
 	e.State, e.Ended, e.CancelledBy, e.OnServer = HeardCancelled, now, by, false
 	e.answer, e.ack = cadence{}, pendingAck{}
 	m.tellHeard(AlertCancelled, e)
+}
+
+// endUnheard ends an entry whose own CANCEL has not been heard, and will be acknowledged if it is.
+func (m *Machine) endUnheard(now time.Time, e *entry, by announce.UserID) {
+	m.end(now, e, by)
+	e.cancelOnAir = false
+	m.refile(e)
 }
 
 func (m *Machine) advanceEntry(now time.Time, e *entry) {
@@ -230,8 +243,12 @@ func (m *Machine) refile(e *entry) {
 }
 
 func (m *Machine) tellHeard(kind EventKind, e *entry) {
-	m.effects.SaveHeard = true
-	m.tell(Event{Kind: kind, Group: e.Group, User: e.User, Organization: e.Organization, Location: e.Location, Verified: e.Verified})
+	if kind == AlertHeard && slices.ContainsFunc(m.twins(e.key), func(twin *entry) bool { return twin.State == HeardActive }) {
+		kind = AlertVerified // If even that.
+	}
+	if m.effects.SaveHeard = true; m.isNews(kind, e) {
+		m.tell(Event{Kind: kind, Group: e.Group, User: e.User, Organization: e.Organization, Location: e.Location, Verified: e.Verified})
+	}
 }
 
 // reply returns a message about e from this user. It has no stamp if e is unverified.

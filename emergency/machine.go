@@ -53,6 +53,9 @@ type group struct {
 	key announce.GroupID // canonical
 	// acksHeard counts every acknowledgement on the group, whoever it is for; see pendingAck.
 	acksHeard uint64
+	// regroup is set if it is one. linked holds its groups if so, and otherwise the regroups that it is in.
+	regroup *Regroup
+	linked  []*group
 }
 
 // New returns a machine in state E1 that has heard nothing. The IDs of sealed
@@ -96,15 +99,16 @@ func (m *Machine) Configure(config Config) {
 		add(settings)
 	}
 
-	if m.own == nil || m.own.State == OwnCancelled {
-		return
+	if m.own != nil && m.own.State != OwnCancelled {
+		if g := m.group(m.own.Group.ID); g != nil {
+			m.own.Group = g.Group
+		} else {
+			m.own.Group.ForbidAlert = true
+			add(m.own.Group)
+		}
 	}
-	if g := m.group(m.own.Group.ID); g != nil {
-		m.own.Group = g.Group
-	} else {
-		m.own.Group.ForbidAlert = true
-		add(m.own.Group)
-	}
+	m.link()
+	m.widenOwn()
 }
 
 func (m *Machine) group(id announce.GroupID) *group {

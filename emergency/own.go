@@ -39,14 +39,12 @@ func (o *ownAlert) stopTimers() {
 	o.rollCallAt, o.cancelEnds, o.reassertAt = time.Time{}, time.Time{}, time.Time{}
 }
 
-func (o *ownAlert) message(t announce.Type) announce.Message {
-	return announce.Message{Type: t, Service: o.Group.Service, Group: o.Group.ID, Originator: o.User, Stamp: o.Stamp}
-}
-
-func (o *ownAlert) cancel() announce.Message {
-	cancel := o.message(announce.Cancel)
-	cancel.Sender = o.User
-	return cancel
+func (o *ownAlert) message(t announce.Type, on Group) announce.Message {
+	message := announce.Message{Type: t, Service: on.Service, Group: on.ID, Originator: o.User, Stamp: o.Stamp}
+	if t == announce.Cancel {
+		message.Sender = o.User
+	}
+	return message
 }
 
 // InEmergency reports whether the machine is in state E2.
@@ -67,7 +65,10 @@ func (m *Machine) Raise(now time.Time, group announce.GroupID) error {
 		State: OwnActive, MayCancel: !m.config.ForbidCancel, Raised: now,
 	})
 	m.beginRun(announce.AlertID(m.drawID()))
-	delete(m.cancels, g.key)
+	m.widenOwn()
+	for _, on := range m.ownGroups() {
+		delete(m.cancels, on.ID.Canonical())
+	}
 	m.tellOwn(Raised)
 	m.announce(now)
 	return nil
@@ -92,7 +93,9 @@ func (m *Machine) Cancel(now time.Time) error {
 // AnnounceCancel sends the cancel that [Machine.Cancel] prepared, if there is one.
 func (m *Machine) AnnounceCancel(now time.Time) {
 	if m.own != nil && m.own.State == OwnCancelling && m.own.repeat.next.IsZero() {
-		m.cancels[m.own.groupKey] = &pastCancel{message: m.own.cancel()}
+		for _, on := range m.ownGroups() {
+			m.cancels[on.ID.Canonical()] = &pastCancel{message: m.own.message(announce.Cancel, on)}
+		}
 		m.announce(now)
 	}
 }
@@ -122,7 +125,7 @@ func (m *Machine) Transmitted(now time.Time, message announce.Message) {
 // device woke up. Whatever was being announced there is announced afresh.
 func (m *Machine) Reconnected(now time.Time, group announce.GroupID) {
 	g := m.group(group)
-	if g != nil && m.own != nil && m.own.groupKey == g.key && !m.own.repeat.next.IsZero() {
+	if g != nil && m.own != nil && m.own.isOn(g.key) && !m.own.repeat.next.IsZero() {
 		m.announce(now)
 	}
 }
@@ -156,7 +159,9 @@ func (m *Machine) advanceOwn(now time.Time) {
 	repeat := o.repeat.fire(now, m.config.TFE2, m.random)
 	switch {
 	case o.State == OwnCancelling && repeat:
-		m.send(o.cancel())
+		for _, on := range m.ownGroups() {
+			m.send(o.message(announce.Cancel, on))
+		}
 	case deadline.Due(o.reassertAt, now):
 		o.reassertAt, o.reasserted = time.Time{}, now
 		m.sendAlert()
@@ -170,27 +175,30 @@ func (m *Machine) advanceOwn(now time.Time) {
 	default:
 		o.rollCall.fire(now, m.config.TFE2, m.random)
 		o.rollCallAt, o.lateWaits = o.rollCall.next, 0
-		m.callRoll()
+		for _, on := range m.ownGroups() {
+			m.callRoll(on)
+		}
 	}
 }
 
 // sendAlert builds each ALERT afresh, so that it carries the newest position (12.2.3.2).
 func (m *Machine) sendAlert() {
-	alert := m.own.message(announce.Alert)
-	alert.Organization = m.own.Organization
-	if m.location != nil {
-		alert.Location = m.location.Encode(alert.Room())
+	for _, on := range m.ownGroups() {
+		alert := m.own.message(announce.Alert, on)
+		if alert.Organization = m.own.Organization; m.location != nil {
+			alert.Location = m.location.Encode(alert.Room())
+		}
+		m.send(alert)
 	}
-	m.send(alert)
 }
 
-func (m *Machine) callRoll() {
-	call, roster := m.own.message(announce.RollCall), &m.own.acks
+func (m *Machine) callRoll(on Group) {
+	call, roster := m.own.message(announce.RollCall, on), &m.own.acks
 	if m.own.State != OwnActive {
-		call, roster = m.own.message(announce.CancelRollCall), &m.own.cancelAcks
+		call, roster = m.own.message(announce.CancelRollCall, on), &m.own.cancelAcks
 	}
 	// In a group with a key, a forged acknowledgement must not excuse a member from answering.
-	names := roster.rollNames(m.own.Group.Security != Open)
+	names := roster.rollNames(on.Security != Open)
 	if len(names) >= MaxRoster || m.config.Timing == Standard {
 		return
 	}

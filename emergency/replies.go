@@ -24,27 +24,27 @@ func (m *Machine) receiveAboutSelf(now time.Time, g *group, v *announce.View) Ou
 
 	o := m.own
 	switch {
-	case o == nil || o.groupKey != g.key || announce.UserID(m.scratch) != o.userKey:
+	case o == nil || !o.isOn(g.key) || announce.UserID(m.scratch) != o.userKey:
 		return Handled
 	case !v.Stamp.IsZero() && v.Stamp.Alert != o.Stamp.Alert:
 		return Stale
 	case v.Type == announce.Cancel && o.State == OwnActive:
-		m.reassert(now, v)
+		m.reassert(now, g, v)
 		return FalseCancel
 	case v.Type == announce.AlertAck:
 		return m.enrol(now, &o.acks, Acknowledged, v)
 	case v.Type == announce.CancelAck && o.State != OwnActive:
 		return m.enrol(now, &o.cancelAcks, CancelAcknowledged, v)
 	case v.Type == announce.Answer:
-		return m.receiveAnswer(now, v)
+		return m.receiveAnswer(now, g, v)
 	}
 	return Handled
 }
 
 // reassert brings the alert back on listeners that believed a cancel which its user never gave.
-func (m *Machine) reassert(now time.Time, cancel *announce.View) {
+func (m *Machine) reassert(now time.Time, g *group, cancel *announce.View) {
 	o := m.own
-	believed := o.Group.Security != Sealed || !cancel.Stamp.IsZero()
+	believed := g.Security != Sealed || !cancel.Stamp.IsZero()
 	if m.config.Timing == Standard || !believed {
 		return
 	}
@@ -80,14 +80,14 @@ func (m *Machine) enrol(now time.Time, r *roster, kind EventKind, v *announce.Vi
 	return Handled
 }
 
-func (m *Machine) receiveAnswer(now time.Time, v *announce.View) Outcome {
+func (m *Machine) receiveAnswer(now time.Time, g *group, v *announce.View) Outcome {
 	o, verified := m.own, !v.Stamp.IsZero()
 	m.scratch = announce.AppendCanonical(m.scratch[:0], v.Sender)
 	member, news := o.answers.add(now, m.scratch, v)
 	switch {
 	case member == nil:
 		return RosterFull
-	case member.Verified && !verified:
+	case member.Verified && !verified && (g.Security != Open || v.Serial != member.Serial): // An open regroup's copy of it still needs its receipt.
 		return Unverified
 	case news != nothingNew || (v.Serial != member.Serial && v.Serial != member.replacedSerial):
 		member.replacedSerial = member.Serial
@@ -99,7 +99,7 @@ func (m *Machine) receiveAnswer(now time.Time, v *announce.View) Outcome {
 	if !m.mayReply(now, verified) {
 		return ReplyWithheld
 	}
-	receipt := o.message(announce.Receipt)
+	receipt := o.message(announce.Receipt, g.Group)
 	receipt.Sender, receipt.Serial, receipt.Stamp = member.User, v.Serial, announce.Stamp{Alert: v.Stamp.Alert}
 	m.send(receipt)
 	return Handled

@@ -70,18 +70,22 @@ func (m *Machine) onAir(now time.Time, e *entry) bool { return now.Sub(e.heardOn
 
 // HearServerCancel ends a user's alert on a group. If it is still announced off network, the next repeat brings it back.
 func (m *Machine) HearServerCancel(now time.Time, group announce.GroupID, user, by announce.UserID) {
-	for _, e := range m.heard.byUser[heardKey{group.Canonical(), user.Canonical()}] {
+	for _, e := range m.entriesOn(group, user) {
 		if e.serverLags = false; e.State != HeardCancelled {
-			m.end(now, e, by)
-			e.cancelOnAir = false
-			m.refile(e)
+			m.endUnheard(now, e, by)
 		}
 	}
 }
 
+// entriesOn returns a user's entries on a group, after their twins.
+func (m *Machine) entriesOn(group announce.GroupID, user announce.UserID) []*entry {
+	key := heardKey{group.Canonical(), user.Canonical()}
+	return append(m.twins(key), m.heard.byUser[key]...)
+}
+
 // ServerLags reports whether a user's cancel has been heard off network, but not from the server.
 func (m *Machine) ServerLags(group announce.GroupID, user announce.UserID) bool {
-	entries := m.heard.byUser[heardKey{group.Canonical(), user.Canonical()}]
+	entries := m.entriesOn(group, user)
 	return len(entries) > 0 && !slices.ContainsFunc(entries, func(e *entry) bool { return e.State != HeardCancelled || !e.serverLags })
 }
 
@@ -99,7 +103,7 @@ func (m *Machine) LoseServer(now time.Time, group announce.GroupID) {
 // ServerTook reports that the server has the own alert, or has decided on its cancel. That counts as sending it.
 func (m *Machine) ServerTook(now time.Time, t announce.Type) {
 	if m.own != nil {
-		m.Transmitted(now, m.own.message(t))
+		m.Transmitted(now, m.own.message(t, m.own.Group))
 	}
 }
 

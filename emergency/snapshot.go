@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/deadline"
 )
 
@@ -20,9 +21,15 @@ func (m *Machine) Own() Own {
 	return own
 }
 
-// Heard returns a copy of the alerts of others: active, then lost, then cancelled, each oldest first.
-func (m *Machine) Heard() []HeardAlert {
-	entries := m.sortedEntries()
+// Heard returns a copy of the alerts of others, to be stored: active, then lost, then cancelled, each oldest first.
+func (m *Machine) Heard() []HeardAlert { return alertsOf(m.sortedEntries()) }
+
+// Shown is like [Machine.Heard], but has an alert only once if it was heard on a regroup and on one of its groups.
+func (m *Machine) Shown() []HeardAlert {
+	return alertsOf(slices.DeleteFunc(m.sortedEntries(), m.hidden))
+}
+
+func alertsOf(entries []*entry) []HeardAlert {
 	heard := make([]HeardAlert, len(entries))
 	for i, e := range entries {
 		heard[i] = e.HeardAlert
@@ -58,8 +65,10 @@ func (m *Machine) Restore(now time.Time, own Own, heard []HeardAlert) {
 			m.announce(now)
 		}
 		m.AnnounceCancel(now)
-		if g := m.group(m.own.Group.ID); g != nil && g.Security == Sealed && m.own.State == OwnCancelled {
-			m.cancels[g.key] = &pastCancel{message: m.own.cancel()}
+		for _, on := range m.ownGroups() {
+			if g := m.group(on.ID); g != nil && g.Security == Sealed && m.own.State == OwnCancelled {
+				m.cancels[g.key] = &pastCancel{message: m.own.message(announce.Cancel, on)}
+			}
 		}
 	}
 

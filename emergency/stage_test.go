@@ -25,7 +25,7 @@ type stage struct {
 	recorded []announce.Message // all that was ever sent, for replays
 	hidden   []string
 	starts   uint64
-	out      strings.Builder
+	out      *strings.Builder
 }
 
 type actor struct {
@@ -82,7 +82,7 @@ func viewOf(tb testing.TB, m announce.Message) *announce.View {
 func (s *stage) say(who, format string, args ...any) {
 	text := fmt.Sprintf(format, args...)
 	if !slices.ContainsFunc(s.hidden, func(word string) bool { return slices.Contains(strings.Fields(text), word) }) {
-		fmt.Fprintf(&s.out, "  %7.3f %s %s\n", s.now.Sub(start).Seconds(), who, text)
+		fmt.Fprintf(s.out, "  %7.3f %s %s\n", s.now.Sub(start).Seconds(), who, text)
 	}
 }
 

@@ -70,6 +70,9 @@ type OwnAlert struct {
 	Acks       []Confirmation `cbor:"11,keyasint"`
 	CancelAcks []Confirmation `cbor:"12,keyasint"`
 	Answers    []Confirmation `cbor:"13,keyasint"`
+
+	// Regroups holds the canonical IDs of the regroups that it is announced on as well.
+	Regroups []announce.GroupID `cbor:"14,keyasint,omitempty"`
 }
 
 // Confirmation is a member's place on a roster.

@@ -72,6 +72,20 @@ func (d *Device) Group(reference string) (*Group, error) {
 	return indexGroups(d.Groups).find(reference)
 }
 
+// SoleGroup returns the device's only group, preconfigured ones aside, or nil.
+func (d *Device) SoleGroup() (sole *Group) {
+	for i, g := range d.Groups {
+		if g.Preconfigured && len(d.Groups) > 1 {
+			continue
+		}
+		if sole != nil {
+			return nil
+		}
+		sole = &d.Groups[i]
+	}
+	return sole
+}
+
 // groupIndex finds groups by whatever people call them.
 type groupIndex struct {
 	groups []Group

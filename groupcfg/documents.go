@@ -55,8 +55,8 @@ func (d *Device) WithDocuments(profile *Profile, groups []Group) (*Device, error
 		next.User.EmergencyGroup = g.ID
 	}
 	// A group that the server adds must not leave the button without one.
-	if next.User.SelectedGroup = cmp.Or(next.User.SelectedGroup, d.User.SelectedGroup); next.User.SelectedGroup == "" && len(d.Groups) == 1 {
-		next.User.SelectedGroup = d.Groups[0].ID
+	if next.User.SelectedGroup = cmp.Or(next.User.SelectedGroup, d.User.SelectedGroup); next.User.SelectedGroup == "" && d.SoleGroup() != nil {
+		next.User.SelectedGroup = d.SoleGroup().ID
 	}
 	var l loader
 	l.review(problem.Place{File: "the server's documents"}, &next)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/prose"
@@ -26,6 +27,12 @@ func (s Service) String() string {
 		return "unknown"
 	}
 	return serviceNames()[s]
+}
+
+// ParseService reads the name that [Service.String] gives, in any letter case.
+func ParseService(name string) (service Service, known bool) {
+	i := slices.Index(serviceNames(), strings.ToLower(name))
+	return Service(max(i, 0)), i >= 0
 }
 
 // Group is the group configuration data of TS 23.280 A.4.
@@ -66,6 +73,9 @@ type Group struct {
 	// Priority ranks the group's alerts for presentation, highest first (TS 23.280 annex C).
 	Priority uint8 `cbor:"26,keyasint,omitzero"`
 
+	// MinAffiliated is the fewest affiliated members that a regroup from this preconfigured group is made with.
+	MinAffiliated int `cbor:"29,keyasint,omitzero"`
+
 	// Sealing, which is our own; see [prose.Group].
 	Keys      []prose.Key `cbor:"27,keyasint,omitempty"`
 	SendPlain bool        `cbor:"28,keyasint,omitzero"`
@@ -78,6 +88,8 @@ type Member struct {
 	Name     string    `cbor:"2,keyasint,omitzero"`
 	MCVideo  *Identity `cbor:"3,keyasint,omitzero"`
 	MCData   *Identity `cbor:"4,keyasint,omitzero"`
+	// Required means that no regroup is made from this preconfigured group without the member.
+	Required bool `cbor:"5,keyasint,omitzero"`
 }
 
 // Identity is a member in one service.
@@ -98,13 +110,6 @@ type Audience struct {
 func (a Audience) Includes(member announce.UserID) bool {
 	key := member.Canonical()
 	return a.Members || slices.ContainsFunc(a.Users, func(user announce.UserID) bool { return user.Canonical() == key })
-}
-
-// Partner is an MC system that may interconnect with a group.
-type Partner struct {
-	System string `cbor:"1,keyasint"`
-	// Services is empty if the partner is permitted in all.
-	Services []Service `cbor:"2,keyasint,omitempty"`
 }
 
 // NewGroup returns a group with the defaults of the device file: MCPTT, and every member may alert.
@@ -139,6 +144,7 @@ func (g *Group) Link() prose.Group {
 func (g *Group) ForMember(member announce.UserID) Group {
 	ue := *g
 	ue.Subordinates, ue.GroupLevel, ue.UserLevel, ue.Nc6, ue.MayRetrieve, ue.Partners = nil, 0, 0, 0, Audience{}, nil
+	ue.MinAffiliated = 0
 	// Of each right, the device learns whether its own user has it. The IDs of those who have are for the server.
 	own := func(right Audience) Audience {
 		if right.Members || !right.Includes(member) {

@@ -46,9 +46,7 @@ func swappedNear(area *Area, at announce.Location) bool {
 
 func (l *loader) reviewRights(at problem.Place, d *Device) {
 	user, target := d.User, indexGroups(d.Groups).lookUp(string(cmp.Or(d.User.EmergencyGroup, d.User.SelectedGroup)))
-	if target == nil && len(d.Groups) == 1 {
-		target = &d.Groups[0]
-	}
+	target = cmp.Or(target, d.SoleGroup())
 	switch {
 	case !user.Rights.Has(RightAlert):
 		l.Warnf(at, "cannot-alert", "%s may not raise alerts", user.ID)

@@ -84,4 +84,10 @@ type System struct {
 	// Clients report their position after this long, or this far.
 	ReportPeriod time.Duration
 	ReportMetres int
+
+	Name     SystemName
+	Partners []PartnerSystem
+	// PartnerListen is a host and port. With a Gateway, only that may connect to it.
+	PartnerListen string
+	Gateway       *PartnerGateway
 }

@@ -36,6 +36,7 @@ func (x xmlFile) group(e *xmltree.Element) Group {
 		GroupLevel:    uint16(x.number(e.First(nsGroup, "level-within-group-hierarchy"), math.MaxUint16)),
 		UserLevel:     uint16(x.number(e.First(nsGroup, "level-within-user-hierarchy"), math.MaxUint16)),
 		Priority:      uint8(x.number(e.First(nsGroup, "on-network-group-priority"), math.MaxUint8)),
+		MinAffiliated: min(x.number(e.First(nsGroup, "on-network-minimum-number-of-affiliated-members"), math.MaxInt32), MaxListedMembers),
 		Preconfigured: x.flag(e.First(nsGroup, "preconfigured-group-use-only")),
 		Disabled:      e.First(nsGroup, "on-network-disabled") != nil,
 		Temporary:     e.First(nsGroup, "on-network-temporary") != nil,
@@ -52,10 +53,10 @@ func (x xmlFile) group(e *xmltree.Element) Group {
 		g.Members = append(g.Members, x.member(entry))
 	}
 	for _, partner := range e.All(nsOwn, "partner") {
-		p := Partner{System: x.text(partner)}
+		p := Partner{System: SystemName(strings.ToLower(x.text(partner))), AllUsers: partner.Attr("all-users") == "true"}
 		for name := range strings.FieldsSeq(partner.Attr("services")) {
-			if i := slices.Index(serviceNames(), name); i >= 0 {
-				p.Services = append(p.Services, Service(i))
+			if service, known := ParseService(name); known {
+				p.Services = append(p.Services, service)
 			}
 		}
 		g.Partners = append(g.Partners, p)
@@ -95,8 +96,8 @@ func services(e *xmltree.Element) []Service {
 	var found []Service
 	for _, service := range e.All(nsXDM, "supported-services", "service") {
 		name, _, _ := strings.Cut(strings.TrimPrefix(strings.ToLower(service.Attr("enabler")), icsiPrefix), ".")
-		if i := slices.Index(serviceNames(), name); i >= 0 && !slices.Contains(found, Service(i)) {
-			found = append(found, Service(i))
+		if service, known := ParseService(name); known && !slices.Contains(found, service) {
+			found = append(found, service)
 		}
 	}
 	if found == nil {
@@ -124,6 +125,7 @@ func (x xmlFile) member(entry *xmltree.Element) Member {
 		Identity: x.identity(entry),
 		Name:     x.text(cmp.Or(entry.First(nsResources, "display-name"), entry.First(nsList, "display-name"))),
 		MCVideo:  other("mcvideo-mcvideo-id"), MCData: other("mcdata-mcdata-id"),
+		Required: entry.First(nsGroup, "on-network-affiliation-to-group-required") != nil,
 	}
 }
 

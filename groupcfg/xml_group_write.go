@@ -24,6 +24,7 @@ func (g *Group) Document() ([]byte, error) {
 		list.Add(identityElement(nsList.New("entry", nsResources.Text("display-name", member.Name)), &member.Identity).Add(
 			identityElement(nsGroup.New("mcvideo-mcvideo-id"), member.MCVideo),
 			identityElement(nsGroup.New("mcdata-mcdata-id"), member.MCData),
+			nsGroup.New("on-network-affiliation-to-group-required").If(member.Required),
 		))
 	}
 	supported := nsXDM.New("supported-services")
@@ -46,6 +47,7 @@ func (g *Group) Document() ([]byte, error) {
 		nsGroup.New("on-network-disabled").If(g.Disabled),
 		nsGroup.New("on-network-temporary", nsGroup.New("constituent-MCPTT-group-IDs")).If(g.Temporary),
 		nsGroup.Bool("preconfigured-group-use-only", g.Preconfigured),
+		numberElement(nsGroup, "on-network-minimum-number-of-affiliated-members", g.MinAffiliated),
 		numberElement(nsGroup, "on-network-group-priority", g.Priority),
 		numberElement(nsGroup, "level-within-group-hierarchy", g.GroupLevel),
 		numberElement(nsGroup, "level-within-user-hierarchy", g.UserLevel),
@@ -84,7 +86,11 @@ func (g *Group) addExtensions(e *xmltree.Element) {
 		for _, service := range partner.Services {
 			services = append(services, service.String())
 		}
-		e.Add(nsOwn.Text("partner", partner.System).With("services", strings.Join(services, " ")))
+		entry := nsOwn.Text("partner", string(partner.System)).With("services", strings.Join(services, " "))
+		if partner.AllUsers {
+			entry.With("all-users", "true")
+		}
+		e.Add(entry)
 	}
 	e.Add(
 		nsOwn.Bool("broadcast", true).If(g.Broadcast),

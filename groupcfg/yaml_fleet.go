@@ -86,6 +86,8 @@ func (l *loader) fleetUsers(file strictyaml.Map, f *Fleet) []*fleetUser {
 		user := read(*defaults, m)
 		if other := seen[user.ID.Canonical()]; other != nil {
 			m.Get("id").Errorf("%s is already listed at %s:%d; keep one", user.ID, other.yaml.File, other.yaml.Line)
+		} else if partner := PartnerOf(f.System, user.ID); partner != "" {
+			m.Get("id").Errorf("%s is in a domain of the partner %s, which could speak for them; change one of the two", user.ID, partner)
 		} else if user.ID != "" {
 			seen[user.ID.Canonical()], f.interfaces[user.ID] = user, l.interfaces(m.Get("interfaces"), "")
 			users = append(users, user)

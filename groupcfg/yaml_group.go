@@ -29,7 +29,7 @@ func groupKeys(inFleet bool) []string {
 		"id", "file", "name", "aliases", "members", "owner", "services", "subordinates", "group_level", "user_level",
 		"preconfigured", "broadcast", "regroup", "nc6", "enabled", "temporary", "may_list_members", "may_retrieve",
 		"permitted_area", "mandatory_area", "relay_service_code", "partners", "l2_group_id", "multicast", "ip_version",
-		"may_alert", "pppp", "priority", "key_file", "alternate_key_file", "send_plain",
+		"may_alert", "pppp", "priority", "key_file", "alternate_key_file", "send_plain", "min_affiliated",
 	}
 	if inFleet {
 		keys = append(keys, "sealed")
@@ -85,6 +85,7 @@ func (l *loader) overlayGroup(g *groupEntry, inFleet bool) {
 	g.GroupLevel = uint16(m.Get("group_level").Int(0, math.MaxUint16, int(g.GroupLevel)))
 	g.UserLevel = uint16(m.Get("user_level").Int(0, math.MaxUint16, int(g.UserLevel)))
 	g.Nc6 = m.Get("nc6").Int(0, math.MaxInt32, g.Nc6)
+	g.MinAffiliated = m.Get("min_affiliated").Int(0, MaxListedMembers, g.MinAffiliated)
 	g.Priority = uint8(m.Get("priority").Int(0, math.MaxUint8, int(g.Priority)))
 	g.PPPP = prose.PPPP(m.Get("pppp").Int(1, 8, int(g.PPPP)))
 	g.Preconfigured = m.Get("preconfigured").Bool(g.Preconfigured)

@@ -15,8 +15,8 @@ func (l *loader) member(n strictyaml.Node) Member {
 	if n.IsText() {
 		return Member{Identity: Identity{ID: uri[announce.UserID](l, n)}}
 	}
-	m := n.Map(append(identityKeys(), "name", "mcvideo", "mcdata")...)
-	member := Member{Identity: l.identity(m), Name: l.text(m.Get("name"))}
+	m := n.Map(append(identityKeys(), "name", "mcvideo", "mcdata", "required")...)
+	member := Member{Identity: l.identity(m), Name: l.text(m.Get("name")), Required: m.Get("required").Bool(false)}
 	other := func(n strictyaml.Node) *Identity { return new(l.identity(n.Map(identityKeys()...))) }
 	overlay(&member.MCVideo, m.Get("mcvideo"), other)
 	overlay(&member.MCData, m.Get("mcdata"), other)
@@ -41,12 +41,3 @@ func (l *loader) audience(n strictyaml.Node) Audience {
 }
 
 func service(n strictyaml.Node) Service { return Service(n.Choice(serviceNames()...)) }
-
-// partner reads the name of a system, or a mapping with its services.
-func (l *loader) partner(n strictyaml.Node) Partner {
-	if n.IsText() {
-		return Partner{System: l.text(n)}
-	}
-	m := n.Map("system", "services")
-	return Partner{l.text(m.Get("system").Require("name the partner MC system")), each(service)(m.Get("services"))}
-}

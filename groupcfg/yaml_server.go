@@ -31,7 +31,8 @@ func (l *loader) deviceServer(n strictyaml.Node) *Server {
 
 // fleetServer listens on loopback unless the file says otherwise.
 func (l *loader) fleetServer(n strictyaml.Node) *System {
-	m := n.Map(serverKeys("listen", "xcap_listen", "metrics_listen", "report_period", "report_metres")...)
+	m := n.Map(serverKeys("listen", "xcap_listen", "metrics_listen", "report_period", "report_metres",
+		"system", "partners", "partner_listen", "partner_gateway")...)
 	s := &System{
 		Server: l.server(m), Listen: each(endpoint)(m.Get("listen")),
 		XCAPListen: hostPort(m.Get("xcap_listen"), m.Get("xcap_listen").Text(), ""), MetricsListen: hostPort(m.Get("metrics_listen"), m.Get("metrics_listen").Text(), ""),
@@ -46,6 +47,7 @@ func (l *loader) fleetServer(n strictyaml.Node) *System {
 	if root, err := url.Parse(s.XCAPRoot); err == nil && s.XCAPRoot != "" {
 		s.XCAPListen = cmp.Or(s.XCAPListen, net.JoinHostPort(loopback, cmp.Or(root.Port(), map[string]string{"http": "80"}[root.Scheme], "443")))
 	}
+	l.interconnection(m, s)
 	return s
 }
 

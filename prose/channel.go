@@ -1,6 +1,7 @@
 package prose
 
 import (
+	"cmp"
 	"crypto/cipher"
 	"errors"
 	"net/netip"
@@ -18,6 +19,9 @@ type Group struct {
 	Keys []Key `cbor:"4,keyasint"`
 	// SendPlain makes a group with keys send plain MONP as well, for members that have none.
 	SendPlain bool `cbor:"5,keyasint"`
+	// Template, for a regroup, is the preconfigured group whose keys these are. Regroups that share it can then tell
+	// one another's frames from those under a wrong key.
+	Template announce.GroupID `cbor:"6,keyasint,omitzero"`
 }
 
 // Datagram is a UDP payload and the group address and port that it is sent to.
@@ -54,7 +58,7 @@ type Channel struct {
 func NewChannel(group Group, ledger *Ledger) (*Channel, error) {
 	c := &Channel{group: group, key: group.ID.Canonical(), ledger: ledger}
 	for _, key := range group.Keys {
-		aead, err := key.cipherFor(group.ID)
+		aead, err := key.cipherFor(cmp.Or(group.Template, group.ID))
 		if err != nil {
 			return nil, err
 		}

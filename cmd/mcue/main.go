@@ -33,7 +33,7 @@ func newRoot() *cobra.Command {
 	}{
 		{"In an emergency:", []*cobra.Command{alertCommand(), cancelCommand(), respondCommand(), dismissCommand()}},
 		{"On a running device:", []*cobra.Command{statusCommand(), watchCommand(), logCommand(), locationCommand(), selectCommand(), reloadCommand()}},
-		{"With a server:", []*cobra.Command{affiliateCommand(), deaffiliateCommand(), aliasCommand()}},
+		{"With a server:", []*cobra.Command{affiliateCommand(), deaffiliateCommand(), aliasCommand(), regroupCommand()}},
 		{"Setting up:", []*cobra.Command{initCommand(), checkCommand(), keygenCommand(), provisionCommand(), runCommand(), serverCommand()}},
 		{"Testing:", []*cobra.Command{drillCommand()}},
 	} {

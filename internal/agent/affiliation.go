@@ -15,9 +15,13 @@ func invalid(format string, args ...any) error {
 	return &api.Error{Code: api.CodeInvalid, Message: fmt.Sprintf(format, args...)}
 }
 
+func errNeedsServer() error {
+	return &api.Error{Code: api.CodeConflict, Message: `that needs a server; add a "server" block to the device file`}
+}
+
 // withServer runs a command that needs a server to be configured, and replies with its outcomes once they are saved.
 func (c *Core) withServer(reply Reply, run func(*onnet.Client, onnet.Done) error) {
-	var err error = &api.Error{Code: api.CodeConflict, Message: `that needs a server; add a "server" block to the device file`}
+	err := errNeedsServer()
 	if c.hasServer() {
 		err = run(c.onNetwork(), func(outcomes []onnet.Outcome) {
 			c.finish(&c.own, true, nil, func(result api.Result, err error) {
@@ -48,6 +52,8 @@ func (c *Core) changeAffiliation(request api.AffiliationRequest, add bool, reply
 		switch other := user != "" && user.Canonical() != c.device.User.ID.Canonical(); {
 		case err != nil:
 			return err
+		case slices.ContainsFunc(groups, func(id announce.GroupID) bool { return c.regroups[id.Canonical()].ID != "" }):
+			return invalid("nobody affiliates to a regroup: a user is in it by its groups, or by being named in it")
 		case other && !isURI(request.User):
 			return invalid("%q is not a user's ID; write it like sip:engine1@fire.example", user)
 		case request.Ask && !other:
@@ -140,7 +146,9 @@ func (c *Core) describeServer(status *api.Status) {
 		})
 	}
 	for i, g := range status.Groups {
-		status.Groups[i].Affiliation = client.Affiliation(g.ID)
+		if g.Regroup == nil {
+			status.Groups[i].Affiliation = client.Affiliation(g.ID)
+		}
 	}
 	if own := status.Alert; own != nil {
 		alert, cancel := client.Delivery()

@@ -107,9 +107,10 @@ func (c *Core) cancelTarget(request api.CancelRequest) (user announce.UserID, gr
 	if user, err = c.findHeard(request.User); err != nil && strings.Contains(request.User, ":") && cmp.Or(group, c.machine.Target()) != "" {
 		return announce.UserID(request.User), cmp.Or(group, c.machine.Target()), nil // The server may hold an alert that was not heard here.
 	}
-	for _, alert := range c.machine.Heard() {
+	named := group
+	for _, alert := range slices.Backward(c.machine.Shown()) {
 		if alert.User == user {
-			group = cmp.Or(group, alert.Group)
+			group = cmp.Or(named, alert.Group)
 		}
 	}
 	return user, group, err

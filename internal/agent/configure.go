@@ -15,7 +15,8 @@ import (
 // channel is one way to reach a group.
 type channel struct {
 	*prose.Channel
-	id announce.GroupID
+	id      announce.GroupID
+	address netip.Addr
 	// retired means that it is kept only for the own alert, and the replies to that.
 	retired bool
 }
@@ -45,9 +46,10 @@ func (c *Core) ConfigRefused(reason error) {
 	c.warn(warningKey{code: "config-refused"}, "the configuration was refused, so the one before stays in force: %v", reason)
 }
 
-func (c *Core) configure(device *groupcfg.Device) {
+func (c *Core) configure(provisioned *groupcfg.Device) {
+	device := c.applyRegroups(provisioned)
 	c.configurePosition(device)
-	c.device = device
+	c.device, c.provisioned = device, provisioned
 	user := device.User
 	config := emergency.Config{
 		User: user.ID, Organization: user.Organization,
@@ -56,6 +58,9 @@ func (c *Core) configure(device *groupcfg.Device) {
 		ForbidCancel:   !user.Rights.Has(groupcfg.RightCancel),
 		EmergencyGroup: user.EmergencyGroup, DefaultGroup: user.SelectedGroup,
 		Timing: device.OffNetwork.Timing, TFE1: device.OffNetwork.TFE1, TFE2: device.OffNetwork.TFE2,
+	}
+	if config.Regroups = c.machineRegroups(); config.DefaultGroup == "" && provisioned.SoleGroup() != nil {
+		config.DefaultGroup = provisioned.SoleGroup().ID
 	}
 	c.members = make(map[announce.GroupID]memberIndex, len(device.Groups))
 	for i := range device.Groups {
@@ -95,7 +100,11 @@ func security(g *groupcfg.Group) emergency.Security {
 func (c *Core) links() (links []prose.Group) {
 	for _, g := range c.device.Groups {
 		if g.Address.IsValid() && !g.Preconfigured && c.device.User.Rights.Has(groupcfg.RightOffNetwork) {
-			links = append(links, g.Link())
+			link := g.Link()
+			if r := c.regroups[g.ID.Canonical()]; r.template != nil {
+				link.Template = r.template.ID
+			}
+			links = append(links, link)
 		}
 	}
 	return links
@@ -130,7 +139,7 @@ func (c *Core) openChannels() {
 		if c.byAddress[link.Address] == nil {
 			plan.Groups = append(plan.Groups, link.Address)
 		}
-		key, ch := link.ID.Canonical(), channel{opened, link.ID, i >= configured}
+		key, ch := link.ID.Canonical(), channel{opened, link.ID, link.Address, i >= configured}
 		c.byGroup[key], c.byAddress[link.Address] = append(c.byGroup[key], ch), append(c.byAddress[link.Address], ch)
 	}
 	c.ports.Plan(plan)

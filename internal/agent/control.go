@@ -78,6 +78,21 @@ func (a *Agent) Alias(ctx context.Context, request api.AliasRequest) (api.Result
 	return command(ctx, a, (*Core).Alias, request)
 }
 
+// Regroup implements [api.Agent].
+func (a *Agent) Regroup(ctx context.Context, request api.RegroupRequest) (api.Result, error) {
+	return command(ctx, a, (*Core).Regroup, request)
+}
+
+// CancelRegroup implements [api.Agent].
+func (a *Agent) CancelRegroup(ctx context.Context, request api.RegroupCancelRequest) (api.Result, error) {
+	return command(ctx, a, (*Core).CancelRegroup, request)
+}
+
+// ListRegroups implements [api.Agent].
+func (a *Agent) ListRegroups(ctx context.Context, request api.RegroupListRequest) (api.Result, error) {
+	return command(ctx, a, (*Core).ListRegroups, request)
+}
+
 // Reload implements [api.Agent]. The files are read while the agent works on.
 func (a *Agent) Reload(ctx context.Context, request api.ReloadRequest) (api.Result, error) {
 	if a.options.Reload == nil {

@@ -35,19 +35,20 @@ type Core struct {
 	ports  Ports
 	clock  timeline
 	random *rand.Rand
-	// device is the configuration in force: base, as amended by the server's documents.
-	device, base *groupcfg.Device
-	baseDigest   [sha256.Size]byte
-	documents    *Documents
-	server       serverSide
-	calls        groupcall.Tracker
-	machine      *emergency.Machine
+	// device is the configuration in force: provisioned, with its regroups. That is base, as amended by the server's documents.
+	device, provisioned, base *groupcfg.Device
+	baseDigest                [sha256.Size]byte
+	documents                 *Documents
+	server                    serverSide
+	calls                     groupcall.Tracker
+	machine                   *emergency.Machine
 
 	// Derived from device.
 	ledger    *prose.Ledger
 	byGroup   map[announce.GroupID][]channel // by canonical ID
 	byAddress map[netip.Addr][]channel
 	members   map[announce.GroupID]memberIndex // by canonical ID
+	regroups  map[announce.GroupID]regroup     // by canonical ID
 	// alertLink is how the own alert's group was reached at the raise. It outlives a reload.
 	alertLink *prose.Group
 
@@ -105,8 +106,15 @@ func (c *Core) SetClock(reading platform.ClockReading) {
 	if slept && c.server.account != nil {
 		c.ports.Server.Hurry()
 	}
-	if slept && c.alertLink != nil {
-		c.machine.Reconnected(c.clock.now, c.alertLink.ID)
+	if slept {
+		c.reannounce()
+	}
+}
+
+// reannounce starts the repeats of the own alert, or of its cancel, from the beginning.
+func (c *Core) reannounce() {
+	if groups := c.machine.Announcing(); len(groups) > 0 {
+		c.machine.Reconnected(c.clock.now, groups[0])
 	}
 }
 
@@ -154,11 +162,10 @@ func (c *Core) flush() {
 
 // NetworkChanged takes a report on the network.
 func (c *Core) NetworkChanged(report multicast.Report) {
-	for _, address := range report.Reconnected {
-		if c.alertLink != nil && slices.ContainsFunc(c.byAddress[address], func(ch channel) bool { return ch.id.Canonical() == c.alertLink.ID.Canonical() }) {
-			c.machine.Reconnected(c.clock.now, c.alertLink.ID)
-			break
-		}
+	if slices.ContainsFunc(c.machine.Announcing(), func(id announce.GroupID) bool {
+		return slices.ContainsFunc(c.byGroup[id.Canonical()], func(ch channel) bool { return slices.Contains(report.Reconnected, ch.address) })
+	}) {
+		c.reannounce()
 	}
 	if c.flush(); len(report.Reconnected) > 0 && c.server.account != nil {
 		c.ports.Server.Hurry()

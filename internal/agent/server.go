@@ -56,7 +56,7 @@ func (c *Core) configureServer(restart bool) {
 		if s.client == nil {
 			s.client = onnet.NewClient(c.device.User, onnet.State{}, c.random)
 		}
-		c.onNetwork().Configure(c.device.User)
+		c.onNetwork().Configure(c.device.User, c.domain())
 		account = &onnet.Account{Server: *c.device.Server, User: c.device.User.ID, Client: s.client.ID()}
 	}
 	if (account == nil && s.account == nil) || (account != nil && s.account != nil && *account == *s.account && !restart) {
@@ -94,9 +94,8 @@ func (c *Core) choosePath() {
 func (c *Core) fallBack() {
 	s := &c.server
 	if s.fallbackAt = (time.Time{}); s.silent && (!c.hasServer() || c.device.Server.AlertPath != groupcfg.OnNetworkOnly) {
-		if s.silent = false; c.alertLink != nil {
-			c.machine.Reconnected(c.clock.now, c.alertLink.ID)
-		}
+		s.silent = false
+		c.reannounce()
 	}
 }
 
@@ -221,12 +220,20 @@ func (c *Core) heed(n onnet.Notice) {
 	case onnet.Affiliated:
 		tell(api.EventAffiliated)
 	case onnet.Deaffiliated:
-		c.machine.LoseServer(now, group)
+		if !c.regrouped(group) {
+			c.machine.LoseServer(now, group)
+		}
 		tell(api.EventDeaffiliated)
 	case onnet.Asked:
 		tell(api.EventAffiliationAsked)
 	case onnet.AskExpired:
 		tell(api.EventAffiliationAskExpired)
+	case onnet.RegroupAccepted:
+		tell(api.EventRegroupAccepted)
+	case onnet.Regrouped, onnet.RegroupEnded:
+		c.heedRegroup(n)
+	case onnet.RegroupUnusable:
+		c.warnFor(attackMemory, warningKey{code: "regroup-unusable"}, "the server put you in the regroup %s, which is incomplete or past a limit, and is ignored", n.Group)
 	}
 }
 
@@ -244,8 +251,9 @@ func (c *Core) heedDecision(aboutAlert bool, group announce.GroupID) {
 		c.machine.ServerTook(c.clock.now, announce.Alert)
 		c.publish(api.Event{Type: api.EventServerAccepted, Group: group})
 	case aboutAlert:
-		c.fallBack()
-		c.warn(key, "the server refused your alert: %s; you are still in emergency", alert.Reason).source = fromServer
+		if c.fallBack(); !c.detour(group) {
+			c.warn(key, "the server refused your alert: %s; you are still in emergency", alert.Reason).source = fromServer
+		}
 	case cancel.Result == onnet.Accepted:
 		c.machine.ServerTook(c.clock.now, announce.Cancel)
 		c.publish(api.Event{Type: api.EventServerCancelAccepted, Group: group})

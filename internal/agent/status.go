@@ -20,7 +20,7 @@ func (c *Core) Status() api.Status {
 		Heard:            c.describeHeard(),
 		Location:         api.DescribeLocation(c.location()),
 		InsideAreas:      append([]string{}, c.position.inside...),
-		Groups:           api.DescribeGroups(c.device.Groups, c.machine.Target()),
+		Groups:           c.describeGroups(),
 		Interfaces:       append([]api.Interface{}, c.interfaces...),
 		Warnings:         c.warnings.list(),
 		Counters:         c.counters,
@@ -103,7 +103,7 @@ func (c *Core) describeHeard() []api.Heard {
 		api.Heard
 		rank [4]int
 	}
-	alerts := c.heardAlerts()
+	alerts := c.onWallClock(c.machine.Shown())
 	list := make([]ranked, len(alerts))
 	for i, alert := range alerts {
 		member := c.member(alert.Group, alert.User)

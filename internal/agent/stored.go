@@ -61,11 +61,10 @@ func (c *Core) ownState() OwnState {
 }
 
 func (c *Core) heardState() HeardState {
-	return HeardState{c.heardAlerts(), c.ledger.Marks(), c.documents}
+	return HeardState{c.onWallClock(c.machine.Heard()), c.ledger.Marks(), c.documents}
 }
 
-func (c *Core) heardAlerts() []emergency.HeardAlert {
-	alerts := c.machine.Heard()
+func (c *Core) onWallClock(alerts []emergency.HeardAlert) []emergency.HeardAlert {
 	for i, alert := range alerts {
 		alerts[i] = alert.MapTimes(c.clock.wall)
 	}
@@ -79,6 +78,7 @@ func (c *Core) startSaves() {
 		c.heard.markAt(now.Add(heardDelay))
 	}
 	if c.own.start(now) {
+		c.forgetRegroups()
 		state := c.ownState()
 		if alert := state.Machine.Alert; alert != nil {
 			c.own.rest(now, restPerEntry/10*time.Duration(len(alert.Acks)+len(alert.CancelAcks)+len(alert.Answers)))
@@ -86,6 +86,7 @@ func (c *Core) startSaves() {
 		c.ports.SaveOwn(state)
 	}
 	if c.heard.start(now) {
+		c.forgetRegroups()
 		state := c.heardState()
 		c.heard.rest(now, restPerEntry*time.Duration(len(state.Alerts)+len(state.Marks)/10))
 		c.ports.SaveHeard(state)

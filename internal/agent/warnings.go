@@ -22,6 +22,7 @@ type warningSource uint8
 const (
 	fromConfig warningSource = iota + 1
 	fromNetwork
+	fromRegroups
 	// Those from the server come singly, but all end with its session.
 	fromServer
 )

@@ -21,6 +21,9 @@ type Agent interface {
 	Deaffiliate(context.Context, AffiliationRequest) (Result, error)
 	Decide(context.Context, DecisionRequest) (Result, error)
 	Alias(context.Context, AliasRequest) (Result, error)
+	Regroup(context.Context, RegroupRequest) (Result, error)
+	CancelRegroup(context.Context, RegroupCancelRequest) (Result, error)
+	ListRegroups(context.Context, RegroupListRequest) (Result, error)
 	Reload(context.Context, ReloadRequest) (Result, error)
 	Status(context.Context) (Status, error)
 	// Log returns the latest entries of the journal, oldest first; all of them if limit is zero.
@@ -76,6 +79,9 @@ type Result struct {
 	Subject announce.UserID `json:"subject,omitzero"`
 	// Outcomes has an entry for each part of the command that someone else decides.
 	Outcomes []Outcome `json:"outcomes,omitzero"`
+	// Regroup is set once the server has accepted a regroup or its cancel.
+	Regroup     *RegroupReport `json:"regroup,omitzero"`
+	RegroupList *RegroupList   `json:"regroup_list,omitzero"`
 	Status
 }
 

@@ -95,6 +95,21 @@ func (c *Client) Alias(ctx context.Context, request AliasRequest) (Result, error
 	return post(ctx, c, routeAlias, request)
 }
 
+// Regroup implements [Agent].
+func (c *Client) Regroup(ctx context.Context, request RegroupRequest) (Result, error) {
+	return post(ctx, c, routeRegroup, request)
+}
+
+// CancelRegroup implements [Agent].
+func (c *Client) CancelRegroup(ctx context.Context, request RegroupCancelRequest) (Result, error) {
+	return post(ctx, c, routeCancelRegroup, request)
+}
+
+// ListRegroups implements [Agent].
+func (c *Client) ListRegroups(ctx context.Context, _ RegroupListRequest) (Result, error) {
+	return call[Result](ctx, c, routeRegroups, nil)
+}
+
 // Reload implements [Agent].
 func (c *Client) Reload(ctx context.Context, request ReloadRequest) (Result, error) {
 	return post(ctx, c, routeReload, request)

@@ -11,7 +11,7 @@ func DescribeGroups(groups []groupcfg.Group, target announce.GroupID) []Group {
 	for i, g := range groups {
 		d := Group{
 			ID: g.ID, Name: g.Name, Services: []string{}, Keys: []string{}, Sealed: len(g.Keys) > 0, SendPlain: g.SendPlain,
-			EmergencyGroup: g.ID == target, Affiliation: "none",
+			EmergencyGroup: g.ID == target, Affiliation: "none", Preconfigured: g.Preconfigured,
 		}
 		if g.L2GroupID != nil {
 			d.L2GroupID = g.L2GroupID.String()

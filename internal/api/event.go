@@ -37,6 +37,9 @@ const (
 	EventDeaffiliated          EventType = "deaffiliated"
 	EventAffiliationAsked      EventType = "affiliation-asked"
 	EventAffiliationAskExpired EventType = "affiliation-ask-expired"
+	EventRegroupAccepted       EventType = "regroup-accepted"
+	EventRegrouped             EventType = "regrouped"
+	EventRegroupEnded          EventType = "regroup-ended"
 	EventGroupEmergency        EventType = "group-emergency"
 	EventGroupEmergencyEnded   EventType = "group-emergency-ended"
 

@@ -20,35 +20,41 @@ const maxRequest = 64 << 10
 
 // The routes, as patterns of [http.ServeMux].
 const (
-	routeRaise       = "POST /v1/alert"
-	routeCancel      = "DELETE /v1/alert"
-	routeRespond     = "POST /v1/respond"
-	routeDismiss     = "POST /v1/dismiss"
-	routeSelect      = "POST /v1/select"
-	routeLocation    = "POST /v1/location"
-	routeAffiliate   = "POST /v1/affiliate"
-	routeDeaffiliate = "POST /v1/deaffiliate"
-	routeDecide      = "POST /v1/decide"
-	routeAlias       = "POST /v1/alias"
-	routeReload      = "POST /v1/reload"
-	routeStatus      = "GET /v1/status"
-	routeLog         = "GET /v1/log"
-	routeEvents      = "GET /v1/events"
+	routeRaise         = "POST /v1/alert"
+	routeCancel        = "DELETE /v1/alert"
+	routeRespond       = "POST /v1/respond"
+	routeDismiss       = "POST /v1/dismiss"
+	routeSelect        = "POST /v1/select"
+	routeLocation      = "POST /v1/location"
+	routeAffiliate     = "POST /v1/affiliate"
+	routeDeaffiliate   = "POST /v1/deaffiliate"
+	routeDecide        = "POST /v1/decide"
+	routeAlias         = "POST /v1/alias"
+	routeRegroup       = "POST /v1/regroup"
+	routeCancelRegroup = "DELETE /v1/regroup"
+	routeRegroups      = "GET /v1/regroup"
+	routeReload        = "POST /v1/reload"
+	routeStatus        = "GET /v1/status"
+	routeLog           = "GET /v1/log"
+	routeEvents        = "GET /v1/events"
 )
 
 func routes(agent Agent) map[string]http.HandlerFunc {
 	return map[string]http.HandlerFunc{
-		routeRaise:       command(agent.Raise),
-		routeCancel:      command(agent.Cancel),
-		routeRespond:     command(agent.Respond),
-		routeDismiss:     command(agent.Dismiss),
-		routeSelect:      command(agent.Select),
-		routeLocation:    command(agent.SetLocation),
-		routeAffiliate:   command(agent.Affiliate),
-		routeDeaffiliate: command(agent.Deaffiliate),
-		routeDecide:      command(agent.Decide),
-		routeAlias:       command(agent.Alias),
-		routeReload:      command(agent.Reload),
+		routeRaise:         command(agent.Raise),
+		routeCancel:        command(agent.Cancel),
+		routeRespond:       command(agent.Respond),
+		routeDismiss:       command(agent.Dismiss),
+		routeSelect:        command(agent.Select),
+		routeLocation:      command(agent.SetLocation),
+		routeAffiliate:     command(agent.Affiliate),
+		routeDeaffiliate:   command(agent.Deaffiliate),
+		routeDecide:        command(agent.Decide),
+		routeAlias:         command(agent.Alias),
+		routeRegroup:       command(agent.Regroup),
+		routeCancelRegroup: command(agent.CancelRegroup),
+		routeRegroups:      command(agent.ListRegroups),
+		routeReload:        command(agent.Reload),
 		routeStatus: func(w http.ResponseWriter, r *http.Request) {
 			status, err := agent.Status(r.Context())
 			reply(w, status, err)

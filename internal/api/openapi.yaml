@@ -113,6 +113,31 @@ paths:
       requestBody:
         content: {application/json: {schema: {type: object, required: [alias], properties: {alias: {type: string}, deactivate: {type: boolean}}}}}
       responses: *command
+  /v1/regroup:
+    post:
+      summary: Make a regroup, of groups or of users
+      description: Returns with the result. The event regroup-accepted comes before that. A rejection is in the outcomes.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                groups: {type: array, items: {type: string}}
+                users: {type: array, items: {type: string}}
+                preconfigured: {type: string, description: "Without it, the device's only preconfigured group."}
+                id: {type: string, description: "An ID, a plain name, or the preconfigured group's own. Without it, or if it is in use, a new one."}
+                broadcast: {type: boolean}
+                services: {type: array, items: {type: string, enum: [mcptt, mcvideo, mcdata]}}
+      responses: *command
+    delete:
+      summary: Cancel a regroup
+      requestBody:
+        content: {application/json: {schema: {type: object, required: [regroup], properties: {regroup: {type: string}}}}}
+      responses: *command
+    get:
+      summary: The regroups in force, in regroup_list
+      responses: *command
   /v1/reload:
     post:
       summary: Read the configuration again
@@ -168,6 +193,20 @@ components:
                     description: Pending is still being asked for, failed is not. Delivered means that another user has been asked.
                     enum: [accepted, refused, pending, delivered, failed]
                   reason: {type: string}
+            regroup:
+              type: object
+              description: The result of a regroup, or of its cancel, that the server has accepted.
+              properties:
+                id: {type: string}
+                reported: {type: boolean, description: False if the server did not say who acknowledged.}
+                unacknowledged: {type: array, items: {type: string}, description: The first 150 members who did not.}
+                more: {type: integer, description: How many others did not.}
+                unreachable: {type: array, items: {type: string}, description: Partner systems that have not answered.}
+            regroup_list:
+              type: object
+              properties:
+                regroups: {type: array, items: {$ref: "#/components/schemas/Regroup"}}
+                from_server: {type: boolean, description: "If false, these are only the ones that the device is in."}
     Refusal:
       type: object
       properties:
@@ -297,6 +336,19 @@ components:
         emergency_group: {type: boolean, description: An alert goes to this group.}
         affiliation: {type: string, enum: [none, affiliating, affiliated, deaffiliating]}
         in_emergency: {type: boolean, description: The group has an in-progress emergency.}
+        preconfigured: {type: boolean, description: It is only a template for regroups.}
+        regroup: {$ref: "#/components/schemas/Regroup"}
+    Regroup:
+      type: object
+      properties:
+        id: {type: string}
+        preconfigured: {type: string}
+        groups: *texts
+        users: *texts
+        requester: {type: string}
+        broadcast: {type: boolean, description: Only the requester may transmit on it.}
+        services: *texts
+        systems: {type: array, items: {type: string}, description: "The MC systems that take part, its owner first."}
     Event:
       type: object
       required: [time, type]
@@ -308,6 +360,7 @@ components:
                  heard, heard-verified, heard-moved, heard-cancelled, heard-lost, responding, response-delivered, dismissed,
                  server-connected, server-lost, server-accepted, server-cancel-accepted, cancelled-by-other,
                  affiliated, deaffiliated, affiliation-asked, affiliation-ask-expired, group-emergency, group-emergency-ended,
+                 regroup-accepted, regrouped, regroup-ended,
                  area-entered, area-left, warning, warning-cleared, started, reloaded, stopped]
         user: {type: string, description: "Who acknowledged or responded, else the user in emergency."}
         group: {type: string}

@@ -128,6 +128,9 @@ type Group struct {
 	Affiliation    string `json:"affiliation"`
 	// InEmergency is the group's in-progress emergency, which belongs to a call and not to an alert.
 	InEmergency bool `json:"in_emergency"`
+	// Preconfigured means that it is only a template for regroups, and Regroup is set for one of those.
+	Preconfigured bool     `json:"preconfigured"`
+	Regroup       *Regroup `json:"regroup,omitzero"`
 }
 
 // Interface is a configured network interface. State is "ready", or the code of the warning that says why not.

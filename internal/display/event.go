@@ -2,6 +2,7 @@ package display
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/mcue/mcue/internal/api"
@@ -100,6 +101,12 @@ func describeOnNetwork(e api.Event, group string) (Style, string) {
 		return Caution, fmt.Sprintf(`%s asks you to change your groups; "mcue status" shows how`, e.User)
 	case api.EventAffiliationAskExpired:
 		return Quiet, fmt.Sprintf("the request of %s has lapsed", e.User)
+	case api.EventRegroupAccepted:
+		return Plain, "the server accepted your regroup " + group
+	case api.EventRegrouped:
+		return Caution, "REGROUPED into " + strings.TrimSuffix(group+" by "+string(e.User), " by ")
+	case api.EventRegroupEnded:
+		return Caution, "no longer in the regroup " + group
 	case api.EventGroupEmergency:
 		return Alarm, group + " is IN EMERGENCY"
 	case api.EventGroupEmergencyEnded:

@@ -41,7 +41,7 @@ func (p *Printer) Status(s api.Status) {
 		rows = append(rows, Row{Plain, []string{"Interface", strings.Join(append([]string{link.Name, link.State}, link.Addresses...), "  ")}})
 	}
 	for _, g := range s.Groups {
-		rows = append(rows, Row{Plain, []string{"Group", strings.Join(append([]string{cmp.Or(g.Name, string(g.ID)), g.Multicast}, groupRemarks(g)...), "  ")}})
+		rows = append(rows, Row{Plain, []string{"Group", strings.Join(append([]string{cmp.Or(g.Name, string(g.ID)), g.Multicast}, groupRemarks(g, s.Groups)...), "  ")}})
 	}
 	p.Table("", rows)
 	if len(s.Warnings) > 0 {
@@ -105,6 +105,8 @@ func (p *Printer) serverDelivery(d *api.ServerDelivery) {
 		p.Linef(Plain, "  Accepted by the server.")
 	case d.State == api.DecisionRefused:
 		p.Linef(Alarm, "  REFUSED by the server: %s", d.Reason)
+	case d.Reason != "":
+		p.Linef(Caution, "  The server has not accepted it yet: %s", d.Reason)
 	default:
 		p.Linef(Caution, "  The server has not accepted it yet.")
 	}
@@ -162,10 +164,18 @@ func (p *Printer) heard(s api.Status) {
 	}
 }
 
-func groupRemarks(g api.Group) []string {
+func groupRemarks(g api.Group, all []api.Group) []string {
 	var remarks []string
 	if g.EmergencyGroup {
 		remarks = append(remarks, "emergency group")
+	}
+	if g.Preconfigured {
+		remarks = append(remarks, "preconfigured")
+	}
+	if r := g.Regroup; r != nil && r.Broadcast {
+		remarks = append(remarks, "broadcast REGROUP of "+parts(*r, all))
+	} else if r != nil {
+		remarks = append(remarks, "REGROUP of "+parts(*r, all))
 	}
 	if g.InEmergency {
 		remarks = append(remarks, "IN EMERGENCY")
@@ -187,7 +197,7 @@ func (p *Printer) Groups(groups []api.Group) {
 	rows := []Row{{Quiet, []string{"GROUP", "ID", "LAYER 2", "MULTICAST", "SERVICES", ""}}}
 	for _, g := range groups {
 		rows = append(rows, Row{Plain, []string{
-			cmp.Or(g.Name, "-"), string(g.ID), cmp.Or(g.L2GroupID, "-"), cmp.Or(g.Multicast, "-"), strings.Join(g.Services, ","), strings.Join(groupRemarks(g), "; "),
+			cmp.Or(g.Name, "-"), string(g.ID), cmp.Or(g.L2GroupID, "-"), cmp.Or(g.Multicast, "-"), strings.Join(g.Services, ","), strings.Join(groupRemarks(g, groups), "; "),
 		}})
 	}
 	p.Table("", rows)

@@ -10,14 +10,19 @@ import (
 
 // admits applies the checks of TS 23.280 10.8.3.1 step 3 that do not change with time. Nc6 is kept by the fleet file.
 func admits(u *user, g *group) mcxml.Verdict {
-	switch {
-	case g == nil:
+	if g == nil || g.stub {
 		return mcxml.Refusal(404, mcxml.WarnUnknownGroup)
+	}
+	return g.admits(u.member[g.key])
+}
+
+func (g *group) admits(member bool) mcxml.Verdict {
+	switch {
 	case g.Preconfigured:
 		return mcxml.Refusal(403, mcxml.WarnPreconfigured)
 	case g.Disabled:
 		return mcxml.Refusal(403, mcxml.WarnGroupDisabled)
-	case !u.member[g.key]:
+	case !member:
 		return mcxml.Refusal(403, mcxml.WarnNotAffiliated)
 	}
 	return mcxml.Acceptance()
@@ -27,7 +32,7 @@ func admits(u *user, g *group) mcxml.Verdict {
 func withinN2(u *user, adding announce.GroupID) bool {
 	groups := map[announce.GroupID]bool{}
 	for _, c := range u.clients {
-		for _, id := range c.Groups {
+		for _, id := range slices.Concat(c.Groups, c.asking) {
 			groups[id] = true
 		}
 	}
@@ -47,19 +52,26 @@ func mayStay(c *Client, g *group) bool {
 }
 
 func (s *System) affiliate(c *Client, g *group) {
-	c.Groups, g.affiliated[c] = append(c.Groups, g.key), true
-	this := func(id announce.GroupID) bool { return id == g.key }
-	c.Suspended, c.Withdrawn = slices.DeleteFunc(c.Suspended, this), slices.DeleteFunc(c.Withdrawn, this)
+	c.Groups, g.affiliated[c], s.stirred[c] = append(c.Groups, g.key), true, true
+	c.Suspended, c.Withdrawn = without(c.Suspended, g.key), without(c.Withdrawn, g.key)
 	s.store(c)
-	s.replay(c, g)
+	s.replay(c, func(alert *Alert) bool { return alert.Active && alert.Key.Group == g.key })
 }
 
 func (s *System) deaffiliate(c *Client, id announce.GroupID) {
-	c.Groups = slices.DeleteFunc(c.Groups, func(other announce.GroupID) bool { return other == id })
+	c.Groups, c.asking, s.stirred[c] = without(c.Groups, id), without(c.asking, id), true
 	if g := s.groups[id]; g != nil {
 		delete(g.affiliated, c)
+		s.markUnsaid(c.Key.User, g.home)
 	}
 	s.store(c)
+}
+
+// withdraw is a de-affiliation by someone else, which a client that is away must not undo.
+func (s *System) withdraw(c *Client, id announce.GroupID) {
+	if s.deaffiliate(c, id); !c.online {
+		c.Withdrawn = append(c.Withdrawn, id)
+	}
 }
 
 // setGroups makes a client's groups the wanted ones, as far as the checks allow. There is no refusal: what is left out was refused.
@@ -70,7 +82,7 @@ func (s *System) setGroups(u *user, c *Client, wanted []announce.GroupID) {
 			groups = append(groups, g)
 		}
 	}
-	for _, id := range slices.Clone(c.Groups) {
+	for _, id := range slices.Concat(c.Groups, c.asking) {
 		if !slices.Contains(groups, s.groups[id]) {
 			s.deaffiliate(c, id)
 		}
@@ -81,7 +93,7 @@ func (s *System) setGroups(u *user, c *Client, wanted []announce.GroupID) {
 		case !mayEnter(c, g):
 			s.suspend(c, g)
 		case withinN2(u, g.key):
-			s.affiliate(c, g)
+			s.join(u, c, g)
 		}
 	}
 }
@@ -119,7 +131,22 @@ func (s *System) target(from *user, id announce.UserID, right groupcfg.Rights) (
 }
 
 // Publish decides a presence PUBLISH: for the client itself, for another of the user's, or for another user's (TS 24.379 9.2.2.2.3, 9A.2.2.2.3).
-func (s *System) Publish(from ClientKey, p *mcxml.Presence) mcxml.Verdict {
+// For a partner's group the verdict waits for its home (TS 23.280 10.8.3.2.2, 10.8.5.2.1).
+func (s *System) Publish(from ClientKey, p *mcxml.Presence, reply Reply) {
+	if verdict := s.publish(from, p); !verdict.OK() {
+		reply(verdict)
+		return
+	}
+	change := Change{p.User.Canonical(), p.AboutAliases, p.PublishID}
+	s.tellHomes(change.User, func(verdict mcxml.Verdict) {
+		if reply(verdict); !verdict.OK() {
+			change.PublishID = "" // Or the client would take what is missing as refused.
+		}
+		s.effects.Changes = append(s.effects.Changes, change)
+	})
+}
+
+func (s *System) publish(from ClientKey, p *mcxml.Presence) mcxml.Verdict {
 	requester := s.users[from.User]
 	if requester == nil || len(p.Tuples) != 1 {
 		return mcxml.Verdict{Status: 400}
@@ -145,7 +172,6 @@ func (s *System) Publish(from ClientKey, p *mcxml.Presence) mcxml.Verdict {
 		c.Aliases = permittedAliases(u, tuple.Aliases)
 		s.store(c)
 	}
-	s.effects.Changes = append(s.effects.Changes, Change{u.key, p.AboutAliases, p.PublishID})
 	return mcxml.Acceptance()
 }
 

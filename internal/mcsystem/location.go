@@ -2,7 +2,6 @@ package mcsystem
 
 import (
 	"slices"
-	"time"
 
 	"github.com/paulmach/orb"
 	"github.com/paulmach/orb/geo"
@@ -12,21 +11,22 @@ import (
 )
 
 // locate takes a position. One that has no time of its own gets that of its arrival, so that it is never passed on as fresh.
-func (s *System) locate(now time.Time, u *user, c *Client, at *announce.Location) {
+func (s *System) locate(u *user, c *Client, at *announce.Location) {
 	if at == nil {
 		return
 	}
 	if at.Time.IsZero() {
-		at.Time = now
+		at.Time = s.now
 	}
 	c.Position = at
 	s.store(c)
 	s.review(u, c)
 	// Those who hear only the server learn that the user has moved.
-	for id := range u.member {
-		if alert := s.Alert(AlertKey{id, u.key}); alert != nil && alert.Active && alert.Sender == c.Key && moved(alert.Position, at) {
+	for _, alert := range s.alerts() {
+		if alert.Active && alert.Sender == c.Key && moved(alert.Position, at) {
 			alert.Position = at
-			s.announce(s.groups[id], alert)
+			s.announce(alert)
+			s.spread(alert, nil)
 		}
 	}
 }
@@ -53,8 +53,8 @@ func (s *System) review(u *user, c *Client) {
 		}
 	}
 	for _, id := range slices.Clone(c.Suspended) {
-		if g := s.groups[id]; admits(u, g).OK() && !g.affiliated[c] && mayEnter(c, g) && withinN2(u, g.key) {
-			s.affiliate(c, g)
+		if g := s.groups[id]; admits(u, g).OK() && !g.affiliated[c] && mayEnter(c, g) && withinN2(u, g.key) && (g.home == "" || s.reachable(g.home)) {
+			s.join(u, c, g)
 			tell(g, true)
 		}
 	}

@@ -14,6 +14,7 @@ const maxClients = 8
 
 // LogOn admits a client whose token the caller has checked (TS 24.379 7.3), and brings it up to date.
 func (s *System) LogOn(now time.Time, key ClientKey) mcxml.Verdict {
+	s.now = now
 	u, c := s.users[key.User], s.Client(key)
 	if u == nil || key.ID == "" {
 		return mcxml.Refusal(403, mcxml.WarnAuthorisationFailed)
@@ -27,18 +28,11 @@ func (s *System) LogOn(now time.Time, key ClientKey) mcxml.Verdict {
 		s.setGroups(u, c, u.ImplicitAffiliations)
 		s.effects.Changes = append(s.effects.Changes, Change{User: u.key})
 	}
-	c.online, c.LoggedOn = true, now
+	c.online, c.LoggedOn, c.lastNotice = true, now, make(map[announce.GroupID]*Receipt)
 	s.store(c)
-
-	for _, id := range c.Groups {
-		s.replay(c, s.groups[id])
-	}
-	// A cancel is owed even where the client is no longer affiliated.
-	for _, alert := range s.alerts() {
-		if !alert.Active && alert.Told[key] {
-			s.notify(c, alert)
-		}
-	}
+	s.updateRegroups(c)
+	s.listHeld(u, c)
+	s.replay(c, func(*Alert) bool { return true })
 	if c.EntryOwed {
 		s.tellArea(c, true)
 	}
@@ -75,6 +69,7 @@ func (s *System) LogOff(key ClientKey) {
 	if c == nil {
 		return
 	}
+	c.online = false
 	s.setGroups(u, c, nil)
 	u.clients = slices.DeleteFunc(u.clients, func(other *Client) bool { return other == c })
 	for _, alert := range s.alerts() {
@@ -95,7 +90,7 @@ func (s *System) Profile(id announce.UserID) *groupcfg.Profile {
 // GroupFor returns what a user may know of a group, or nil if they may not retrieve it (TS 23.280 10.2.5).
 func (s *System) GroupFor(id announce.UserID, groupID announce.GroupID) *groupcfg.Group {
 	u, g := s.users[id.Canonical()], s.groups[groupID.Canonical()]
-	if u == nil || g == nil {
+	if u == nil || g == nil || g.stub {
 		return nil
 	}
 	// "Every member" means nothing for an outsider, who has a right only by name.

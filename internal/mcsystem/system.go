@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/deadline"
 	"github.com/mcue/mcue/internal/mcxml"
 )
 
@@ -35,8 +36,14 @@ type Client struct {
 	Withdrawn []announce.GroupID `cbor:"8,keyasint"`
 	// EntryOwed means that the client has not taken the notice that it entered an alert area.
 	EntryOwed bool `cbor:"9,keyasint"`
+	// Regroups holds those that the client was told of, and has not taken the cancel of.
+	Regroups map[announce.GroupID]bool `cbor:"10,keyasint,omitempty"`
 
 	online bool
+	// asking holds the partners' groups that their homes have still to decide on.
+	asking []announce.GroupID
+	// lastNotice holds what the client was last sent of each regroup, since it logged on.
+	lastNotice map[announce.GroupID]*Receipt
 }
 
 // Delivery is a MESSAGE for a client. If it has a Receipt, pass that to [System.Delivered] once the client has answered 200.
@@ -58,9 +65,20 @@ type Change struct {
 type Effects struct {
 	Deliveries []Delivery
 	Changes    []Change
-	// Clients and Alerts name the records that have changed or gone.
-	Clients []ClientKey
-	Alerts  []AlertKey
+	Requests   []PartnerRequest
+	// These name the records that have changed or gone.
+	Clients  []ClientKey
+	Alerts   []AlertKey
+	Regroups []announce.GroupID
+	Guests   []announce.UserID
+}
+
+// Records is all that is stored.
+type Records struct {
+	Clients  []*Client
+	Alerts   []*Alert
+	Regroups []*Regroup
+	Guests   []*Guest
 }
 
 type user struct {
@@ -76,93 +94,123 @@ type group struct {
 	key        announce.GroupID
 	affiliated map[*Client]bool
 	alerts     map[announce.UserID]*Alert
+
+	// home is the partner whose group it is, if any. A stub is not in the fleet file, and only holds alerts.
+	home groupcfg.SystemName
+	stub bool
+	// listed holds the members from partner systems, and guests those who are affiliated.
+	listed map[announce.UserID]bool
+	guests guestList
 }
 
 // System is one MC system. It is not safe for concurrent use.
 type System struct {
-	fleet  *groupcfg.Fleet
-	users  map[announce.UserID]*user
-	groups map[announce.GroupID]*group // by canonical ID and alias
+	fleet    *groupcfg.Fleet
+	users    map[announce.UserID]*user
+	groups   map[announce.GroupID]*group // by canonical ID and alias
+	regroups map[announce.GroupID]*Regroup
+	partners map[groupcfg.SystemName]*partner
+	guests   map[announce.UserID]*Guest
+	// domains holds this system's own, for which no partner speaks.
+	domains map[string]bool
+
+	// Work that is done once, when the effects are taken: clients whose regroups
+	// may have changed, and the partners at which a user's groups have.
+	stirred    map[*Client]bool
+	unsaid     map[announce.UserID][]groupcfg.SystemName
+	staleStubs bool
+
+	procedures []*procedure
 	// unreported holds the alerts with acknowledgements that their sender has not been told of.
 	unreported map[*Alert]bool
 	reportAt   time.Time
-	serial     uint64
-	effects    Effects
+	// cancelled holds recent cancels, under the names that partners know them by.
+	cancelled map[AlertKey]*Alert
+
+	now     time.Time
+	serial  uint64
+	effects Effects
 }
 
 // New takes up stored records.
-func New(fleet *groupcfg.Fleet, clients []*Client, alerts []*Alert) *System {
-	s := &System{unreported: make(map[*Alert]bool)}
-	s.build(fleet, clients, alerts)
+func New(fleet *groupcfg.Fleet, stored Records) *System {
+	s := &System{
+		stirred: make(map[*Client]bool), unsaid: make(map[announce.UserID][]groupcfg.SystemName),
+		unreported: make(map[*Alert]bool), cancelled: make(map[AlertKey]*Alert),
+	}
+	s.build(fleet, stored)
 	return s
 }
 
 // Configure puts a new fleet in force. Whoever may no longer be in a group, or in its area, is de-affiliated (TS 23.280 10.8.4.4).
+// A partner that it drops must first be reported down.
 func (s *System) Configure(fleet *groupcfg.Fleet) {
-	var clients []*Client
+	held := Records{Alerts: s.alerts(), Regroups: slices.Collect(maps.Values(s.regroups)), Guests: slices.Collect(maps.Values(s.guests))}
 	for _, u := range s.users {
-		clients = append(clients, u.clients...)
+		held.Clients = append(held.Clients, u.clients...)
 	}
-	s.build(fleet, clients, s.alerts())
+	s.build(fleet, held)
 }
 
+// alerts returns all of them, the cancelled first: in a regroup, the cancel of one can read as that of its user's next.
 func (s *System) alerts() (all []*Alert) {
 	for id, g := range s.groups {
-		if id == g.key {
+		if id == g.key && len(g.alerts) > 0 {
 			all = slices.AppendSeq(all, maps.Values(g.alerts))
 		}
 	}
+	slices.SortFunc(all, compareAlerts)
 	return all
-}
-
-func (s *System) build(fleet *groupcfg.Fleet, clients []*Client, alerts []*Alert) {
-	s.fleet, s.users, s.groups = fleet, make(map[announce.UserID]*user), make(map[announce.GroupID]*group)
-	for i, config := range fleet.Groups {
-		g := &group{&fleet.Groups[i], config.ID.Canonical(), make(map[*Client]bool), make(map[announce.UserID]*Alert)}
-		for _, id := range append([]announce.GroupID{g.ID}, g.Aliases...) {
-			s.groups[id.Canonical()] = g
-		}
-	}
-	for _, profile := range fleet.Users {
-		u := &user{Profile: profile, key: profile.ID.Canonical(), member: make(map[announce.GroupID]bool), areas: fleet.ServerAreas(profile)}
-		for _, id := range profile.Groups {
-			u.member[id.Canonical()] = true
-		}
-		s.users[u.key] = u
-	}
-	for _, alert := range alerts {
-		// An alert outlives its user's removal: only a person ends it. Without its group there is nobody left to tell.
-		if g := s.groups[alert.Key.Group]; g != nil && g.key == alert.Key.Group {
-			g.alerts[alert.Key.User] = alert
-		} else {
-			s.effects.Alerts = append(s.effects.Alerts, alert.Key)
-		}
-	}
-	for _, c := range clients {
-		if u := s.users[c.Key.User]; u != nil {
-			u.clients = append(u.clients, c)
-			for _, id := range c.Groups {
-				if g := s.groups[id]; g != nil {
-					g.affiliated[c] = true
-				}
-			}
-		} else {
-			s.effects.Clients = append(s.effects.Clients, c.Key)
-		}
-	}
-	for _, c := range clients {
-		if u := s.users[c.Key.User]; u != nil {
-			s.review(u, c)
-		}
-	}
 }
 
 // Effects returns the work gathered since the last call.
 func (s *System) Effects() Effects {
+	for len(s.unsaid) > 0 {
+		for _, user := range slices.Sorted(maps.Keys(s.unsaid)) {
+			s.tellHomes(user, nil)
+		}
+	}
+	for c := range s.stirred {
+		s.updateRegroups(c)
+		if len(s.regroups) > 0 { // It may be new to one with open alerts.
+			s.replay(c, func(alert *Alert) bool {
+				return !alert.Told[c.Key] || (alert.Active && alert.Names[c.Key] == "" && !s.groups[alert.Key.Group].affiliated[c])
+			})
+		}
+	}
+	clear(s.stirred)
+	s.conclude()
+	if s.staleStubs {
+		s.staleStubs = false
+		s.dropUnusedStubs()
+	}
 	effects := s.effects
 	s.effects = Effects{}
 	return effects
 }
+
+// Deadline returns when [System.Advance] next has work, or the zero time.
+func (s *System) Deadline() time.Time {
+	next := s.reportAt
+	for _, p := range s.procedures {
+		next = deadline.Earliest(next, p.giveUp)
+	}
+	for _, r := range s.regroups {
+		next = deadline.Earliest(next, r.lapses)
+	}
+	return next
+}
+
+// Advance does what is due.
+func (s *System) Advance(now time.Time) {
+	if s.now = now; deadline.Due(s.reportAt, now) {
+		s.report()
+	}
+	maps.DeleteFunc(s.regroups, func(_ announce.GroupID, r *Regroup) bool { return deadline.Due(r.lapses, now) })
+}
+
+// Guest is like [System.Client].
+func (s *System) Guest(user announce.UserID) *Guest { return s.guests[user] }
 
 // Client returns a client's record, or nil. It is the system's own, and is valid until the next call.
 func (s *System) Client(key ClientKey) *Client {
@@ -188,29 +236,31 @@ func (s *System) OpenAlerts() int {
 }
 
 // Handle decides a MESSAGE from a client that has logged on.
-func (s *System) Handle(now time.Time, from ClientKey, body mcxml.Body) mcxml.Verdict {
+func (s *System) Handle(now time.Time, from ClientKey, body mcxml.Body, reply Reply) {
+	s.now = now
 	u, c := s.users[from.User], s.Client(from)
 	info := cmp.Or(body.Info, &mcxml.Info{})
 	switch {
 	case c == nil:
-		return mcxml.Refusal(404, mcxml.WarnUnknownUser)
+		reply(mcxml.Refusal(404, mcxml.WarnUnknownUser))
 	case body.Command != nil:
-		return s.recommend(u, announce.UserID(info.RequestURI), body.Command)
+		reply(s.recommend(u, announce.UserID(info.RequestURI), body.Command))
+	case len(body.Regroups) == 1:
+		s.requestRegroup(u, c, body.Regroups[0], reply)
+	case info.AsksRegroups:
+		reply(s.listRegroups(u, c))
 	case info.Alert == mcxml.True && info.Emergency == mcxml.Absent && info.OriginatedBy == "":
-		return s.raise(now, u, c, info, body.Location)
+		s.raise(u, c, info, positionIn(body.Location), reply)
 	case info.Alert == mcxml.True || info.Emergency == mcxml.True: // Only a call begins a group's emergency.
-		return mcxml.Refusal(403, mcxml.WarnInvalidCombination)
+		reply(mcxml.Refusal(403, mcxml.WarnInvalidCombination))
 	case info.Alert == mcxml.False || info.Emergency == mcxml.False:
-		return s.cancel(u, c, info)
+		s.cancel(u, c, info, reply)
 	case body.Location != nil && body.Location.Report != nil:
-		s.locate(now, u, c, body.Location.Report.Position)
-		return mcxml.Acceptance()
+		s.locate(u, c, body.Location.Report.Position)
+		reply(mcxml.Acceptance())
+	default:
+		reply(mcxml.Verdict{Status: 400})
 	}
-	return mcxml.Verdict{Status: 400}
-}
-
-func forbidden(reason string) mcxml.Verdict {
-	return mcxml.Verdict{Status: 403, Warning: mcxml.WarnNotAllowed, Text: "function not allowed due to " + reason}
 }
 
 // deliver addresses a copy of the body to a client, if it can be reached.

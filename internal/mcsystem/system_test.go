@@ -48,17 +48,27 @@ func key(name string) mcsystem.ClientKey {
 func newScene(t *testing.T, names ...string) scene {
 	config, err := groupcfg.Load(testenv.WriteFiles(t, "fleet.yaml", fleetFile))
 	testenv.Must(t, err)
-	s := scene{mcsystem.New(config.Fleet, nil, nil), t}
+	s := scene{mcsystem.New(config.Fleet, mcsystem.Records{}), t}
 	for _, name := range names {
 		s.LogOn(now(), key(name))
-		s.Handle(now(), key(name), mcxml.Body{Location: &mcxml.Location{Report: &mcxml.Report{Position: &announce.Location{Lat: 48, Lon: 2}}}})
+		s.handle(key(name), mcxml.Body{Location: &mcxml.Location{Report: &mcxml.Report{Position: &announce.Location{Lat: 48, Lon: 2}}}})
 	}
 	s.Effects()
 	return s
 }
 
+func (s scene) handle(from mcsystem.ClientKey, body mcxml.Body) (verdict mcxml.Verdict) {
+	s.Handle(now(), from, body, func(v mcxml.Verdict) { verdict = v })
+	return verdict
+}
+
+func (s scene) publish(from mcsystem.ClientKey, p *mcxml.Presence) (verdict mcxml.Verdict) {
+	s.Publish(from, p, func(v mcxml.Verdict) { verdict = v })
+	return verdict
+}
+
 func (s scene) send(name string, info mcxml.Info) mcxml.Verdict {
-	return s.Handle(now(), key(name), mcxml.Body{Info: &info})
+	return s.handle(key(name), mcxml.Body{Info: &info})
 }
 
 // tells requires the notifications since the last call, and has each acknowledged.
@@ -107,7 +117,7 @@ func TestAlertIsCompletedReplayedAndAcknowledged(t *testing.T) {
 	s.Advance(s.Deadline())
 	s.tells("sip:a@x: acknowledged by [sip:b@x]")
 
-	s.Publish(key("a"), &mcxml.Presence{User: "sip:a@x", AboutAliases: true, Tuples: []mcxml.Tuple{{Client: "c", Aliases: []groupcfg.FunctionalAlias{alert.Alias}}}})
+	s.publish(key("a"), &mcxml.Presence{User: "sip:a@x", AboutAliases: true, Tuples: []mcxml.Tuple{{Client: "c", Aliases: []groupcfg.FunctionalAlias{alert.Alias}}}})
 	s.Unreachable(key("b"))
 	s.send("a", alert)
 	s.LogOn(now(), key("boss"))
@@ -125,12 +135,12 @@ func TestAlertIsCompletedReplayedAndAcknowledged(t *testing.T) {
 func TestOthersAffiliationsNeedTheirRights(t *testing.T) {
 	s := newScene(t, "a", "b", "boss")
 	ask := func(from, to string, group announce.GroupID) int {
-		return s.Handle(now(), key(from), mcxml.Body{Info: &mcxml.Info{RequestURI: "sip:" + to + "@x"}, Command: &mcxml.Command{Affiliate: []announce.GroupID{group}}}).Status
+		return s.handle(key(from), mcxml.Body{Info: &mcxml.Info{RequestURI: "sip:" + to + "@x"}, Command: &mcxml.Command{Affiliate: []announce.GroupID{group}}}).Status
 	}
 	got := []int{
 		ask("boss", "a", "sip:ems@x"), ask("b", "a", "sip:ems@x"), ask("boss", "a", "sip:staff@x"), ask("boss", "b", "sip:ems@x"), ask("boss", "mute", "sip:ems@x"),
-		s.Publish(key("b"), &mcxml.Presence{User: "sip:a@x", Tuples: []mcxml.Tuple{{Client: "c"}}}).Status, s.MayWatch(key("b"), "sip:a@x").Status,
-		s.Publish(key("b"), &mcxml.Presence{User: "sip:b@x", AboutAliases: true, Tuples: []mcxml.Tuple{{Client: "c", Aliases: []groupcfg.FunctionalAlias{"sip:chief@x"}}}}).Status,
+		s.publish(key("b"), &mcxml.Presence{User: "sip:a@x", Tuples: []mcxml.Tuple{{Client: "c"}}}).Status, s.MayWatch(key("b"), "sip:a@x").Status,
+		s.publish(key("b"), &mcxml.Presence{User: "sip:b@x", AboutAliases: true, Tuples: []mcxml.Tuple{{Client: "c", Aliases: []groupcfg.FunctionalAlias{"sip:chief@x"}}}}).Status,
 	}
 	if !slices.Equal(got, []int{200, 403, 403, 486, 480, 403, 403, 403}) {
 		t.Errorf("the statuses are %v", got)
@@ -164,7 +174,7 @@ func TestAlertStaysOpenWhileAnyOfTheUsersDevicesHoldsIt(t *testing.T) {
 		if step.from == key("boss") {
 			info.OriginatedBy = "sip:a@x"
 		}
-		got = append(got, s.Handle(now(), step.from, mcxml.Body{Info: info}).Status, s.OpenAlerts())
+		got = append(got, s.handle(step.from, mcxml.Body{Info: info}).Status, s.OpenAlerts())
 	}
 	if !slices.Equal(got, []int{200, 1, 200, 1, 403, 1, 200, 0, 200, 0, 403, 0}) {
 		t.Errorf("the statuses and open alerts are %v", got)
@@ -174,10 +184,10 @@ func TestAlertStaysOpenWhileAnyOfTheUsersDevicesHoldsIt(t *testing.T) {
 func TestClientThatWasAwayLearnsWhatItMissed(t *testing.T) {
 	s := newScene(t, "a", "boss")
 	publish := func(from string, groups ...announce.GroupID) int {
-		s.Publish(key(from), &mcxml.Presence{User: "sip:a@x", Tuples: []mcxml.Tuple{{Client: "c", Groups: groups}}})
+		s.publish(key(from), &mcxml.Presence{User: "sip:a@x", Tuples: []mcxml.Tuple{{Client: "c", Groups: groups}}})
 		return len(s.Client(key("a")).Groups)
 	}
-	s.Handle(now(), key("a"), mcxml.Body{Location: &mcxml.Location{Report: &mcxml.Report{Position: &announce.Location{Lat: 20.1, Lon: 20.9}}}})
+	s.handle(key("a"), mcxml.Body{Location: &mcxml.Location{Report: &mcxml.Report{Position: &announce.Location{Lat: 20.1, Lon: 20.9}}}})
 	s.Effects()
 	s.Unreachable(key("a"))
 	publish("boss")

@@ -10,6 +10,7 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/textproto"
+	"slices"
 	"strings"
 
 	"github.com/mcue/mcue/internal/problem"
@@ -25,6 +26,7 @@ const (
 	typeInfo      = "application/vnd.3gpp.mcptt-info+xml"
 	typeLocation  = "application/vnd.3gpp.mcptt-location-info+xml"
 	typeCommand   = "application/vnd.3gpp.mcptt-affiliation-command+xml"
+	typeRegroup   = "application/vnd.3gpp.mcptt-regroup+xml"
 	typeSettings  = "application/poc-settings+xml"
 	typeResources = "application/resource-lists+xml"
 )
@@ -35,6 +37,8 @@ type Body struct {
 	Location *Location
 	Presence *Presence
 	Command  *Command
+	// Regroups has one entry, but in the answer to [Extension.AsksRegroups].
+	Regroups []Regroup
 	// These are only written: a reader needs no more than the request that they come in.
 	Settings  *Settings
 	Resources *Resources
@@ -58,6 +62,9 @@ func (b Body) Encode() (contentType string, data []byte) {
 	add(b.Location != nil, typeLocation, b.Location.encode)
 	add(b.Presence != nil, TypePresence, b.Presence.encode)
 	add(b.Command != nil, typeCommand, b.Command.encode)
+	for _, regroup := range b.Regroups {
+		add(true, typeRegroup, regroup.encode)
+	}
 	add(b.Settings != nil, typeSettings, b.Settings.encode)
 	add(b.Resources != nil, typeResources, b.Resources.encode)
 	add(b.Diff != nil, TypeDiff, b.Diff.encode)
@@ -116,7 +123,7 @@ func Decode(contentType string, data []byte) (Body, error) {
 }
 
 func (b *Body) decodePart(mediaType string, content []byte) error {
-	if mediaType != typeInfo && mediaType != typeLocation && mediaType != TypePresence && mediaType != typeCommand {
+	if !slices.Contains([]string{typeInfo, typeLocation, TypePresence, typeCommand, typeRegroup}, mediaType) {
 		return nil
 	}
 	text, _ := textfile.Decode(mediaType, content, "", new(problem.List))
@@ -130,6 +137,11 @@ func (b *Body) decodePart(mediaType string, content []byte) error {
 		b.Location = decodeLocation(root)
 	case root.Is(nsPIDF, "presence"):
 		b.Presence = decodePresence(root)
+	case root.Is(nsRegroup, "mcpttregroup"):
+		var regroup Regroup
+		if regroup, err = decodeRegroup(root); err == nil {
+			b.Regroups = append(b.Regroups, regroup)
+		}
 	case root.Name == "command-list": // Its namespace is known from one implementation only.
 		b.Command = decodeCommand(root)
 	default:

@@ -36,6 +36,13 @@ func FlagOf(value bool) Flag {
 	return False
 }
 
+func decodeFlag(e *xmltree.Element) Flag {
+	if truth, ok := e.Bool(); ok {
+		return FlagOf(truth)
+	}
+	return Absent
+}
+
 // ErrEncrypted means that an element is confidentiality-protected (TS 24.379 6.6), which we cannot read.
 var ErrEncrypted = errors.New("the body holds encrypted XML")
 
@@ -59,8 +66,7 @@ type Info struct {
 	Alias                groupcfg.FunctionalAlias
 	AboutAliases         bool
 
-	// AcknowledgedBy is our extension: in a receipt, the members whose clients have taken the alert or its cancel.
-	AcknowledgedBy []announce.UserID
+	Extension
 }
 
 func (i *Info) encode() []byte {
@@ -71,6 +77,13 @@ func (i *Info) encode() []byte {
 	words := [...]string{Absent: "", False: "false", True: "true"}
 	flag := func(name string, f Flag) *xmltree.Element { return wrap(name, "mcpttBoolean", words[f]) }
 
+	anyExt := nsInfo.New("anyExt",
+		flag("emergency-ind-rcvd", i.EmergencyReceived),
+		nsInfo.Text("emergency-alert-area-ind", words[i.AlertArea]),
+		nsInfo.Text("group-geo-area-ind", words[i.GroupArea]),
+		uri("functional-alias-URI", string(i.Alias)),
+		nsInfo.Text("request-type", aliasRequestType).If(i.AboutAliases),
+	).Add(i.elements()...)
 	// The schema fixes this order.
 	params := nsInfo.New("mcptt-Params",
 		wrap("mcptt-access-token", "mcpttString", string(i.Token)),
@@ -84,19 +97,9 @@ func (i *Info) encode() []byte {
 		uri("originated-by", string(i.OriginatedBy)),
 		wrap("mcptt-client-id", "mcpttString", string(i.ClientID)),
 		flag("alert-ind-rcvd", i.AlertReceived),
-		nsInfo.New("anyExt",
-			flag("emergency-ind-rcvd", i.EmergencyReceived),
-			nsInfo.Text("emergency-alert-area-ind", words[i.AlertArea]),
-			nsInfo.Text("group-geo-area-ind", words[i.GroupArea]),
-			uri("functional-alias-URI", string(i.Alias)),
-			nsInfo.Text("request-type", aliasRequestType).If(i.AboutAliases),
-		).Add(textElements(xmltree.Own, "acknowledged-by", i.AcknowledgedBy)...).UnlessEmpty(),
+		anyExt.UnlessEmpty(),
 	)
-	var prefixes map[xmltree.Space]string
-	if i.AcknowledgedBy != nil {
-		prefixes = map[xmltree.Space]string{xmltree.Own: "mcue"}
-	}
-	return nsInfo.New("mcpttinfo", params).Compact(prefixes)
+	return nsInfo.New("mcpttinfo", params).Compact(ownPrefix(anyExt))
 }
 
 // decodeInfo takes values wrapped or bare, in any order, and extensions in either anyExt.
@@ -117,13 +120,7 @@ func decodeInfo(root *xmltree.Element) (*Info, error) {
 		}
 		return text
 	}
-	flag := func(name string) Flag {
-		if truth, ok := value(name).Bool(); ok {
-			return FlagOf(truth)
-		}
-		return Absent
-	}
-
+	flag := func(name string) Flag { return decodeFlag(value(name)) }
 	info := &Info{
 		Token:      groupcfg.Secret(value("mcptt-access-token").Text()),
 		RequestURI: text("mcptt-request-uri"), ClientID: ClientID(text("mcptt-client-id")), Organization: text("mc-org"),
@@ -133,7 +130,7 @@ func decodeInfo(root *xmltree.Element) (*Info, error) {
 		AlertReceived: flag("alert-ind-rcvd"), EmergencyReceived: flag("emergency-ind-rcvd"),
 		AlertArea: flag("emergency-alert-area-ind"), GroupArea: flag("group-geo-area-ind"),
 		Alias: groupcfg.FunctionalAlias(text("functional-alias-URI")), AboutAliases: text("request-type") == aliasRequestType,
-		AcknowledgedBy: texts[announce.UserID](params.First(nsInfo, "anyExt").All(xmltree.Own, "acknowledged-by")),
+		Extension: decodeExtension(params.First(nsInfo, "anyExt")),
 	}
 	if err != nil {
 		return nil, err

@@ -36,8 +36,18 @@ func bodies() map[string]Body {
 			Location: &Location{Report: &Report{Emergency: true}},
 		},
 		"cancel":  {Info: &Info{RequestURI: "sip:g@x", Alert: False, Emergency: False, OriginatedBy: "sip:a@x"}},
-		"receipt": {Info: &Info{Alert: True, ClientID: client, AlertReceived: True, EmergencyReceived: True, AcknowledgedBy: []announce.UserID{"sip:b@x"}}},
-		"areas":   {Info: &Info{AssociatedGroup: "sip:g@x", AlertArea: True, GroupArea: False}},
+		"receipt": {Info: &Info{Alert: True, ClientID: client, AlertReceived: True, EmergencyReceived: True, Extension: Extension{AcknowledgedBy: []announce.UserID{"sip:b@x"}}}},
+		"partner": {Info: &Info{CallingUser: "sip:a@x", Extension: Extension{
+			AlertID: "1-f", Resync: False, AsksRegroups: true, ListsRegroups: true, InRegroups: groups,
+			RegroupResult: &RegroupResult{ID: "sip:r@x", Removed: true, Unacknowledged: []announce.UserID{"sip:b@x"}, More: 2, Unreachable: []groupcfg.SystemName{"y"}},
+		}}},
+		"regroup": {Regroups: []Regroup{{
+			ID: "sip:r@x", Template: "sip:t@x", Groups: groups, Requester: "sip:a@x", Broadcast: true, Proposal: true,
+			Services: []groupcfg.Service{groupcfg.MCPTT, groupcfg.MCData}, Members: []announce.UserID{"sip:b@x"}, Systems: []groupcfg.SystemName{"x", "y"},
+		}}},
+		"user regroup": {Regroups: []Regroup{{ID: "sip:r@x", Template: "sip:t@x", Users: []announce.UserID{"sip:b@x"}}}},
+		"removal":      {Regroups: []Regroup{{ID: "sip:r@x", Remove: true}}},
+		"areas":        {Info: &Info{AssociatedGroup: "sip:g@x", AlertArea: True, GroupArea: False}},
 		"report": {Location: &Location{Report: &Report{ID: hostile, Triggers: []string{"p"}, Position: &announce.Location{
 			Lat: 48.1173, Lon: 11.5167, Altitude: new(545.0), Accuracy: new(1.0), Time: time.Unix(1.7e9, 0),
 		}}}},
@@ -67,7 +77,7 @@ func TestEveryBodyIsValid(t *testing.T) {
 	all["documents"] = Body{Resources: &Resources{Paths: []string{GroupPath("sip:g@x"), ProfilePath("sip:a@x")}}}
 	for name, body := range all {
 		t.Run(name, func(t *testing.T) {
-			for _, part := range []Body{{Info: body.Info}, {Location: body.Location}, {Presence: body.Presence}, {Command: body.Command}, {Resources: body.Resources}} {
+			for _, part := range []Body{{Info: body.Info}, {Location: body.Location}, {Presence: body.Presence}, {Command: body.Command}, {Regroups: body.Regroups}, {Resources: body.Resources}} {
 				if _, document := part.Encode(); document != nil {
 					testenv.ValidateXML(t, document)
 				}
@@ -98,7 +108,7 @@ func TestOtherImplementationsBodiesAreRead(t *testing.T) {
 	if p := read(TypePresence, sample(t, "ella-affiliation-notify.xml")).Presence; len(p.Tuples[0].Groups) != 1 || !p.Tuples[0].Unsettled || p.Tuples[1].Groups != nil {
 		t.Errorf("the NOTIFY reads as %+v", p)
 	}
-	if body := read("application/simple-filter+xml", sample(t, "ella-affiliation-filter.xml")); body != (Body{}) {
+	if body := read("application/simple-filter+xml", sample(t, "ella-affiliation-filter.xml")); !cmp.Equal(body, Body{}) {
 		t.Errorf("the filter is not skipped: %+v", body)
 	}
 }

@@ -18,10 +18,15 @@ const (
 	WarnNotAffiliated       WarningCode = 120
 	WarnEncrypted           WarningCode = 140
 	WarnUnknownUser         WarningCode = 141
+	WarnRegrouped           WarningCode = 148
 	WarnInvalidCombination  WarningCode = 150
+	WarnMayNotRegroup       WarningCode = 160
+	WarnMayNotRemove        WarningCode = 161
 	WarnUnknownGroup        WarningCode = 163
 	WarnTooManyClients      WarningCode = 164
+	WarnRegroupIDInUse      WarningCode = 165
 	WarnPreconfigured       WarningCode = 168
+	WarnRegroupInEmergency  WarningCode = 169
 	WarnAliasForbidden      WarningCode = 201
 )
 
@@ -30,7 +35,7 @@ type Verdict struct {
 	Status  int
 	Warning WarningCode
 	Text    string
-	Info    *Info
+	Body
 }
 
 // Acceptance returns a plain success.
@@ -47,10 +52,24 @@ func Refusal(status int, code WarningCode) Verdict {
 		WarnUnknownUser:         "user unknown to the participating function",
 		WarnInvalidCombination:  "invalid combinations of data received in MIME body",
 		WarnUnknownGroup:        "the group identity indicated in the request does not exist",
+		WarnRegrouped:           "group is regrouped",
+		WarnMayNotRegroup:       "user not authorised to request creation of a regroup",
+		WarnMayNotRemove:        "user not authorised to request removal of a regroup",
+		WarnRegroupIDInUse:      "group ID for regroup already in use",
+		WarnRegroupInEmergency:  "user not authorised to remove regroup in an emergency state",
 		WarnTooManyClients:      "maximum number of service authorizations reached",
 		WarnPreconfigured:       "alert is not allowed on the preconfigured group",
 		WarnAliasForbidden:      "user not authorized to change the functional alias status",
 	}[code]}
+}
+
+// StatusPartnerDown answers a request that a partner system had to decide, and could not be asked.
+const StatusPartnerDown = 504
+
+// About adds to the text what it is about.
+func (v Verdict) About(subject string) Verdict {
+	v.Text += ": " + subject
+	return v
 }
 
 // OK reports success.

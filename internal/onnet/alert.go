@@ -12,11 +12,21 @@ import (
 
 const (
 	retryAfterFailure = time.Second
+	// A server that cannot reach a partner is asked less often: it may have many such clients.
+	retryAfterPartner = 5 * time.Second
 	// A refused alert is tried again too: the right may be granted meanwhile.
 	retryAfterRefusal = 30 * time.Second
 	// freshFix is the age up to which a position is sent without its time.
 	freshFix = 15 * time.Second
 )
+
+// postponement returns how long a passing failure holds the next attempt back, and its reason if the user should know.
+func postponement(verdict mcxml.Verdict) (wait time.Duration, reason string) {
+	if verdict.Status == mcxml.StatusPartnerDown {
+		return retryAfterPartner, verdict.String()
+	}
+	return retryAfterFailure, ""
+}
 
 // Delivery is what the server has made of the latest alert, or of its cancel. The zero value means that it has not been told.
 type Delivery struct {
@@ -47,6 +57,13 @@ type alertSync struct {
 	bare bool
 }
 
+func (a *alertSync) postpone(now time.Time, verdict mcxml.Verdict, delivery *Delivery) {
+	wait, reason := postponement(verdict)
+	if a.retryAt = now.Add(wait); delivery.Result == Pending {
+		delivery.Reason = reason
+	}
+}
+
 // newSession has the alert sent again: the server may have lost it.
 func (a *alertSync) newSession() { a.current, a.retryAt = false, time.Time{} }
 
@@ -71,6 +88,9 @@ func (c *Client) keepAlertedGroup(inForce []announce.GroupID) {
 // Cancel has the cancel sent, now or once there is a server. With endEmergency set it also asks to end the group's emergency.
 func (c *Client) Cancel(group announce.GroupID, endEmergency func(Outcome)) {
 	a := &c.alert
+	if a.active { // The server may have been given the alert on another group than it was raised on.
+		group = a.group
+	}
 	a.group, a.active, a.retryAt, a.endEmergency = group, false, time.Time{}, endEmergency
 	if holds(a.mayHold, group) {
 		a.cancel = Delivery{Result: Pending}
@@ -138,7 +158,7 @@ func (c *Client) sendAlert() {
 		case verdict.Status == 400 && timed:
 			a.bare = true
 		case verdict.Passing():
-			a.retryAt = c.now.Add(retryAfterFailure)
+			a.postpone(c.now, verdict, &a.raise)
 		default:
 			outcome := outcomeOf("", verdict)
 			if a.current = verdict.OK(); !a.current && a.active {
@@ -166,7 +186,7 @@ func (c *Client) sendCancel(group announce.GroupID) {
 		switch {
 		case raise != a.raises: // A new alert has taken over.
 		case verdict.Passing():
-			a.retryAt = c.now.Add(retryAfterFailure)
+			a.postpone(c.now, verdict, &a.cancel)
 		default:
 			a.mayHold, c.effects.Save = without(a.mayHold, []announce.GroupID{group}), true
 			if !a.active && sameID(cmp.Or(a.group, group), group) {

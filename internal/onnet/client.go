@@ -25,7 +25,8 @@ type State struct {
 	Affiliated []announce.GroupID         `cbor:"3,keyasint"`
 	Aliases    []groupcfg.FunctionalAlias `cbor:"4,keyasint"`
 	// MayHold is the groups on which the server may hold an alert of ours, until it has answered the cancel.
-	MayHold []announce.GroupID `cbor:"5,keyasint"`
+	MayHold  []announce.GroupID `cbor:"5,keyasint"`
+	Regroups []Regroup          `cbor:"6,keyasint,omitempty"`
 }
 
 // RequestKind is the SIP form of a request.
@@ -71,6 +72,11 @@ const (
 	Deaffiliated
 	Asked
 	AskExpired
+	// RegroupAccepted is about this user's request, and the next three about this client's own place in a regroup.
+	RegroupAccepted
+	Regrouped
+	RegroupEnded
+	RegroupUnusable
 )
 
 // Notice is one thing that happened. Its fields are those that its kind needs.
@@ -134,8 +140,11 @@ func outcomeOf(subject string, verdict mcxml.Verdict) Outcome {
 
 // Client is the pure core. It is not safe for concurrent use. After each input the caller calls [Client.Advance].
 type Client struct {
-	id       mcxml.ClientID
-	profile  groupcfg.Profile
+	id      mcxml.ClientID
+	profile groupcfg.Profile
+	random  *rand.Rand
+	// domain is that of the IDs that it makes for regroups.
+	domain   string
 	now      time.Time
 	online   bool
 	serial   uint64
@@ -146,13 +155,14 @@ type Client struct {
 	aliases  setSync[groupcfg.FunctionalAlias]
 	remote   remoteChanges
 	reporter reporter
+	regroups regroups
 
 	effects Effects
 }
 
 // NewClient takes up stored state. A client without any makes its ID, and wants its profile's implicit affiliations.
 func NewClient(profile groupcfg.Profile, state State, random *rand.Rand) *Client {
-	c := &Client{id: state.ClientID, awaiting: make(map[uint64]func(mcxml.Verdict))}
+	c := &Client{id: state.ClientID, random: random, awaiting: make(map[uint64]func(mcxml.Verdict))}
 	if c.id == "" {
 		high, low := random.Uint64()&^0xf000|0x4000, random.Uint64()>>2|1<<63 // RFC 9562 5.4
 		c.id = mcxml.ClientID(fmt.Sprintf("urn:uuid:%08x-%04x-%04x-%04x-%012x", high>>32, high>>16&0xffff, high&0xffff, low>>48, low&(1<<48-1)))
@@ -161,19 +171,19 @@ func NewClient(profile groupcfg.Profile, state State, random *rand.Rand) *Client
 	c.profile = profile
 	c.alert.mayHold = slices.Clone(state.MayHold)
 	c.groups.wanted, c.groups.inForce = slices.Clone(state.Wanted), slices.Clone(state.Affiliated)
-	c.aliases.wanted = slices.Clone(state.Aliases)
+	c.aliases.wanted, c.regroups.held = slices.Clone(state.Aliases), slices.Clone(state.Regroups)
 	return c
 }
 
 // Configure replaces the profile, and wants any implicit affiliation that is new in it.
-func (c *Client) Configure(profile groupcfg.Profile) {
+func (c *Client) Configure(profile groupcfg.Profile, domain string) {
 	c.groups.change(without(profile.ImplicitAffiliations, c.profile.ImplicitAffiliations), true)
-	c.profile, c.effects.Save = profile, true
+	c.profile, c.domain, c.effects.Save = profile, domain, true
 }
 
 // State returns what to store.
 func (c *Client) State() State {
-	return State{c.id, slices.Clone(c.groups.wanted), slices.Clone(c.groups.inForce), slices.Clone(c.aliases.wanted), slices.Clone(c.alert.mayHold)}
+	return State{c.id, slices.Clone(c.groups.wanted), slices.Clone(c.groups.inForce), slices.Clone(c.aliases.wanted), slices.Clone(c.alert.mayHold), c.Regroups()}
 }
 
 // ID returns the client ID.
@@ -221,11 +231,14 @@ func (c *Client) Receive(now time.Time, body mcxml.Body) {
 	switch {
 	case body.Presence != nil:
 		c.receivePresence(body.Presence)
+	case len(body.Regroups) > 0:
+		c.receiveRegroup(body.Regroups[0])
 	case body.Info != nil && body.Command != nil:
 		c.receiveAsk(body.Info.CallingUser, *body.Command)
 	case body.Location != nil && body.Location.Report == nil:
 		c.reporter.receive(body.Location)
 	case body.Info != nil:
+		c.receiveRegroupNews(body.Info.Extension)
 		c.receiveInfo(body.Info, body.Location)
 	}
 }
@@ -236,6 +249,7 @@ func (c *Client) Advance(now time.Time) Effects {
 	c.syncAlert()
 	c.syncPresence()
 	c.expireRemote()
+	c.concludeRegroups()
 	c.report()
 	effects := c.effects
 	c.effects = Effects{}
@@ -244,7 +258,7 @@ func (c *Client) Advance(now time.Time) Effects {
 
 // Deadline returns when [Client.Advance] next has work, or the zero time.
 func (c *Client) Deadline() time.Time {
-	return deadline.Earliest(c.alert.retryAt, c.groups.deadline(), c.aliases.deadline(), c.remote.deadline(), c.reporter.next)
+	return deadline.Earliest(c.alert.retryAt, c.groups.deadline(), c.aliases.deadline(), c.remote.deadline(), c.reporter.next, c.regroups.deadline())
 }
 
 func (c *Client) tell(notice Notice) { c.effects.Notices = append(c.effects.Notices, notice) }

@@ -162,7 +162,7 @@ func (c *connection) do(request *sipflow.Request) (*sipflow.Response, mcxml.Verd
 		}
 		credentials, ok := c.credentials(&attempt, response)
 		if !ok || challenges == 2 {
-			return response, verdictOf(response)
+			return response, response.Verdict()
 		}
 		others := slices.DeleteFunc(slices.Clone(attempt.Headers), func(h [2]string) bool { return h[0] == credentials[0] })
 		attempt.Headers = append(others, credentials) //nolint:gocritic // others is a copy.
@@ -193,15 +193,6 @@ func (c *connection) credentials(request *sipflow.Request, response *sipflow.Res
 		}
 	}
 	return [2]string{}, false
-}
-
-func verdictOf(response *sipflow.Response) mcxml.Verdict {
-	const longestReason = 200
-	verdict := mcxml.Verdict{Status: response.Status, Text: response.Reason[:min(len(response.Reason), longestReason)]}
-	verdict.ReadWarning(response.Headers.Get("Warning"))
-	body, _ := mcxml.Decode(response.Headers.Get("Content-Type"), response.Body) // The status stands without it.
-	verdict.Info = body.Info
-	return verdict
 }
 
 // perform sends a request of the client. A server that does not know us by this flow is told, and asked once more.

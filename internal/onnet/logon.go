@@ -160,7 +160,7 @@ func (c *connection) probe() {
 			return // The watchdog decides.
 		}
 		// A proxy says that the server is gone, or the server that it has forgotten us.
-		if verdict := verdictOf(response); verdict.Status == 408 || verdict.Status == 503 || verdict.Warning == mcxml.WarnUnknownUser {
+		if verdict := response.Verdict(); verdict.Status == 408 || verdict.Status == 503 || verdict.Warning == mcxml.WarnUnknownUser {
 			c.end(c.failure("keep-alive", verdict))
 		}
 	})

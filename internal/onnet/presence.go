@@ -31,6 +31,8 @@ type setSync[ID ~string] struct {
 	// holdUntil delays the next PUBLISH, for the first NOTIFY or after a failure.
 	holdUntil time.Time
 	reason    string
+	// postponed is why the last PUBLISH could not be decided, if the server said. Commands then do not wait for the next.
+	postponed string
 	waiters   []setWaiter[ID]
 }
 
@@ -110,7 +112,7 @@ func (s *setSync[ID]) sync(c *Client, presence func([]ID) mcxml.Presence) {
 	}
 	if c.online && s.flight == nil && s.holdUntil.IsZero() && !s.settled() && (s.notified || len(s.wanted) > 0) {
 		f := &flight[ID]{id: fmt.Sprint("p", c.now.UnixMilli(), "-", c.serial), set: slices.Clone(s.wanted)}
-		s.flight = f
+		s.flight, s.postponed = f, ""
 		body := presence(f.set)
 		body.PublishID = f.id
 		c.publish(body, func(verdict mcxml.Verdict) {
@@ -119,14 +121,15 @@ func (s *setSync[ID]) sync(c *Client, presence func([]ID) mcxml.Presence) {
 			case verdict.OK():
 				f.decideAt = c.now.Add(notifyPatience)
 			case verdict.Passing():
-				s.flight, s.holdUntil = nil, c.now.Add(retryAfterFailure)
+				wait, reason := postponement(verdict)
+				s.flight, s.holdUntil, s.postponed = nil, c.now.Add(wait), reason
 			default:
 				s.decide(verdict.String())
 				c.effects.Save = true
 			}
 		})
 	}
-	for len(s.waiters) > 0 && (!c.online || s.settled() || deadline.Due(s.waiters[0].giveUp, c.now)) {
+	for len(s.waiters) > 0 && (!c.online || s.settled() || s.postponed != "" || deadline.Due(s.waiters[0].giveUp, c.now)) {
 		w := s.waiters[0]
 		s.waiters = s.waiters[1:]
 		w.done(s.outcomes(c.online, w))
@@ -142,7 +145,7 @@ func (s *setSync[ID]) outcomes(online bool, w setWaiter[ID]) []Outcome {
 		case holds(s.inForce, id) == w.add && s.notified:
 			outcomes[i] = Outcome{string(id), Accepted, ""}
 		case holds(s.wanted, id) == w.add:
-			outcomes[i] = Outcome{string(id), Pending, "the server has not answered yet"}
+			outcomes[i] = Outcome{string(id), Pending, cmp.Or(s.postponed, "the server has not answered yet")}
 		default:
 			outcomes[i] = Outcome{string(id), Refused, cmp.Or(s.reason, reasonUnknown)}
 		}
@@ -153,7 +156,9 @@ func (s *setSync[ID]) outcomes(online bool, w setWaiter[ID]) []Outcome {
 const reasonUnknown = "the server gives no reason; check membership, N2, the group's area and that it is enabled"
 
 func (s *setSync[ID]) command(c *Client, ids []ID, add bool, done Done) {
-	s.change(ids, add)
+	if s.change(ids, add); s.postponed != "" {
+		s.postponed, s.holdUntil = "", time.Time{}
+	}
 	s.waiters, c.effects.Save = append(s.waiters, setWaiter[ID]{ids, add, c.now.Add(commandPatience), done}), true
 }
 
@@ -188,11 +193,13 @@ func (c *Client) receivePresence(p *mcxml.Presence) {
 	for _, group := range without(groups, c.groups.inForce) {
 		c.tell(Notice{Kind: Affiliated, Group: group})
 	}
-	for _, group := range without(c.groups.inForce, groups) {
+	left := without(c.groups.inForce, groups)
+	for _, group := range left {
 		c.tell(Notice{Kind: Deaffiliated, Group: group})
 	}
 	c.keepAlertedGroup(without(groups, c.groups.inForce))
 	c.groups.notify(groups, c.profile.ImplicitAffiliations, p.PublishID, tuple.Unsettled)
+	c.leaveRegroups(left)
 	c.remote.siblings = slices.DeleteFunc(p.Tuples, func(t mcxml.Tuple) bool { return t.Client == c.id })
 }
 

@@ -25,6 +25,7 @@ import (
 const (
 	authorityFile = "ca.pem"
 	serverFile    = "server.pem"
+	partnerFile   = "partner.pem"
 
 	year = 365 * 24 * time.Hour
 	// A server certificate is made again once it has less than a year left.
@@ -45,8 +46,13 @@ func (s Secrets) Token(user announce.UserID) groupcfg.Secret {
 }
 
 // ServerCertificate returns the certificate and key that [Write] made, or that were put in their place.
-func (s Secrets) ServerCertificate() (tls.Certificate, error) {
-	path := filepath.Join(string(s), serverFile)
+func (s Secrets) ServerCertificate() (tls.Certificate, error) { return s.certificate(serverFile) }
+
+// PartnerCertificate returns the certificate that names the system, and no host, to its partners. The CA's follows it.
+func (s Secrets) PartnerCertificate() (tls.Certificate, error) { return s.certificate(partnerFile) }
+
+func (s Secrets) certificate(name string) (tls.Certificate, error) {
+	path := filepath.Join(string(s), name)
 	return tls.LoadX509KeyPair(path, path)
 }
 
@@ -65,15 +71,23 @@ func (s Secrets) certify(organization string, system *groupcfg.System, now time.
 	if err != nil {
 		return "", fmt.Errorf("%s is damaged: %w; restore it, since devices trust only that CA", path, err)
 	}
-	authorityPEM := string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: authority.Leaf.Raw}))
+	authorityPEM := string(certificatePEM(authority.Leaf.Raw))
 
 	hosts := []string{system.Address.Host()}
 	if root, err := url.Parse(system.XCAPRoot); err == nil && root.Host != "" {
 		hosts = append(hosts, root.Hostname())
 	}
-	if current, err := s.ServerCertificate(); err == nil && current.Leaf.NotAfter.After(now.Add(year)) &&
+	if err := s.renew(serverFile, hosts, &authority, now); err != nil || len(system.Partners) == 0 {
+		return authorityPEM, err
+	}
+	return authorityPEM, s.renew(partnerFile, []string{string(system.Name)}, &authority, now)
+}
+
+// renew makes a certificate, unless the one that is there has the names and a year to run.
+func (s Secrets) renew(name string, hosts []string, authority *tls.Certificate, now time.Time) error {
+	if current, err := s.certificate(name); err == nil && current.Leaf.NotAfter.After(now.Add(year)) &&
 		!slices.ContainsFunc(hosts, func(host string) bool { return current.Leaf.VerifyHostname(host) != nil }) {
-		return authorityPEM, nil
+		return nil
 	}
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: hosts[0]}, NotAfter: now.Add(serverLife),
@@ -86,10 +100,19 @@ func (s Secrets) certify(organization string, system *groupcfg.System, now time.
 			template.DNSNames = append(template.DNSNames, host)
 		}
 	}
-	if text, err = issue(template, &authority); err == nil {
-		err = platform.WriteFile(filepath.Join(string(s), serverFile), text, 0o600)
+	var chain []byte
+	if name == partnerFile { // With the CA's in it, it is the only secret that a gateway server needs.
+		template.ExtKeyUsage, chain = append(template.ExtKeyUsage, x509.ExtKeyUsageClientAuth), certificatePEM(authority.Leaf.Raw)
 	}
-	return authorityPEM, err
+	text, err := issue(template, authority)
+	if err != nil {
+		return err
+	}
+	return platform.WriteFile(filepath.Join(string(s), name), append(text, chain...), 0o600)
+}
+
+func certificatePEM(der []byte) []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
 }
 
 // issue returns a new certificate and its key, as PEM. Without an issuer it signs itself.
@@ -107,7 +130,7 @@ func issue(template *x509.Certificate, issuer *tls.Certificate) ([]byte, error) 
 		return nil, err
 	}
 	private, err := x509.MarshalPKCS8PrivateKey(key)
-	return append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...), err
+	return append(certificatePEM(certificate), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...), err
 }
 
 // equip returns a user's device, with its way into the server if there is one.

@@ -18,6 +18,7 @@ type metrics struct {
 	registry                      *prometheus.Registry
 	connections, clients          prometheus.Gauge
 	requests, deliveries, limited *prometheus.CounterVec
+	partners                      *prometheus.GaugeVec
 	storeFailing                  atomic.Bool
 }
 
@@ -36,6 +37,7 @@ func newMetrics() *metrics {
 		clients:     gauge("clients", "Clients that are logged on and reachable."),
 		requests:    counter("requests_total", "SIP requests answered.", "method", "status"),
 		deliveries:  counter("deliveries_total", "Requests to clients that have ended.", "result"),
+		partners:    promauto.With(registry).NewGaugeVec(prometheus.GaugeOpts{Name: "mcue_server_partner_up", Help: "Whether the link to a partner system works."}, []string{"system"}),
 		limited:     counter("limited_total", "Refusals because of a limit.", "limit"),
 	}
 }

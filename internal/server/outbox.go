@@ -79,6 +79,8 @@ func (s *server) deliver(d mcsystem.Delivery) {
 	}, func(status int) {
 		if d.Receipt != nil && status/100 == 2 {
 			s.system.Delivered(time.Now(), d.To, d.Receipt)
+		} else if d.Receipt != nil {
+			d.Receipt.Declined()
 		}
 	}})
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"log/slog"
 	"regexp"
 	"strconv"
 	"strings"
@@ -44,29 +45,25 @@ func (s *server) receive(flow *sipflow.Flow, request *sipflow.Request, respond f
 	body, err := mcxml.Decode(request.Headers.Get("Content-Type"), request.Body)
 	c := &call{Request: request, origin: origin{flow, request.Hop}, body: body, info: cmp.Or(body.Info, &mcxml.Info{})}
 	answer := func(verdict mcxml.Verdict) {
-		contentType, data := mcxml.Body{Info: verdict.Info}.Encode()
-		c.header("Warning", verdict.WarningHeader("mcue"))
-		c.header("Content-Type", contentType)
-		c.reply.Status, c.reply.Body = verdict.Status, data
 		s.metrics.countRequest(request.Method, verdict.Status)
-		respond(c.reply)
+		respond(c.reply.Saying(verdict))
 	}
 	s.post(func() {
 		if s.connections[flow] == nil {
 			return
 		}
 		c.from = s.byOrigin[c.origin]
-		// The verdict takes its place in the queue now, ahead of the NOTIFY or receipt that follows from it.
-		verdict := s.decide(c, err)
-		if !verdict.OK() || request.Method == sipflow.Options {
+		switch verdict := s.admit(c, err); {
+		case !verdict.OK() || request.Method == sipflow.Options:
 			answer(verdict)
-			return
+		default:
+			s.decide(c, func(verdict mcxml.Verdict) { s.confirm(verdict, answer) })
 		}
-		s.onceStored(func() { answer(verdict) }, func() { answer(mcxml.Verdict{Status: 500}) })
 	})
 }
 
-func (s *server) decide(c *call, unreadable error) mcxml.Verdict {
+// admit makes the checks that every request has.
+func (s *server) admit(c *call, unreadable error) mcxml.Verdict {
 	limiter := s.connections[c.flow].anonymous
 	if c.from != nil {
 		if limiter = c.from.requests; c.info.Alert != mcxml.Absent {
@@ -85,26 +82,34 @@ func (s *server) decide(c *call, unreadable error) mcxml.Verdict {
 		return mcxml.Refusal(403, mcxml.WarnEncrypted)
 	case unreadable != nil:
 		return mcxml.Verdict{Status: 400}
-	case c.Method == sipflow.Register:
-		return s.register(c)
-	case c.Method == sipflow.Publish && c.event() == "poc-settings":
-		return s.publishSettings(c)
-	case c.from == nil:
+	case c.from == nil && c.Method != sipflow.Register && !c.publishesSettings():
 		return mcxml.Refusal(404, mcxml.WarnUnknownUser)
 	}
+	return mcxml.Acceptance()
+}
 
-	switch c.Method {
-	case sipflow.Message:
-		return s.message(c)
-	case sipflow.Publish:
-		return s.publishPresence(c)
-	case sipflow.Subscribe:
-		return s.subscribe(c)
-	case sipflow.Options:
-		return mcxml.Acceptance()
+func (c *call) publishesSettings() bool {
+	return c.Method == sipflow.Publish && c.event() == "poc-settings"
+}
+
+func (s *server) decide(c *call, reply mcsystem.Reply) {
+	switch {
+	case c.Method == sipflow.Register:
+		reply(s.register(c))
+	case c.publishesSettings():
+		reply(s.publishSettings(c))
+	case c.Method == sipflow.Message:
+		s.system.Handle(time.Now(), c.from.client, c.body, func(verdict mcxml.Verdict) {
+			s.logRequest(c.body, verdict, slog.String("user", string(c.from.client.User)))
+			reply(verdict)
+		})
+	case c.Method == sipflow.Publish:
+		s.publishPresence(c, reply)
+	case c.Method == sipflow.Subscribe:
+		reply(s.subscribe(c))
 	default:
 		c.header("Allow", "REGISTER, PUBLISH, SUBSCRIBE, MESSAGE, OPTIONS")
-		return mcxml.Verdict{Status: 405}
+		reply(mcxml.Verdict{Status: 405})
 	}
 }
 
@@ -200,38 +205,57 @@ func published(c *call) mcxml.Verdict {
 	return mcxml.Acceptance()
 }
 
-func (s *server) publishPresence(c *call) mcxml.Verdict {
+func (s *server) publishPresence(c *call, reply mcsystem.Reply) {
 	expires, presence := c.Headers.Get("Expires"), c.body.Presence
+	if presence == nil && expires == "0" {
+		presence = &mcxml.Presence{User: c.from.client.User, Tuples: []mcxml.Tuple{{Client: c.from.client.ID}}}
+	}
 	switch {
 	case c.event() != "presence":
-		return mcxml.Verdict{Status: 489}
+		reply(mcxml.Verdict{Status: 489})
 	case expires != "0" && expires != mcxml.Forever:
 		c.header("Min-Expires", mcxml.Forever)
-		return mcxml.Verdict{Status: 423}
-	case presence == nil && expires == "0":
-		presence = &mcxml.Presence{User: c.from.client.User, Tuples: []mcxml.Tuple{{Client: c.from.client.ID}}}
+		reply(mcxml.Verdict{Status: 423})
 	case presence == nil:
-		return mcxml.Verdict{Status: 400}
+		reply(mcxml.Verdict{Status: 400})
+	default:
+		presence.User = cmp.Or(announce.UserID(c.info.RequestURI), presence.User)
+		if expires == "0" && len(presence.Tuples) == 1 {
+			presence.Tuples[0] = mcxml.Tuple{Client: presence.Tuples[0].Client}
+		}
+		s.system.Publish(c.from.client, presence, func(verdict mcxml.Verdict) {
+			if verdict.OK() {
+				verdict = published(c)
+			}
+			reply(verdict)
+		})
 	}
-	presence.User = cmp.Or(announce.UserID(c.info.RequestURI), presence.User)
-	if expires == "0" && len(presence.Tuples) == 1 {
-		presence.Tuples[0] = mcxml.Tuple{Client: presence.Tuples[0].Client}
-	}
-	if verdict := s.system.Publish(c.from.client, presence); !verdict.OK() {
-		return verdict
-	}
-	return published(c)
 }
 
-func (s *server) message(c *call) mcxml.Verdict {
-	verdict := s.system.Handle(time.Now(), c.from.client, c.body)
-	if c.info.Alert != mcxml.Absent {
-		what := "cancel"
-		if c.info.Alert == mcxml.True {
-			what = "alert"
-		}
-		s.log.Info(what, "user", c.from.client.User, "group", plaintext.Line(c.info.RequestURI),
-			"originated_by", plaintext.Line(string(c.info.OriginatedBy)), "status", verdict.Status, "warning", verdict.Text)
+// logRequest logs the alerts, cancels and regroups of a user or a partner.
+func (s *server) logRequest(body mcxml.Body, verdict mcxml.Verdict, from slog.Attr) {
+	var what, group string
+	info := cmp.Or(body.Info, &mcxml.Info{})
+	switch {
+	case len(body.Regroups) == 1 && body.Regroups[0].Remove:
+		what, group = "regroup cancel", string(body.Regroups[0].ID)
+	case len(body.Regroups) == 1:
+		what, group = "regroup", string(body.Regroups[0].ID)
+	case info.Alert == mcxml.Absent || info.AlertReceived != mcxml.Absent:
+		return
+	case info.Alert == mcxml.True:
+		what = "alert"
+	default:
+		what = "cancel"
 	}
-	return verdict
+	attrs := []slog.Attr{from, slog.Int("status", verdict.Status)}
+	for _, field := range [][2]string{
+		{"group", cmp.Or(group, info.RequestURI, string(info.CallingGroup))}, {"calling_user", string(info.CallingUser)},
+		{"originated_by", string(info.OriginatedBy)}, {"warning", verdict.Text},
+	} {
+		if field[1] != "" {
+			attrs = append(attrs, slog.String(field[0], plaintext.Line(field[1])))
+		}
+	}
+	s.log.LogAttrs(s.ctx, slog.LevelInfo, what, attrs...)
 }

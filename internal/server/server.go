@@ -4,80 +4,18 @@ package server
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"crypto/tls"
 	"fmt"
 	"log/slog"
-	"os"
 	"strings"
 	"sync/atomic"
 	"time"
 
-	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/mcsystem"
 	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/plaintext"
-	"github.com/mcue/mcue/internal/provision"
 	"github.com/mcue/mcue/internal/sipflow"
 )
-
-// Options is how to run.
-type Options struct {
-	// FleetFile is read again for each signal on Reloads. The addresses to listen on are read only at the start.
-	FleetFile string
-	Reloads   <-chan os.Signal
-	Secrets   provision.Secrets
-	StateDir  string
-	Log       *slog.Logger
-	// Ready, if set, is called once the server listens.
-	Ready func()
-
-	// connectionLimit lets a test reach the limit without 10,000 sockets.
-	connectionLimit int
-}
-
-// ConfigError means that there is no configuration to start with.
-type ConfigError struct{ error }
-
-func (e ConfigError) Unwrap() error { return e.error }
-
-// configuration is all that a reload replaces.
-type configuration struct {
-	fleet       *groupcfg.Fleet
-	certificate tls.Certificate
-	// users holds canonical IDs by the hash of their token, so that the time of a look-up says nothing of it.
-	users map[[sha256.Size]byte]announce.UserID
-}
-
-func (c *configuration) userOf(token groupcfg.Secret) announce.UserID {
-	return c.users[sha256.Sum256([]byte(token))]
-}
-
-func (o Options) load() (*configuration, error) {
-	config, err := groupcfg.Load(o.FleetFile)
-	if err != nil {
-		return nil, err
-	}
-	if config.Fleet == nil || config.Fleet.System == nil {
-		return nil, fmt.Errorf(`%s is not a fleet file with a "server" block`, o.FleetFile)
-	}
-	c := &configuration{fleet: config.Fleet, users: make(map[[sha256.Size]byte]announce.UserID)}
-	if c.certificate, err = o.Secrets.ServerCertificate(); err != nil {
-		return nil, fmt.Errorf(`%w; run "mcue provision" first, or name its folder with --secrets`, err)
-	}
-	for _, warning := range config.Warnings {
-		o.Log.Warn("configuration", "code", warning.Code, "message", plaintext.Line(warning.Message))
-	}
-	for _, user := range c.fleet.Users {
-		if token := o.Secrets.Token(user.ID); token != "" {
-			c.users[sha256.Sum256([]byte(token))] = user.ID.Canonical()
-		} else {
-			o.Log.Warn(`a user has no token, and cannot log on; run "mcue provision"`, "user", user.ID)
-		}
-	}
-	return c, nil
-}
 
 // server is owned by one goroutine, but for the fields that say otherwise.
 type server struct {
@@ -89,6 +27,7 @@ type server struct {
 
 	connectionLimit int
 	system          *mcsystem.System
+	partners        partnerLinks
 	directory
 	committer
 }
@@ -99,7 +38,7 @@ func Run(ctx context.Context, o Options) error {
 	if err != nil {
 		return ConfigError{err}
 	}
-	store, clients, alerts, err := openStore(o.StateDir)
+	store, records, err := openStore(o.StateDir)
 	if err != nil {
 		return err
 	}
@@ -110,17 +49,17 @@ func Run(ctx context.Context, o Options) error {
 	const backlog = 256
 	s := &server{
 		ctx: ctx, log: o.Log, calls: make(chan func(), backlog), metrics: newMetrics(), connectionLimit: cmp.Or(o.connectionLimit, maxConnections),
-		system: mcsystem.New(config.fleet, clients, alerts), directory: newDirectory(), committer: newCommitter(store),
+		system: mcsystem.New(config.fleet, records), directory: newDirectory(), committer: committer{store: store},
 	}
 	s.config.Store(config)
 	if err := s.listen(config.fleet.System); err != nil {
 		return fmt.Errorf("%w; stop what holds the port, or change server.listen", err)
 	}
-	go s.reloadOn(o)
-	s.log.Info("ready", "users", len(config.fleet.Users), "open_alerts", s.system.OpenAlerts())
-	if o.Ready != nil {
-		o.Ready()
+	if err := s.linkPartners(config); err != nil {
+		return err
 	}
+	go o.onReload(ctx, func() error { return s.reload(o) })
+	o.ready(slog.Int("users", len(config.fleet.Users)), slog.Int("open_alerts", s.system.OpenAlerts()))
 	s.loop()
 	return nil
 }
@@ -174,10 +113,11 @@ func (s *server) loop() {
 	sweep := time.NewTicker(sweepPeriod)
 	defer sweep.Stop()
 	var due <-chan time.Time
+	var dueAt time.Time
 	for {
 		s.flush()
-		if next := s.system.Deadline(); due == nil && !next.IsZero() {
-			due = time.After(time.Until(next))
+		if next := s.system.Deadline(); !next.IsZero() && (due == nil || next.Before(dueAt)) {
+			due, dueAt = time.After(time.Until(next)), next
 		}
 		select {
 		case work := <-s.calls:
@@ -197,8 +137,11 @@ func (s *server) loop() {
 func (s *server) flush() {
 	effects := s.system.Effects()
 	s.markDirty(effects)
+	for _, request := range effects.Requests {
+		s.askPartner(request)
+	}
 	for _, d := range effects.Deliveries {
-		if info := d.Body.Info; info != nil && (info.AlertReceived != mcxml.Absent || info.EmergencyReceived != mcxml.Absent) {
+		if info := d.Body.Info; info != nil && (info.AlertReceived != mcxml.Absent || info.EmergencyReceived != mcxml.Absent || info.RegroupResult != nil) {
 			s.onceStored(func() { s.deliver(d) }, nil)
 		} else {
 			s.deliver(d)
@@ -210,24 +153,20 @@ func (s *server) flush() {
 	s.commit()
 }
 
-func (s *server) reloadOn(o Options) {
-	for {
-		select {
-		case <-o.Reloads:
-		case <-s.ctx.Done():
-			return
-		}
-		config, err := o.load()
-		if err != nil {
-			s.log.Error("the fleet file was refused, so the one before stays in force", "error", err)
-			continue
-		}
-		s.post(func() {
-			s.config.Store(config)
-			s.lockOut(config)
-			s.system.Configure(config.fleet)
-			s.reviewSubscriptions()
-			s.log.Info("reloaded", "users", len(config.fleet.Users), "groups", len(config.fleet.Groups))
-		})
+func (s *server) reload(o Options) error {
+	config, err := o.load()
+	if err != nil {
+		return err
 	}
+	s.post(func() {
+		s.config.Store(config)
+		s.lockOut(config)
+		if err := s.linkPartners(config); err != nil {
+			s.log.Error("partners cannot connect", "error", err)
+		}
+		s.system.Configure(config.fleet)
+		s.reviewSubscriptions()
+		s.log.Info("reloaded", "users", len(config.fleet.Users), "groups", len(config.fleet.Groups))
+	})
+	return nil
 }

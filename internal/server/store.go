@@ -17,7 +17,7 @@ import (
 // storeVersion is the format of server.db. testdata/server holds a sample of each.
 const storeVersion = "1"
 
-const metaBucket, clientBucket, alertBucket = "meta", "clients", "alerts"
+const metaBucket, clientBucket, alertBucket, regroupBucket, guestBucket = "meta", "clients", "alerts", "regroups", "guests"
 
 // store holds the system's records as CBOR, under their CBOR keys.
 type store struct {
@@ -31,7 +31,7 @@ type write struct {
 	key, value []byte
 }
 
-func openStore(dir string) (_ *store, clients []*mcsystem.Client, alerts []*mcsystem.Alert, err error) {
+func openStore(dir string) (_ *store, records mcsystem.Records, err error) {
 	path := filepath.Join(dir, "server.db")
 	s := &store{}
 	if s.encoder, err = (cbor.EncOptions{Time: cbor.TimeRFC3339Nano}).EncMode(); err == nil {
@@ -41,9 +41,9 @@ func openStore(dir string) (_ *store, clients []*mcsystem.Client, alerts []*mcsy
 		s.db, err = bolt.Open(path, 0o600, &bolt.Options{Timeout: time.Second})
 	}
 	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, nil, nil, fmt.Errorf("%s is in use by another server; stop that one, or give this one its own --state-dir", path)
+		return nil, records, fmt.Errorf("%s is in use by another server; stop that one, or give this one its own --state-dir", path)
 	} else if err != nil {
-		return nil, nil, nil, fmt.Errorf("%s: %w; choose another folder with --state-dir", path, err)
+		return nil, records, fmt.Errorf("%s: %w; choose another folder with --state-dir", path, err)
 	}
 
 	err = s.db.Update(func(tx *bolt.Tx) error {
@@ -54,13 +54,15 @@ func openStore(dir string) (_ *store, clients []*mcsystem.Client, alerts []*mcsy
 		if version := meta.Get([]byte("version")); version != nil && string(version) != storeVersion {
 			return fmt.Errorf("format version %q is from a later release", version)
 		}
-		return errors.Join(meta.Put([]byte("version"), []byte(storeVersion)), readAll(tx, clientBucket, &clients), readAll(tx, alertBucket, &alerts))
+		return errors.Join(meta.Put([]byte("version"), []byte(storeVersion)),
+			readAll(tx, clientBucket, &records.Clients), readAll(tx, alertBucket, &records.Alerts),
+			readAll(tx, regroupBucket, &records.Regroups), readAll(tx, guestBucket, &records.Guests))
 	})
 	if err != nil {
 		s.close()
-		return nil, nil, nil, fmt.Errorf("%s: %w", path, err)
+		return nil, records, fmt.Errorf("%s: %w", path, err)
 	}
-	return s, clients, alerts, nil
+	return s, records, nil
 }
 
 func readAll[T any](tx *bolt.Tx, name string, records *[]*T) error {
@@ -74,13 +76,17 @@ func readAll[T any](tx *bolt.Tx, name string, records *[]*T) error {
 	})
 }
 
-func writeOf[K, T any](s *store, bucket string, key K, record *T) write {
-	w := write{bucket: bucket}
-	w.key, _ = s.encoder.Marshal(key) // These types always encode.
-	if record != nil {
-		w.value, _ = s.encoder.Marshal(record)
+// writesOf returns the writes for the records that have changed, as they are now.
+func writesOf[K comparable, T any](s *store, bucket string, changed keySet[K], find func(K) *T) (writes []write) {
+	for key := range changed {
+		w := write{bucket: bucket}
+		w.key, _ = s.encoder.Marshal(key) // These types always encode.
+		if record := find(key); record != nil {
+			w.value, _ = s.encoder.Marshal(record)
+		}
+		writes = append(writes, w)
 	}
-	return w
+	return writes
 }
 
 // apply returns once the writes would survive a power cut.

@@ -19,7 +19,8 @@ func TestStoreOfEveryFormatVersionOpens(t *testing.T) {
 	for _, folder := range folders {
 		dir := t.TempDir()
 		testenv.Must(t, os.CopyFS(dir, os.DirFS(folder)))
-		s, clients, alerts, err := openStore(dir)
+		s, records, err := openStore(dir)
+		clients, alerts := records.Clients, records.Alerts
 		testenv.Must(t, err)
 		s.close()
 		a, alert := clients[0], alerts[0]
@@ -33,11 +34,11 @@ func TestStoreOfEveryFormatVersionOpens(t *testing.T) {
 
 func TestStoreInUseOrFromALaterReleaseIsRefused(t *testing.T) {
 	dir := t.TempDir()
-	s, _, _, err := openStore(dir)
+	s, _, err := openStore(dir)
 	testenv.Must(t, err)
 	testenv.Must(t, s.apply([]write{{metaBucket, []byte("version"), []byte("99")}}))
 	for _, want := range []string{"in use", "later release"} {
-		if _, _, _, err := openStore(dir); err == nil || !strings.Contains(err.Error(), want) {
+		if _, _, err := openStore(dir); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 		s.close()

@@ -13,7 +13,7 @@ import (
 	"github.com/mcue/mcue/prose"
 )
 
-var seeds = flag.Uint64("seeds", 90, "how many seeds TestChaos runs")
+var seeds = flag.Uint64("seeds", 90, "how many seeds the chaos tests run")
 
 const longestDelay = 800 * time.Millisecond
 

@@ -39,20 +39,25 @@ type Device struct {
 	// Received counts the datagrams given to the core.
 	Received int
 
-	world *World
-	core  *agent.Core // nil while the device is off
-	alarm time.Duration
+	world  *World
+	server agent.ServerPort
+	core   *agent.Core // nil while the device is off
+	alarm  time.Duration
 }
 
 // Add starts a device.
-func (w *World) Add(config *groupcfg.Device) *Device {
-	d := &Device{Index: len(w.Devices), Config: config, world: w}
+func (w *World) Add(config *groupcfg.Device) *Device { return w.AddClient(config, nil) }
+
+// AddClient starts a device that has a server, which the caller plays.
+func (w *World) AddClient(config *groupcfg.Device, server agent.ServerPort) *Device {
+	d := &Device{Index: len(w.Devices), Config: config, world: w, server: server}
 	w.Devices = append(w.Devices, d)
 	d.Boot()
 	return d
 }
 
-func (w *World) clock() platform.ClockReading {
+// Clock returns what every device's clocks show.
+func (w *World) Clock() platform.ClockReading {
 	const midnight = 1767225600 // any day will do
 	return platform.ClockReading{Wall: time.Unix(midnight, int64(w.Now)), Elapsed: w.Now, Awake: w.Now}
 }
@@ -61,12 +66,12 @@ func (w *World) clock() platform.ClockReading {
 func (d *Device) Boot() {
 	w, sent := d.world, []prose.Attempt{{Interface: "sim0"}}
 	d.alarm = -1
-	d.core = agent.NewCore(d.Config, d.Stored, w.clock(), rand.New(rand.NewPCG(w.Random.Uint64(), 0)), agent.Ports{
+	d.core = agent.NewCore(d.Config, d.Stored, w.Clock(), rand.New(rand.NewPCG(w.Random.Uint64(), 0)), agent.Ports{
 		Send: func(datagram prose.Datagram) []prose.Attempt {
 			w.transmit(d, datagram)
 			return sent
 		},
-		Plan: func(multicast.Plan) {},
+		Plan: func(multicast.Plan) {}, Server: d.server,
 		SaveOwn: func(state agent.OwnState) {
 			d.later(diskDelay, func(c *agent.Core) {
 				d.Stored.Own = state
@@ -97,7 +102,7 @@ func (d *Device) Running() bool { return d.core != nil }
 // Do gives the core one step, if it is running.
 func (d *Device) Do(input func(*agent.Core)) {
 	if d.core != nil {
-		d.core.SetClock(d.world.clock())
+		d.core.SetClock(d.world.Clock())
 		input(d.core)
 		d.settle()
 	}

@@ -2,6 +2,8 @@ package sipflow
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -39,6 +41,7 @@ type Flow struct {
 	Transport     groupcfg.Transport
 	Local, Remote net.Addr
 
+	secure  *tls.Conn // nil but for TLS
 	handler Handler
 	write   func([]byte) error
 	ctx     context.Context
@@ -83,6 +86,14 @@ func (f *Flow) Close(reason error) { f.end(reason) }
 
 // Context ends with the flow, and its cause says why.
 func (f *Flow) Context() context.Context { return f.ctx }
+
+// PeerCertificates returns what the peer has shown, once a message has come from it.
+func (f *Flow) PeerCertificates() []*x509.Certificate {
+	if f.secure == nil {
+		return nil
+	}
+	return f.secure.ConnectionState().PeerCertificates
+}
 
 // Silence returns how long it is since anything was received.
 func (f *Flow) Silence() time.Duration {

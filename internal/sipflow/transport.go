@@ -41,11 +41,13 @@ func Dial(ctx context.Context, to groupcfg.Endpoint, tlsConfig *tls.Config, hand
 }
 
 func connFlow(transport groupcfg.Transport, conn net.Conn, handler Handler) *Flow {
-	return newFlow(transport, conn.LocalAddr(), conn.RemoteAddr(), handler, func(data []byte) error {
+	f := newFlow(transport, conn.LocalAddr(), conn.RemoteAddr(), handler, func(data []byte) error {
 		_ = conn.SetWriteDeadline(time.Now().Add(writePatience)) // If this fails, so does the write.
 		_, err := conn.Write(data)
 		return err
 	}, func() { _ = conn.Close() })
+	f.secure, _ = conn.(*tls.Conn)
+	return f
 }
 
 func (f *Flow) readDatagrams(conn net.Conn) error {

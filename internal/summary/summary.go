@@ -94,6 +94,9 @@ func profileOf(p groupcfg.Profile) Profile {
 
 func (s *Summary) describeDevice(kind string, d *groupcfg.Device) {
 	s.Kind, s.User, s.Profile = kind, d.User.ID, new(profileOf(d.User))
+	if sole := d.SoleGroup(); sole != nil {
+		s.Profile.EmergencyGroup = cmp.Or(s.Profile.EmergencyGroup, sole.ID)
+	}
 	s.Groups = api.DescribeGroups(d.Groups, s.Profile.EmergencyGroup)
 	s.Device = &Device{
 		Interfaces: d.Interfaces, Timing: d.OffNetwork.Timing.String(), TFE1: d.OffNetwork.TFE1.String(), TFE2: d.OffNetwork.TFE2.String(),

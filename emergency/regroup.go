@@ -1,0 +1,120 @@
+package emergency
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/mcue/mcue/announce"
+)
+
+// An alert on a regrouped group is announced twice: on that group, for members who missed the regroup, and on the regroup.
+// A listener in both keeps an entry for each, and replies on each under that group's own key. Its user is shown one.
+
+// Regroup joins groups into another (TS 23.280 10.2.4A). That one is also among [Config.Groups].
+type Regroup struct {
+	ID     announce.GroupID
+	Groups []announce.GroupID
+	// Ended means that it takes no new alert, and is kept only while [Machine.Needs] it.
+	Ended bool
+}
+
+// link ties each regroup to those of its groups that this device has.
+func (m *Machine) link() {
+	for _, g := range m.groups {
+		g.linked, g.regroup = nil, nil
+	}
+	for i, regroup := range m.config.Regroups {
+		whole := m.group(regroup.ID)
+		if whole == nil {
+			continue
+		}
+		whole.regroup = &m.config.Regroups[i]
+		for _, id := range regroup.Groups {
+			if part := m.group(id); part != nil && part != whole {
+				whole.linked, part.linked = append(whole.linked, part), append(part.linked, whole)
+			}
+		}
+	}
+}
+
+// widenOwn adds the regroups that the active alert's group is in now. None is ever taken away: its members are owed the cancel.
+func (m *Machine) widenOwn() {
+	if !m.InEmergency() || m.groups[m.own.groupKey].regroup != nil {
+		return
+	}
+	for _, whole := range m.groups[m.own.groupKey].linked {
+		if !whole.regroup.Ended && !slices.Contains(m.own.Regroups, whole.key) {
+			m.own.Regroups, m.effects.SaveOwn = append(slices.Clone(m.own.Regroups), whole.key), true
+		}
+	}
+}
+
+// ownGroups returns the groups that the own alert is announced on, its own first.
+func (m *Machine) ownGroups() []Group {
+	groups := []Group{m.own.Group}
+	for _, key := range m.own.Regroups {
+		if g := m.groups[key]; g != nil {
+			groups = append(groups, g.Group)
+		}
+	}
+	return groups
+}
+
+func (o *ownAlert) isOn(key announce.GroupID) bool {
+	return o.groupKey == key || slices.Contains(o.Regroups, key)
+}
+
+// Announcing returns the groups on which an own alert, or its cancel, is being announced.
+func (m *Machine) Announcing() (groups []announce.GroupID) {
+	if m.own != nil && m.own.State != OwnCancelled {
+		for _, g := range m.ownGroups() {
+			groups = append(groups, g.ID)
+		}
+	}
+	return groups
+}
+
+// Needs reports whether a group has an alert in view, or an own one whose cancel a listener may still ask for.
+func (m *Machine) Needs(now time.Time, group announce.GroupID) bool {
+	key := group.Canonical()
+	if o := m.own; o != nil && o.isOn(key) && (o.State != OwnCancelled || now.Sub(o.Cancelled) < keepCancelled) {
+		return true
+	}
+	return slices.ContainsFunc(m.heard.timers, func(e *entry) bool { return e.key.group == key })
+}
+
+// twins returns a user's entries on the groups that a regroup ties to the given one.
+func (m *Machine) twins(key heardKey) (twins []*entry) {
+	if g := m.groups[key.group]; g != nil {
+		for _, other := range g.linked {
+			twins = append(twins, m.heard.byUser[heardKey{other.key, key.user}]...)
+		}
+	}
+	return twins
+}
+
+// hidden reports whether a twin says all that e does. One that could be forged never hides one that is verified.
+func (m *Machine) hidden(e *entry) bool {
+	onRegroup := func(e *entry) int { return trust(m.groups[e.key.group].regroup != nil) }
+	return slices.ContainsFunc(m.twins(e.key), func(twin *entry) bool {
+		return (twin.Verified || !e.Verified || e.State == HeardCancelled) &&
+			cmp.Or(cmp.Compare(twin.State, e.State), trust(e.Verified)-trust(twin.Verified), onRegroup(twin)-onRegroup(e)) < 0
+	})
+}
+
+// isNews reports whether an event about e is more than what its twins have told, or will.
+func (m *Machine) isNews(kind EventKind, e *entry) bool {
+	return !slices.ContainsFunc(m.twins(e.key), func(twin *entry) bool {
+		switch trusted := twin.Verified || !e.Verified; kind {
+		case AnswerDelivered:
+			return twin.Answer.Serial == e.Answer.Serial && !twin.Answer.Delivered.IsZero()
+		case AlertMoved:
+			return trusted && twin.Location != nil && twin.Location.Lat == e.Location.Lat && twin.Location.Lon == e.Location.Lon
+		case AlertCancelled:
+			return twin.State != HeardCancelled
+		default:
+			return trusted && twin.State == HeardActive
+		}
+	})
+}

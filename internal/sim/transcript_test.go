@@ -1,0 +1,313 @@
+package sim_test
+
+import (
+	"cmp"
+	"errors"
+	"flag"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/mcsystem"
+	"github.com/mcue/mcue/internal/mcxml"
+	"github.com/mcue/mcue/internal/sim"
+	"github.com/mcue/mcue/internal/testenv"
+)
+
+var (
+	rewrite       = flag.Bool("rewrite", false, "rewrite the transcripts with what happens now; then review the diff")
+	errNoCoverage = errors.New("no coverage")
+)
+
+const transcripts = "../../testdata/transcripts/systems/"
+
+func TestTranscripts(t *testing.T) {
+	testenv.Transcripts(t, transcripts+"*.txt", *rewrite, func(t *testing.T, out *strings.Builder) func([]string) { return newStage(t, out, 1).run })
+}
+
+func newStage(t *testing.T, out *strings.Builder, seed uint64) *stage {
+	s := &stage{
+		World: sim.NewWorld(seed), t: t, out: out, apart: true,
+		systems: make(map[groupcfg.SystemName]*system), units: make(map[string]*unit), links: make(map[route]int), held: make(map[route][]func()),
+	}
+	s.Air = func(_, _ *sim.Device, deliver func(time.Duration)) {
+		if !s.apart {
+			deliver(0)
+		}
+	}
+	return s
+}
+
+func short(id announce.UserID) string {
+	name, _, _ := strings.Cut(strings.TrimPrefix(string(id), "sip:"), "@")
+	return name
+}
+
+// run carries out a command, and lets half a second pass unless it ends with "&".
+func (s *stage) run(words []string) {
+	words, atOnce := slices.DeleteFunc(slices.Clone(words), func(w string) bool { return w == "&" }), slices.Contains(words, "&")
+	verb, args := words[0], words[1:]
+	switch {
+	case verb == "hide": // hide [WORD...]: leaves out the lines with these words
+		s.hidden = args
+		return
+	case verb == "wait": // wait DURATION
+		d, err := time.ParseDuration(args[0])
+		testenv.Must(s.t, err)
+		s.Run(d)
+		return
+	case verb == "air": // air on|off: whether devices hear one another directly
+		s.apart = args[0] == "off"
+	case verb == "start": // start SYSTEM...: with their devices, and says nothing of it
+		s.start(args)
+	case s.named(verb) != nil:
+		s.actOnSystem(s.named(verb), args[0], args[1:])
+	default:
+		for name := range strings.SplitSeq(verb, ",") {
+			s.units[name].act(args[0], args[1:])
+		}
+	}
+	if !atOnce {
+		s.Run(500 * time.Millisecond)
+	}
+}
+
+func (s *stage) start(names []string) {
+	hidden := s.hidden
+	s.hidden = []string{""}
+	for _, name := range names {
+		sys := &system{name: groupcfg.SystemName(name), text: testenv.ReadFile(s.t, transcripts+name+".yaml")}
+		s.systems[sys.name] = sys
+		s.load(sys)
+		s.actOnSystem(sys, "boot", nil)
+		for _, profile := range sys.fleet.Users {
+			u := &unit{stage: s, name: short(profile.ID), system: sys}
+			s.units[u.name], u.Device = u, s.AddClient(sys.fleet.Device(profile), u)
+			u.OnEvent = u.tell
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.units)) {
+		s.units[name].logOn()
+	}
+	s.Run(time.Second)
+	s.hidden = hidden
+}
+
+func (s *stage) others(sys *system) (others []*system) {
+	for _, name := range slices.Sorted(maps.Keys(s.systems)) {
+		if name != sys.name {
+			others = append(others, s.systems[name])
+		}
+	}
+	return others
+}
+
+// actOnSystem carries out "SYSTEM VERB [ARG...]".
+func (s *stage) actOnSystem(sys *system, verb string, args []string) {
+	other := s.named(append(args, "")[0])
+	switch verb {
+	case "cut", "join": // OTHER
+		s.setLinks(sys, other, verb == "join")
+	case "hold": // OTHER: what it sends there is held up
+		s.held[route{sys.name, other.name}] = nil
+	case "release": // OTHER
+		queue := s.held[route{sys.name, other.name}]
+		delete(s.held, route{sys.name, other.name})
+		for _, deliver := range queue {
+			deliver()
+		}
+	case "kill", "boot": // Its devices stay away until they are told to come back.
+		if sys.core = nil; verb == "boot" {
+			s.boot(sys)
+		}
+		for _, name := range slices.Sorted(maps.Keys(s.units)) {
+			if s.units[name].system == sys {
+				s.units[name].loseServer()
+			}
+		}
+		for _, other := range s.others(sys) {
+			s.setLinks(sys, other, verb == "boot")
+		}
+	case "wipe":
+		sys.clients, sys.alerts, sys.regroups, sys.guests = nil, nil, nil, nil
+	case "reload": // OLD TEXT => NEW TEXT
+		before, after, _ := strings.Cut(strings.Join(args, " "), " => ")
+		if !strings.Contains(sys.text, before) {
+			s.t.Fatalf("the fleet file has no %q", before)
+		}
+		sys.text = strings.Replace(sys.text, before, after, 1)
+		s.load(sys)
+		sys.core.Configure(sys.fleet)
+		s.flush(sys)
+	case "forge": // OTHER alert|cancel|affiliate|regroup USER GROUP: a request that an honest system would not send
+		user, group := announce.UserID("sip:"+args[2]), announce.GroupID("sip:"+args[3])
+		s.askPartner(sys, mcsystem.PartnerRequest{To: other.name, Body: map[string]mcxml.Body{
+			"alert":     {Info: &mcxml.Info{CallingUser: user, CallingGroup: group, Alert: mcxml.True}},
+			"cancel":    {Info: &mcxml.Info{CallingUser: user, CallingGroup: group, Alert: mcxml.False}},
+			"affiliate": {Presence: &mcxml.Presence{User: user, Tuples: []mcxml.Tuple{{Client: "all", Groups: []announce.GroupID{group}}}}},
+			"regroup": {Regroups: []mcxml.Regroup{{
+				ID: "sip:forged@x", Template: "sip:aid@fire", Groups: []announce.GroupID{group}, Requester: user, Systems: []groupcfg.SystemName{sys.name},
+			}}},
+		}[args[1]]})
+	case "status":
+		s.say("%s stores regroups %v, guests %v, %d alerts", sys.name, slices.Sorted(maps.Keys(sys.regroups)), slices.Sorted(maps.Keys(sys.guests)), len(sys.alerts))
+	default:
+		s.t.Fatalf("unknown command %q", verb)
+	}
+}
+
+// act carries out "DEVICE VERB [ARG...] [OPTION=VALUE...]". An argument with an "@" is an ID.
+func (u *unit) act(verb string, words []string) {
+	var args []string
+	options := map[string][]string{}
+	for _, word := range words {
+		key, value, isOption := strings.Cut(word, "=")
+		if value = cmp.Or(value, key); strings.Contains(value, "@") {
+			value = "sip:" + value
+		}
+		if isOption {
+			options[key] = append(options[key], value)
+		} else {
+			args = append(args, value)
+		}
+	}
+	option := func(key string) string { return append(options[key], "")[0] }
+	first, reply := append(args, "")[0], u.reply
+	commands := map[string]func(*agent.Core){
+		"alert":   func(c *agent.Core) { c.Raise(api.AlertRequest{Group: first}, reply) },
+		"cancel":  func(c *agent.Core) { c.Cancel(api.CancelRequest{User: first}, reply) },
+		"respond": func(c *agent.Core) { c.Respond(api.RespondRequest{User: first}, reply) },
+		"affiliate": func(c *agent.Core) {
+			c.Affiliate(api.AffiliationRequest{Groups: args, User: option("user"), Ask: option("ask") != ""}, reply)
+		},
+		"deaffiliate": func(c *agent.Core) { c.Deaffiliate(api.AffiliationRequest{Groups: args, User: option("user")}, reply) },
+		"accept":      func(c *agent.Core) { c.Decide(api.DecisionRequest{Accept: true}, reply) },
+		"ungroup":     func(c *agent.Core) { c.CancelRegroup(api.RegroupCancelRequest{Regroup: first}, reply) },
+		"list":        func(c *agent.Core) { c.ListRegroups(api.RegroupListRequest{}, reply) },
+		"regroup": func(c *agent.Core) {
+			c.Regroup(api.RegroupRequest{
+				Groups: args, Users: options["user"], ID: option("id"), Preconfigured: option("from"), Broadcast: option("broadcast") != "", Services: options["service"],
+			}, reply)
+		},
+		"move": func(c *agent.Core) {
+			degrees := map[string]float64{"in": 11, "out": 20}[first]
+			c.SetLocation(api.LocationRequest{Lat: &degrees, Lon: &degrees}, reply)
+		},
+	}
+	switch verb {
+	case "away":
+		u.loseServer()
+	case "back":
+		u.logOn()
+	case "deaf":
+		u.deaf = true
+	case "restart":
+		u.loseServer()
+		u.Boot()
+	case "status":
+		u.status()
+	default:
+		u.Do(commands[verb])
+	}
+}
+
+func (u *unit) reply(result api.Result, err error) {
+	say := func(format string, args ...any) { u.stage.say(u.name+" is told: "+format, args...) }
+	if err != nil {
+		say("%v", err)
+	}
+	for _, o := range result.Outcomes {
+		say("%s %s %s", o.Subject, o.State, o.Reason)
+	}
+	if r := result.Regroup; r != nil {
+		say("reported %v, not acknowledged by %v, unreachable %v", r.Reported, r.Unacknowledged, r.Unreachable)
+	}
+	if list := result.RegroupList; list != nil {
+		say("from the server %v: %v", list.FromServer, list.Regroups)
+	}
+}
+
+func (u *unit) tell(e api.Event) {
+	switch e.Type {
+	case api.EventHeard, api.EventHeardVerified, api.EventHeardCancelled, api.EventHeardLost, api.EventResponded, api.EventResponseDelivered, api.EventCancelledByOther,
+		api.EventRegroupAccepted, api.EventRegrouped, api.EventRegroupEnded, api.EventAffiliated, api.EventDeaffiliated, api.EventAffiliationAsked:
+		u.stage.say("%s shows %s", u.name, strings.Join(strings.Fields(fmt.Sprint(e.Type, " ", e.User, " ", e.Group)), " "))
+	case api.EventWarning:
+		if e.Code != "server-unreachable" {
+			u.stage.say("%s warns %s", u.name, e.Code)
+		}
+	default:
+	}
+}
+
+func (u *unit) status() {
+	status := u.Status()
+	var parts []string
+	for _, g := range status.Groups {
+		if g.Regroup != nil {
+			parts = append(parts, fmt.Sprintf("regroup %s on %s with %v", g.ID, g.Multicast, g.Services))
+		} else if g.Affiliation != "none" {
+			parts = append(parts, fmt.Sprint(g.Affiliation, " ", g.ID))
+		}
+	}
+	if own := status.Alert; own != nil {
+		roster, server := own.AcknowledgedBy, own.Server
+		if own.State != api.Active {
+			roster, server = own.CancelAcknowledgedBy, own.CancelServer
+		}
+		var names []string
+		for _, c := range roster {
+			names = append(names, short(c.User))
+		}
+		slices.Sort(names)
+		parts = append(parts, fmt.Sprintf("own alert %s, server %s, confirmed by %v", own.State, cmp.Or(server, &api.ServerDelivery{}).State, names))
+	}
+	for _, h := range status.Heard {
+		parts = append(parts, fmt.Sprintf("%s %s on %s", h.User, h.State, h.Group))
+	}
+	u.stage.say("%s has: %s", u.name, strings.Join(parts, "; "))
+}
+
+// describe names a message of the procedures, and returns "" for any other.
+func describe(body mcxml.Body) string {
+	info := cmp.Or(body.Info, &mcxml.Info{})
+	group := cmp.Or(string(info.CallingGroup), info.RequestURI)
+	switch {
+	case len(body.Regroups) > 0:
+		r := body.Regroups[0]
+		if r.Remove {
+			return fmt.Sprint("remove ", r.ID)
+		}
+		verb := map[bool]string{false: "regroup", true: "propose"}[r.Proposal]
+		return strings.ReplaceAll(fmt.Sprintf("%s %s from %s of %v%v", verb, r.ID, r.Template, r.Groups, r.Users), "[]", "")
+	case info.RegroupResult != nil:
+		return fmt.Sprintf("result of %s, not acknowledged by %v", info.RegroupResult.ID, info.RegroupResult.Unacknowledged)
+	case body.Presence != nil && len(body.Presence.Tuples) == 0:
+		return fmt.Sprint("ask again for ", body.Presence.User)
+	case body.Presence != nil:
+		return fmt.Sprintf("%s wants %v", body.Presence.User, body.Presence.Tuples[0].Groups)
+	case body.Command != nil:
+		return fmt.Sprint("recommend ", body.Command.Affiliate)
+	case info.Alert == mcxml.Absent || info.AlertReceived != mcxml.Absent:
+		return ""
+	}
+	verb := map[mcxml.Flag]string{mcxml.True: "alert", mcxml.False: "cancel"}[info.Alert]
+	return strings.Join(strings.Fields(fmt.Sprintf("%s %s on %s", verb, cmp.Or(info.OriginatedBy, info.CallingUser), group)), " ")
+}
+
+func describeVerdict(verdict mcxml.Verdict) string {
+	switch {
+	case !verdict.OK():
+		return fmt.Sprint(" ✗ ", verdict)
+	case verdict.Presence != nil:
+		return fmt.Sprint(" ✓ ", verdict.Presence.Tuples[0].Groups)
+	}
+	return " ✓"
+}
