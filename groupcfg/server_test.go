@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/testenv"
 	"github.com/mcue/mcue/prose"
@@ -43,5 +44,28 @@ func TestDocumentsLeaveTheButtonItsGroup(t *testing.T) {
 	}
 	if _, err := d.WithDocuments(&groupcfg.Profile{ID: "sip:other@x"}, nil); err == nil {
 		t.Error("another user's profile was taken")
+	}
+}
+
+func TestPartners(t *testing.T) {
+	fleet := func(server string) string {
+		return `{organization: O, users: [{id: "sip:a@fire"}], groups: [{id: "sip:g@fire", members: all}], server: {address: x, service_uri: "sip:s@Fire", ` + server + "}}"
+	}
+	const police = "{system: Police, address: 'tls://p', ca_file: f.yaml"
+	s := load(t, "f.yaml", fleet("partners: ["+police+", domains: [police, k9]}], partner_gateway: {address: g, listen: [g]}")).Fleet.System
+	got := fmt.Sprintln(s.Name, s.PartnerListen, s.Partners[0].Address, *s.Gateway, groupcfg.PartnerOf(s, announce.UserID("SIP:x@K9:5060;a=b")), groupcfg.PartnerOf(s, announce.UserID("sip:k9@fire")))
+	if want := "fire 127.0.0.1:5062 p:5062 {g:5062 127.0.0.1:5062 [g:5062]} police \n"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+	for server, want := range map[string]string{
+		"partner_listen: x":                                                                                    "partner_listen and partner_gateway need it",
+		"partners: [{system: police, address: p}]":                                                             "ca.pem",
+		"partners: [{system: 'a b', address: p, ca_file: c}]":                                                  "not a domain name",
+		"partners: [{system: p, address: 'tcp://p', ca_file: c}]":                                              "only by TLS",
+		"partners: [" + police + "}, " + police + "}]":                                                         "belongs to another system",
+		"system: other, partners: [" + police + ", domains: [fire]}]":                                          "could speak for them",
+		"partners: [" + police + "}], partner_listen: '0.0.0.0:1', partner_gateway: {address: g, listen: [g]}": "where the gateway server reaches",
+	} {
+		wantError(t, want, "f.yaml", fleet(server))
 	}
 }

@@ -30,6 +30,10 @@ type Datagram struct {
 	Payload []byte
 	// Priority is used for sending only.
 	Priority PPPP
+	// Interface is where it arrived. For sending it may name the only one to send on.
+	Interface string
+	// From is the address that it came from.
+	From netip.Addr
 	// Arrived is when the kernel received it, by the wall clock, or zero if that is not known.
 	Arrived time.Time
 }

@@ -182,9 +182,11 @@ func closeUnused[K comparable, S io.Closer](previous, next map[K]S) {
 // Send sends a datagram on every interface that has an address for it, and says how each went. It never blocks.
 func (l *Link) Send(d Datagram) []Attempt {
 	routes := l.routes.Load().byGroup[d.To.Addr()]
-	attempts := make([]Attempt, len(routes))
-	for i, r := range routes {
-		attempts[i] = Attempt{r.name, r.sender.send(d)}
+	attempts := make([]Attempt, 0, len(routes))
+	for _, r := range routes {
+		if d.Interface == "" || d.Interface == r.name {
+			attempts = append(attempts, Attempt{r.name, r.sender.send(d)})
+		}
 	}
 	return attempts
 }

@@ -89,6 +89,7 @@ func (b *batchBuffers) source(i int, is4 bool) netip.AddrPort {
 // listener reads one socket into the link's inbox.
 type listener struct {
 	link  *Link
+	name  string
 	group netip.AddrPort
 	file  *os.File
 	stop  chan struct{}
@@ -104,7 +105,7 @@ func (l *Link) listen(on Interface, group netip.AddrPort) (io.Closer, error) {
 		_ = file.Close()
 		return nil, err
 	}
-	r := &listener{l, group, file, make(chan struct{})}
+	r := &listener{l, on.Name, group, file, make(chan struct{})}
 	// Read calls drain each time that the socket is readable, and returns only once it is closed.
 	go func() { _ = raw.Read(r.drain) }()
 	return r, nil
@@ -124,8 +125,10 @@ func (r *listener) drain(fd uintptr) (stopped bool) {
 		own := r.link.routes.Load().own
 		b.Datagrams = b.Datagrams[:0]
 		for i := range n {
-			if !own[b.buffers.source(i, r.group.Addr().Is4())] {
-				b.Datagrams = append(b.Datagrams, b.buffers.datagram(i, r.group))
+			if source := b.buffers.source(i, r.group.Addr().Is4()); !own[source] {
+				d := b.buffers.datagram(i, r.group)
+				d.Interface, d.From = r.name, source.Addr()
+				b.Datagrams = append(b.Datagrams, d)
 			}
 		}
 		if len(b.Datagrams) > 0 {

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"io"
 	"math"
 	"os"
 	"time"
@@ -10,81 +11,149 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/emergency"
+	"github.com/mcue/mcue/internal/debrief"
 	"github.com/mcue/mcue/internal/display"
 	"github.com/mcue/mcue/internal/drill"
 	"github.com/mcue/mcue/internal/lan"
+	"github.com/mcue/mcue/internal/scenario"
 )
+
+type drillFlags struct {
+	*output
+	devices            int
+	loss               float64
+	seed               uint64
+	timing             string
+	memory, list, show bool
+}
 
 func drillCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "drill [alert | coverage-loss]",
+		Use:   "drill [SCENARIO]",
 		Short: "Run real agents through an alert, on a private network",
-		Long: `Run real agents through an alert, on a private network: one raises it, the others hear and
-confirm it, one more switches on late, and it is cancelled. It exits 1 if anyone was missed.
-coverage-loss adds a server, which is cut off during the alert and returns after the cancel.
-Nothing is sent on this machine's own interfaces, and nothing is left behind.`,
-		Example:   "  mcue drill\n  mcue drill --devices 30 --loss 0.3\n  mcue drill --devices 30 --loss 0.3 --timing standard\n  mcue drill coverage-loss",
-		ValidArgs: []string{string(drill.Alert), string(drill.CoverageLoss)},
-		Args:      cobra.MatchAll(cobra.MaximumNArgs(1), cobra.OnlyValidArgs),
+		Long: `Run real agents through a built-in drill or a scenario file, on a private network. Nothing is sent on this
+machine's own interfaces, and nothing is left behind. It exits 1 if anyone was missed, or a claim did not hold.`,
+		Example: `  mcue drill
+  mcue drill --devices 30 --loss 0.3 --timing standard
+  mcue drill mutual-aid
+  mcue drill alert --show > mine.yaml`,
+		ValidArgs: scenario.BuiltIn(),
+		Args:      cobra.MaximumNArgs(1),
 	}
-	out := withOutput(cmd)
-	var o drill.Options
-	cmd.Flags().IntVar(&o.Devices, "devices", 6, "the number of devices, with the originator and the late one")
-	cmd.Flags().Float64Var(&o.Loss, "loss", 0, "the share of datagrams that each device misses, from 0 to 1")
-	cmd.Flags().Uint64Var(&o.Seed, "seed", 1, "the seed of the losses in memory; in namespaces the kernel draws them")
-	timing := cmd.Flags().String("timing", emergency.Resilient.String(), "resilient or standard")
-	memory := cmd.Flags().Bool("memory", false, "run in memory, without namespaces")
+	f := &drillFlags{output: withOutput(cmd)}
+	cmd.Flags().IntVar(&f.devices, "devices", 0, "the number of devices (default: the scenario's)")
+	cmd.Flags().Float64Var(&f.loss, "loss", 0, "the share of datagrams that each device misses, from 0 to 1")
+	cmd.Flags().Uint64Var(&f.seed, "seed", 1, "the seed of the losses in memory; in namespaces the kernel draws them")
+	cmd.Flags().StringVar(&f.timing, "timing", "", "resilient or standard (default: the scenario's, else resilient)")
+	cmd.Flags().BoolVar(&f.memory, "memory", false, "run in memory, without namespaces")
+	cmd.Flags().BoolVar(&f.list, "list", false, "name the built-in drills")
+	cmd.Flags().BoolVar(&f.show, "show", false, "print the scenario's file, to start your own from")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		o.Scenario = drill.Scenario(append(args, string(drill.Alert))[0])
-		if *timing == emergency.Standard.String() {
-			o.Timing = emergency.Standard
+		if f.list {
+			return f.listDrills()
 		}
-		switch {
-		case *timing != o.Timing.String():
-			return usageErrorf("--timing is resilient or standard")
-		case o.Devices < 2 || o.Devices > drill.MaxDevices:
-			return usageErrorf("--devices is from 2 to %d", drill.MaxDevices)
-		case o.Loss < 0 || o.Loss > 1 || math.IsNaN(o.Loss):
-			return usageErrorf("--loss is a share from 0 to 1, such as 0.3")
-		case *memory:
-			return runDrill(cmd.Context(), out, o, drill.InMemory(o))
-		case lan.InSandbox():
-			field, err := drill.InNamespaces(o)
-			if err != nil {
-				return err
-			}
-			return runDrill(cmd.Context(), out, o, field)
-		}
-
-		code, err := lan.RunSandboxed(cmd.Context(), os.Args[1:])
-		if errors.Is(err, lan.ErrNoNamespaces) {
-			out.stderr().Linef(display.Caution, "The drill runs in memory, because %v.", err)
-			return runDrill(cmd.Context(), out, o, drill.InMemory(o))
-		}
-		if code != 0 {
-			return exitError{code: code}
-		}
-		return err
+		return f.run(cmd.Context(), append(args, scenario.Default)[0])
 	}
 	return cmd
 }
 
-func runDrill(ctx context.Context, out *output, o drill.Options, field drill.Field) error {
-	defer field.Close()
-	progress := out.stdout()
-	if out.json {
-		progress = out.stderr()
+func (f *drillFlags) listDrills() error {
+	type entry struct {
+		Name  string `json:"name"`
+		About string `json:"about"`
 	}
-	progress.Linef(display.Plain, "Drill: %d agents in %s, %v timing, %.0f%% loss", o.Devices, field.Name(), o.Timing, 100*o.Loss)
+	var entries []entry
+	var rows []display.Row
+	for _, name := range scenario.BuiltIn() {
+		text, _ := scenario.Source(name) // It is embedded.
+		s, err := scenario.Parse(name, text, 0)
+		if err != nil {
+			return err
+		}
+		entries, rows = append(entries, entry{name, s.About}), append(rows, display.Row{Cells: []string{name, s.About}})
+	}
+	return show(f.output, entries, func(p *display.Printer) { p.Table("", rows) })
+}
+
+// adjust checks a scenario, with the flags in place of its own settings.
+func (f *drillFlags) adjust(name, text string) (*scenario.Scenario, error) {
+	given := f.cmd.Flags().Changed
+	switch {
+	case given("timing") && f.timing != emergency.Resilient.String() && f.timing != emergency.Standard.String():
+		return nil, usageErrorf("--timing is resilient or standard")
+	case given("devices") && (f.devices < 2 || f.devices > scenario.MaxDevices):
+		return nil, usageErrorf("--devices is from 2 to %d", scenario.MaxDevices)
+	case f.loss < 0 || f.loss > 1 || math.IsNaN(f.loss):
+		return nil, usageErrorf("--loss is a share from 0 to 1, such as 0.3")
+	}
+	s, err := scenario.Parse(name, text, f.devices)
+	if given("loss") {
+		s.Loss = f.loss
+	}
+	if given("timing") {
+		s.Timing = map[string]emergency.Timing{emergency.Standard.String(): emergency.Standard}[f.timing]
+	}
+	return s, err
+}
+
+func (f *drillFlags) run(ctx context.Context, name string) error {
+	text, err := scenario.Source(name)
+	if err != nil {
+		return err
+	}
+	s, err := f.adjust(name, text)
+	switch {
+	case err != nil:
+		return err
+	case f.show:
+		_, err = io.WriteString(f.cmd.OutOrStdout(), text)
+		return err
+	case !f.memory && lan.InSandbox():
+		field, err := drill.InNamespaces(s)
+		return f.play(ctx, s, field, err)
+	case !f.memory:
+		code, err := lan.RunSandboxed(ctx, os.Args[1:])
+		if code != 0 {
+			return exitError{code: code}
+		}
+		if !errors.Is(err, lan.ErrNoNamespaces) {
+			return err
+		}
+		f.stderr().Linef(display.Caution, "The drill runs in memory, because %v.", err)
+	}
+	field, err := drill.InMemory(s, f.seed)
+	return f.play(ctx, s, field, err)
+}
+
+func (f *drillFlags) play(ctx context.Context, s *scenario.Scenario, field drill.Field, err error) error {
+	if err != nil {
+		return err
+	}
+	defer field.Close()
+	return f.narrated(func(narrate drill.Narrator) (debrief.Result, error) { return drill.Run(ctx, s, field, narrate) },
+		"Drill: %d agents in %s, %v timing, %.0f%% loss", len(s.Devices), field.Name(), s.Timing, 100*s.Loss)
+}
+
+// narrated runs a drill under a heading, and gives its result.
+func (f *drillFlags) narrated(run func(drill.Narrator) (debrief.Result, error), heading string, args ...any) error {
+	progress := f.stdout()
+	if f.json {
+		progress = f.stderr()
+	}
+	progress.Linef(display.Plain, heading, args...)
 	progress.Blank()
-	result, err := drill.Run(ctx, o, field, func(since time.Duration, text string) {
-		progress.Linef(display.Plain, "%7.3f s  %s", since.Seconds(), text)
+	result, err := run(func(since time.Duration, text string) {
+		if since < 0 {
+			progress.Linef(display.Quiet, "%9s  %s", "", text)
+		} else {
+			progress.Linef(display.Plain, "%7.3f s  %s", since.Seconds(), text)
+		}
 	})
 	if err != nil {
 		return err
 	}
 	progress.Blank()
-	if err := show(out, result, result.Print); err != nil || result.Passed {
+	if err := show(f.output, result, result.Print); err != nil || result.Passed {
 		return err
 	}
 	return exitError{code: exitFailed}

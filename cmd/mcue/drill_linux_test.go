@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/mcue/mcue/internal/drill"
+	"github.com/mcue/mcue/internal/debrief"
 	"github.com/mcue/mcue/internal/lan/lantest"
 	"github.com/mcue/mcue/internal/testenv"
 )
@@ -34,6 +34,8 @@ func TestDrill(t *testing.T) {
 		"a crowd":                 {nil, "--devices 200 --memory", "memory", "199 of 199", 200, 199},
 		"coverage loss":           {nil, "coverage-loss", "namespaces", "the server accepts the cancel", 6, 5},
 		"coverage loss in memory": {nil, "coverage-loss --memory", "memory", "the server accepts the cancel", 6, 5},
+		"mutual aid":              {nil, "mutual-aid", "namespaces", "command cancels the regroup", 6, 8},
+		"mutual aid in memory":    {nil, "mutual-aid --memory", "memory", "command cancels the regroup", 6, 8},
 		"nobody hears":            {nil, "--devices 3 --loss 1", "namespaces", "100% loss", 3, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -43,7 +45,7 @@ func TestDrill(t *testing.T) {
 			cmd := exec.CommandContext(t.Context(), "mcue", strings.Fields("drill --json "+test.args)...)
 			cmd.SysProcAttr, cmd.Stderr = test.as, &notes
 			output, _ := cmd.Output()
-			var r drill.Result
+			var r debrief.Result
 			passed := test.heard > 0
 			if json.Unmarshal(output, &r) != nil || r.Passed != passed || cmd.ProcessState.Success() != passed || r.Network != test.network || r.Devices != test.devices ||
 				r.Heard != test.heard || r.Acknowledged != test.heard || r.CancelAcknowledged != test.heard || !strings.Contains(notes.String(), test.notes) {

@@ -2,11 +2,13 @@ package main
 
 import (
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
@@ -28,6 +30,7 @@ func TestMain(m *testing.M) {
 		if lan.InSandbox() {
 			_ = netlink.LinkSetUp(lan.Named("lo")) // The tests that need it would fail.
 		}
+		_ = flag.Set("test.parallel", fmt.Sprint(max(runtime.NumCPU(), 4))) // These tests mostly wait.
 		_ = os.Setenv("GORACE", "halt_on_error=1 atexit_sleep_ms=0")
 	}
 	testscript.Main(m, map[string]func(){"mcue": main})

@@ -5,109 +5,154 @@ import (
 	"log/slog"
 	"net"
 	"os"
-	"sync"
+	"path/filepath"
+	"slices"
 
+	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/memnet"
 	"github.com/mcue/mcue/internal/provision"
+	"github.com/mcue/mcue/internal/scenario"
 	"github.com/mcue/mcue/internal/server"
-	"github.com/mcue/mcue/prose"
 )
 
 type memoryField struct {
-	options Options
-	lan     *memnet.LAN
-	stops   []context.CancelFunc
-	running sync.WaitGroup
-
-	dir, fleetFile string
-	stopServer     func()
+	dir     string
+	devices []memoryDevice
+	servers []memoryServer
+	// ports holds the loopback ports that were found free, until the first server starts.
+	ports []net.Listener
 }
 
-// InMemory returns a field of agents in this process. Only a drill with a server needs a socket, on loopback, or a file.
-func InMemory(o Options) Field { return &memoryField{options: o, lan: memnet.New(o.Loss, o.Seed)} }
+type memoryDevice struct {
+	port  *memnet.Port
+	store *agent.MemoryStore
+	stop  func()
+}
 
-func (*memoryField) Name() string { return "memory" }
+type memoryServer struct {
+	fleetFile string
+	stop      func()
+}
 
-func (f *memoryField) Dir() (_ string, err error) {
-	if f.dir == "" {
-		f.dir, err = os.MkdirTemp("", "mcue-drill-")
+// InMemory returns a field of agents in this process, whose losses are drawn from a seed. Only servers have sockets, on loopback.
+func InMemory(s *scenario.Scenario, seed uint64) (Field, error) {
+	dir, err := os.MkdirTemp("", "mcue-drill-")
+	f, network := &memoryField{dir: dir, servers: make([]memoryServer, len(s.Systems))}, memnet.New(0, seed)
+	for _, d := range s.Devices {
+		var links []memnet.Link
+		for _, lan := range s.LANs {
+			if slices.Contains(d.LANs, lan.Name) {
+				links = append(links, memnet.Link{Name: string(lan.Name), NoIPv4: lan.IPv6, NoIPv6: !lan.IPv6})
+			}
+		}
+		f.devices = append(f.devices, memoryDevice{port: network.PlugInto(links), store: new(agent.MemoryStore)})
 	}
-	return f.dir, err
+	return f, err
 }
 
-// ServerAddress finds a free port on loopback: SIP has no network in memory.
-func (*memoryField) ServerAddress(ctx context.Context) (string, error) {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
+func (*memoryField) Name() string  { return "memory" }
+func (f *memoryField) Dir() string { return f.dir }
+
+func (f *memoryField) ServerAddresses(ctx context.Context, _ int) (clients, partners string, err error) {
+	for _, address := range []*string{&clients, &partners} {
+		listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+		if err != nil {
+			return "", "", err
+		}
+		*address, f.ports = listener.Addr().String(), append(f.ports, listener)
 	}
-	return listener.Addr().String(), listener.Close()
+	return clients, partners, nil
 }
 
-func (f *memoryField) StartServer(ctx context.Context, fleetFile string) error {
-	ctx, stop := context.WithCancel(ctx)
-	ready, ended := make(chan struct{}), make(chan struct{})
-	var err error
+// background runs something until the returned function is called, which waits for its end.
+func background(ctx context.Context, run func(context.Context)) (stop func(), ended <-chan struct{}) {
+	ctx, cancel := context.WithCancel(ctx)
+	done := make(chan struct{})
 	go func() {
-		defer close(ended)
-		err = server.Run(ctx, server.Options{
-			FleetFile: fleetFile, Secrets: provision.SecretsOf(fleetFile), StateDir: f.dir, Log: slog.New(slog.DiscardHandler), Ready: func() { close(ready) },
-		})
+		defer close(done)
+		run(ctx)
 	}()
+	return func() {
+		cancel()
+		<-done
+	}, done
+}
+
+func (f *memoryField) releasePorts() {
+	for _, listener := range f.ports {
+		_ = listener.Close()
+	}
+	f.ports = nil
+}
+
+func (f *memoryField) StartServer(ctx context.Context, system int, fleetFile string) (err error) {
+	f.releasePorts()
+	ready := make(chan struct{})
+	var failure error
+	stop, ended := background(ctx, func(ctx context.Context) {
+		failure = server.Run(ctx, server.Options{
+			FleetFile: fleetFile, Secrets: provision.SecretsOf(fleetFile), StateDir: filepath.Dir(fleetFile),
+			Log: slog.New(slog.DiscardHandler), Ready: func() { close(ready) },
+		})
+	})
+	f.servers[system] = memoryServer{fleetFile, stop}
 	select {
 	case <-ended:
-		stop()
-		return err
+		return failure
 	case <-ready:
+		return nil
 	}
-	f.fleetFile, f.stopServer = fleetFile, func() {
-		stop()
-		<-ended
-	}
-	f.stops = append(f.stops, f.stopServer)
-	return nil
 }
 
 // CutServer stops the server, having no cable to pull.
-func (f *memoryField) CutServer(ctx context.Context, cut bool) error {
-	if !cut {
-		return f.StartServer(ctx, f.fleetFile)
+func (f *memoryField) CutServer(ctx context.Context, system int, cut bool) error {
+	if f.servers[system].stop(); cut {
+		return nil
 	}
-	f.stopServer()
+	return f.StartServer(ctx, system, f.servers[system].fleetFile)
+}
+
+func (f *memoryField) Start(ctx context.Context, n int, file string) (Gateway, error) {
+	config, err := groupcfg.Load(file)
+	if err != nil {
+		return nil, err
+	}
+	d := &f.devices[n]
+	a := agent.New(agent.Options{Device: config.Device, Network: d.port, Store: d.store, Clock: new(memnet.Clock), Log: slog.New(slog.DiscardHandler)})
+	d.stop, _ = background(ctx, a.Run)
+	_, err = a.Status(ctx)
+	return func(announce.UserID) api.Agent { return a }, err
+}
+
+func (f *memoryField) Stop(n int) {
+	if d := f.devices[n]; d.stop != nil {
+		d.stop()
+		d.port.Leave()
+	}
+}
+
+func (f *memoryField) SetLoss(n int, share float64) error {
+	f.devices[n].port.SetLoss(share)
 	return nil
 }
 
-func (f *memoryField) Start(ctx context.Context, n int, bundle string) (api.Agent, error) {
-	device := &groupcfg.Device{
-		User:       groupcfg.Profile{ID: userID(n), Organization: organization, Rights: groupcfg.DefaultRights},
-		Groups:     []groupcfg.Group{groupcfg.NewGroup(groupID, prose.L2GroupID(l2GroupID).IPv4())},
-		OffNetwork: groupcfg.OffNetwork{Timing: f.options.Timing},
-		Location:   groupcfg.LocationSource{Fixed: new(position(n))},
-	}
-	if bundle != "" {
-		config, err := groupcfg.Load(bundle)
-		if err != nil {
-			return nil, err
-		}
-		device = config.Bundle.Device
-	}
-	ctx, stop := context.WithCancel(ctx)
-	f.stops = append(f.stops, stop)
-	a := agent.New(agent.Options{
-		Device: device, Network: f.lan.Plug(), Store: new(agent.MemoryStore), Clock: new(memnet.Clock), Log: slog.New(slog.DiscardHandler),
-	})
-	f.running.Go(func() { a.Run(ctx) })
-	_, err := a.Status(ctx)
-	return a, err
+func (f *memoryField) SetApart(n int, apart bool) error {
+	f.devices[n].port.SetApart(apart)
+	return nil
 }
 
 func (f *memoryField) Close() {
-	for _, stop := range f.stops {
-		stop()
+	for n := range f.devices {
+		f.Stop(n)
 	}
-	f.running.Wait()
+	for _, s := range f.servers {
+		if s.stop != nil {
+			s.stop()
+		}
+	}
+	f.releasePorts()
 	_ = os.RemoveAll(f.dir)
 }

@@ -2,7 +2,10 @@
 
 package drill
 
-import "github.com/mcue/mcue/internal/lan"
+import (
+	"github.com/mcue/mcue/internal/lan"
+	"github.com/mcue/mcue/internal/scenario"
+)
 
 // InNamespaces needs Linux.
-func InNamespaces(Options) (Field, error) { return nil, lan.ErrNoNamespaces }
+func InNamespaces(*scenario.Scenario) (Field, error) { return nil, lan.ErrNoNamespaces }

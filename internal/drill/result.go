@@ -1,135 +1,76 @@
 package drill
 
 import (
-	"context"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/display"
+	"github.com/mcue/mcue/internal/debrief"
 )
 
-// Result is the outcome of a drill. The counts are of the devices other than the originator.
-type Result struct {
-	Passed             bool       `json:"passed"`
-	Network            string     `json:"network"`
-	Devices            int        `json:"devices"`
-	Loss               float64    `json:"loss"`
-	Timing             string     `json:"timing"`
-	Heard              int        `json:"heard"`
-	Acknowledged       int        `json:"acknowledged"`
-	CancelHeard        int        `json:"cancel_heard"`
-	CancelAcknowledged int        `json:"cancel_acknowledged"`
-	Listeners          []Listener `json:"listeners"`
-	Scenario           Scenario   `json:"scenario"`
-	Checks             []Check    `json:"checks"`
-}
-
-// Listener is one device's part, in milliseconds after the alert or after its cancel. Nil means never.
-type Listener struct {
-	Name               string   `json:"name"`
-	Joined             *float64 `json:"joined_ms,omitzero"`
-	Heard              *float64 `json:"heard_ms"`
-	Acknowledged       *float64 `json:"acknowledged_ms"`
-	CancelHeard        *float64 `json:"cancel_heard_ms"`
-	CancelAcknowledged *float64 `json:"cancel_acknowledged_ms"`
-}
-
-func (l Listener) missed() bool {
-	return l.Heard == nil || l.Acknowledged == nil || l.CancelHeard == nil || l.CancelAcknowledged == nil
-}
-
-func between(from, to time.Time) *float64 { return new(float64(to.Sub(from).Microseconds()) / 1000) }
-
-// result asks each device what it knows, as its user would.
-func (r *run) result(ctx context.Context) (Result, error) {
-	result := Result{Passed: true, Network: r.field.Name(), Devices: r.Devices, Loss: r.Loss, Timing: r.Timing.String()}
-	result.Scenario, result.Checks = r.Scenario, append([]Check{}, r.checks...)
-	result.Passed = !slices.ContainsFunc(r.checks, func(c Check) bool { return !c.Held })
-	origin, err := r.agents[0].Status(ctx)
-	if err != nil {
-		return Result{}, err
+// result is read from the devices' journals, so it is what their users were shown.
+func (r *run) result() debrief.Result {
+	result := debrief.Result{
+		Scenario: r.Name, About: r.About, Network: r.field.Name(), Began: r.began, Duration: debrief.Milliseconds(max(r.since(time.Now()), 0)),
+		Devices: len(r.Devices), Loss: r.Loss, Timing: r.Timing.String(), TFE1: r.TFE1.String(), TFE2: r.TFE2.String(), Checks: r.checks, Steps: r.story,
 	}
-	own := origin.Alert
-	confirmed := func(roster []api.Confirmation, user announce.UserID, from time.Time, count *int) *float64 {
-		i := slices.IndexFunc(roster, func(c api.Confirmation) bool { return c.User == user })
-		if i < 0 {
-			return nil
+	for i, a := range r.alerts {
+		until := time.Now()
+		if next := slices.IndexFunc(r.alerts[i+1:], func(b *alert) bool { return b.step.Who[0] == a.step.Who[0] }); next >= 0 {
+			until = r.alerts[i+1+next].raised
 		}
-		*count++
-		return between(from, roster[i].At)
+		r.addAlert(&result, a, until)
 	}
+	for n, journal := range r.journals {
+		result.Timelines = append(result.Timelines, debrief.Timeline{Device: string(r.Devices[n].Name), Moments: r.moments(journal)})
+	}
+	return result.Conclude()
+}
 
-	for n := 1; n < r.Devices; n++ {
-		status, err := r.agents[n].Status(ctx)
-		if err != nil {
-			return Result{}, fmt.Errorf("%s: %w", name(n), err)
-		}
-		l := Listener{
-			Name:               name(n),
-			Acknowledged:       confirmed(own.AcknowledgedBy, userID(n), own.RaisedAt, &result.Acknowledged),
-			CancelAcknowledged: confirmed(own.CancelAcknowledgedBy, userID(n), own.CancelledAt, &result.CancelAcknowledged),
-		}
-		if n == r.Devices-1 {
-			l.Joined = between(own.RaisedAt, r.joined)
-		}
-		if len(status.Heard) > 0 {
-			alert := status.Heard[0]
-			l.Heard = between(own.RaisedAt, alert.FirstHeardAt)
-			result.Heard++
-			if alert.State == api.Cancelled {
-				l.CancelHeard = between(own.CancelledAt, alert.EndedAt)
-				result.CancelHeard++
+func (r *run) addAlert(result *debrief.Result, a *alert, until time.Time) {
+	type key struct {
+		t    api.EventType
+		user announce.UserID
+	}
+	firsts := func(journal []api.Event) map[key]time.Time {
+		found := make(map[key]time.Time)
+		for _, e := range slices.Backward(journal) {
+			if !e.Time.Before(a.raised) && e.Time.Before(until) {
+				found[key{e.Type, e.User}] = e.Time
 			}
 		}
-		result.Listeners, result.Passed = append(result.Listeners, l), result.Passed && !l.missed()
+		return found
 	}
-	return result, nil
+	after := func(from, moment time.Time) *float64 {
+		if from.IsZero() || moment.IsZero() {
+			return nil
+		}
+		return new(debrief.Milliseconds(moment.Sub(from)))
+	}
+	from := a.step.Who[0]
+	originator, own := r.userID(from), firsts(r.journals[r.Device(from)])
+	cancelled := own[key{api.EventCancelling, originator}]
+	result.Alerts = append(result.Alerts, debrief.Alert{
+		By: string(from), Group: string(a.step.Group), Raised: debrief.Milliseconds(r.since(a.raised)), Cancelled: after(r.began, cancelled),
+	})
+	for _, name := range a.step.Others {
+		user, theirs := r.userID(name), firsts(r.journals[r.Device(name)])
+		result.Listeners = append(result.Listeners, debrief.Listener{
+			Alert: len(result.Alerts), Name: string(name), Joined: after(a.raised, theirs[key{api.EventStarted, user}]),
+			Heard: after(a.raised, theirs[key{api.EventHeard, originator}]), Acknowledged: after(a.raised, own[key{api.EventAcknowledged, user}]),
+			CancelHeard: after(cancelled, theirs[key{api.EventHeardCancelled, originator}]), CancelAcknowledged: after(cancelled, own[key{api.EventCancelAcknowledged, user}]),
+		})
+	}
 }
 
-// Print writes the table and the verdict. Of a large drill it shows the first few, the last, and all who were missed.
-func (r Result) Print(p *display.Printer) {
-	const shown = 12
-	cell := func(ms *float64, never string) string {
-		if ms == nil {
-			return never
-		}
-		return fmt.Sprintf("%6.1f ms", *ms)
-	}
-	rows := []display.Row{{Style: display.Quiet, Cells: []string{"DEVICE", "ALERT HEARD", "CONFIRMED", "CANCEL HEARD", "CONFIRMED", ""}}}
-	for i, l := range r.Listeners {
-		row := display.Row{Cells: []string{
-			l.Name, cell(l.Heard, "MISSED"), cell(l.Acknowledged, "NOT CONFIRMED"), cell(l.CancelHeard, "MISSED"), cell(l.CancelAcknowledged, "NOT CONFIRMED"), "",
-		}}
-		if l.Joined != nil {
-			row.Cells[5] = fmt.Sprintf("switched on at %.0f ms", *l.Joined)
-		}
-		if l.missed() {
-			row.Style = display.Alarm
-		}
-		if i < shown || l.Joined != nil || l.missed() {
-			rows = append(rows, row)
+// moments leaves out the confirmations, which are in the listeners' rows.
+func (r *run) moments(journal []api.Event) []debrief.Moment {
+	moments := []debrief.Moment{}
+	for _, e := range journal {
+		if what := debrief.Phrase(e.Type, shortName(e.User)); what != "" && !r.began.IsZero() && !e.Time.Before(r.began) {
+			moments = append(moments, debrief.Moment{At: debrief.Milliseconds(e.Time.Sub(r.began)), Type: e.Type, What: what})
 		}
 	}
-	p.Table("", rows)
-	if hidden := len(r.Listeners) + 1 - len(rows); hidden > 0 {
-		p.Linef(display.Quiet, "and %d more, who missed nothing; --json lists all", hidden)
-	}
-	p.Blank()
-	for _, check := range r.Checks {
-		if check.Held {
-			p.Linef(display.Plain, "yes  %s", check.Claim)
-		} else {
-			p.Linef(display.Alarm, "NO   %s", check.Claim)
-		}
-	}
-
-	style, verdict := display.Good, "PASSED"
-	if !r.Passed {
-		style, verdict = display.Alarm, "FAILED"
-	}
-	p.Linef(style, "%s: of %s, %d heard the alert and %d confirmed it; %d heard the cancel and %d confirmed it.",
-		verdict, display.Count(len(r.Listeners), "listener"), r.Heard, r.Acknowledged, r.CancelHeard, r.CancelAcknowledged)
+	return moments
 }

@@ -17,9 +17,9 @@ const MaxHosts = 1023
 // LAN is one bridge. It is not safe for concurrent use.
 type LAN struct {
 	// Switch holds the bridge and its ports.
-	Switch *Host
-	bridge *netlink.Bridge
-	ports  int
+	Switch          *Host
+	bridge, farSide *netlink.Bridge
+	ports           int
 }
 
 // New makes a LAN with no hosts.
@@ -33,16 +33,12 @@ func New() (*LAN, error) {
 	_ = host.Sysctl("bridge/bridge-nf-call-iptables", "0")
 	_ = host.Sysctl("bridge/bridge-nf-call-ip6tables", "0")
 
-	l := &LAN{Switch: host, bridge: &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs()}}
-	l.bridge.Name = Bridge
-	if err = host.LinkAdd(l.bridge); err == nil {
-		err = host.LinkSetUp(l.bridge)
-	}
+	bridge, err := addBridge(host, Bridge)
 	if err != nil {
 		host.Close()
-		return nil, fmt.Errorf("make a bridge: %w", err)
+		return nil, err
 	}
-	return l, nil
+	return &LAN{Switch: host, bridge: bridge}, nil
 }
 
 // Plug gives a host an interface on the LAN, and returns the name of its port on the switch once it carries traffic.
@@ -74,6 +70,34 @@ func (l *LAN) Plug(h *Host, name string, addrs ...netip.Prefix) (port string, er
 		time.Sleep(time.Millisecond)
 	}
 	return "", fmt.Errorf("%s did not come up", name)
+}
+
+// SetApart moves a port to a second bridge, or back. Its link stays up, as when a radio goes out of range.
+func (l *LAN) SetApart(port string, apart bool) error {
+	bridge := l.bridge
+	if apart && l.farSide == nil {
+		var err error
+		if l.farSide, err = addBridge(l.Switch, "br1"); err != nil {
+			return err
+		}
+	}
+	if apart {
+		bridge = l.farSide
+	}
+	return l.Switch.LinkSetMasterByIndex(Named(port), bridge.Index)
+}
+
+func addBridge(host *Host, name string) (*netlink.Bridge, error) {
+	bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs()}
+	bridge.Name = name
+	err := host.LinkAdd(bridge)
+	if err == nil {
+		err = host.LinkSetUp(bridge)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("make a bridge: %w", err)
+	}
+	return bridge, nil
 }
 
 func operational(h *Host, name string) bool {

@@ -81,7 +81,7 @@ func (s *System) restoreAlert(alert *Alert) {
 		alert.From = "" // Nobody is left to ask, so a dispatcher here can cancel it.
 	}
 	if len(alert.Names)+len(alert.Partners) > 0 {
-		s.groupOrStub(alert.Key.Group)
+		s.ensureGroup(alert.Key.Group)
 	}
 	if g := s.groups[alert.Key.Group]; g != nil && g.key == alert.Key.Group {
 		g.alerts[alert.Key.User] = alert

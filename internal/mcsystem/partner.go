@@ -92,7 +92,9 @@ func (s *System) PartnerUp(now time.Time, system groupcfg.SystemName) {
 	s.repeatAffiliations(system)
 	s.ask(system, extension(mcxml.Extension{Resync: mcxml.False}), nil)
 	for _, alert := range s.alerts() {
-		s.tellPartner(alert, system, nil)
+		if s.tellPartner(alert, system, nil); alert.From == system {
+			s.reportAgain(alert)
+		}
 	}
 }
 

@@ -104,18 +104,17 @@ func (s *System) mayAlertOn(r *Regroup, user announce.UserID) bool {
 func (s *System) install(r *Regroup) {
 	r.proposed, s.regroups[r.key] = false, r
 	for _, id := range append([]announce.GroupID{r.ID}, r.Groups...) {
-		s.groupOrStub(id)
+		s.ensureGroup(id)
 	}
 	maps.Copy(s.stirred, s.clientsOf(r))
 }
 
-// groupOrStub gives alerts a place on a regroup, or on a partner's group that the fleet file does not list.
-func (s *System) groupOrStub(id announce.GroupID) *group {
+// ensureGroup gives alerts a place on a regroup, or on a partner's group that the fleet file does not list.
+func (s *System) ensureGroup(id announce.GroupID) {
 	if s.groups[id.Canonical()] == nil {
 		g := s.newGroup(&groupcfg.Group{ID: id})
 		g.stub, s.groups[g.key] = true, g
 	}
-	return s.groups[id.Canonical()]
 }
 
 func (s *System) dropUnusedStubs() {

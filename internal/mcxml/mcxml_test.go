@@ -152,3 +152,13 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestRegroupExamplesAreRead(t *testing.T) {
+	for name, want := range map[string][3]int{"groups": {2, 0, 0}, "users": {0, 2, 0}, "remove": {0, 0, 1}} {
+		body, err := Decode(typeRegroup, []byte(testenv.ReadFile(t, testenv.Reference(t, "3gpp/examples/regroup-"+name+".xml"))))
+		testenv.Must(t, err)
+		if r := body.Regroups[0]; r.ID == "" || r.Template == "" || len(r.Groups) != want[0] || len(r.Users) != want[1] || r.Remove != (want[2] == 1) {
+			t.Errorf("%s reads as %+v", name, r)
+		}
+	}
+}

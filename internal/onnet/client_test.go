@@ -32,6 +32,8 @@ func describe(body mcxml.Body) string {
 	switch {
 	case body.Presence != nil:
 		return fmt.Sprint("publish ", body.Presence.Tuples[0].Groups)
+	case body.Regroups != nil:
+		return "regroup"
 	case body.Info == nil:
 		return fmt.Sprint("report ", body.Location.Report.ID, body.Location.Report.Triggers)
 	case body.Info.Alert == mcxml.True:
@@ -181,5 +183,30 @@ func TestAlertKeepsItsGroupAndAliasAcrossAnOutage(t *testing.T) {
 		if s.sends(0, ""); s.last.Body.Info.Alias != "chief" || s.Affiliation("g") != "affiliated" {
 			t.Errorf("the alert was %+v, and the group is %s", s.last.Body.Info, s.Affiliation("g"))
 		}
+	}
+}
+
+// Another maker's server sends none of our elements: no result, and no cancel to a user who has left.
+func TestRegroupWithAPlainServer(t *testing.T) {
+	s := newScene(t, State{ClientID: "c"})
+	notify := func(groups ...announce.GroupID) {
+		s.Receive(s.now, mcxml.Body{Presence: &mcxml.Presence{User: "sip:a@x", Tuples: []mcxml.Tuple{{Client: "c", Groups: groups}}}})
+	}
+	regroup := mcxml.Regroup{ID: "sip:r@x", Template: "sip:t@x", Groups: []announce.GroupID{"sip:g@x", "sip:h@x"}}
+	notify(regroup.Groups...)
+	var outcome Outcome
+	s.RequestRegroup(s.now, regroup, func(o Outcome, result *mcxml.RegroupResult) {
+		if outcome = o; result != nil {
+			t.Errorf("it made up the result %+v", result)
+		}
+	})
+	s.sends(0, "regroup")
+	s.Answered(s.now, s.last.ID, mcxml.Acceptance())
+	s.Receive(s.now, mcxml.Body{Regroups: []mcxml.Regroup{regroup}})
+	s.sends(resultPatience, "")
+	notify("sip:h@x")
+	stays := !s.Regroups()[0].Ended
+	if notify(); outcome.Result != Accepted || !stays || !s.Regroups()[0].Ended {
+		t.Errorf("the outcome is %+v; it stayed with one group: %v; now %+v", outcome, stays, s.Regroups())
 	}
 }

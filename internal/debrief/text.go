@@ -1,0 +1,73 @@
+package debrief
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/mcue/mcue/internal/display"
+)
+
+// Verdict returns the result in one sentence.
+func (r Result) Verdict() string {
+	word := "PASSED"
+	if !r.Passed {
+		word = "FAILED"
+	}
+	text := fmt.Sprintf("%s: of %s, %d heard the alert and %d confirmed it; %d heard the cancel and %d confirmed it.",
+		word, display.Count(len(r.Listeners), "listener"), r.Heard, r.Acknowledged, r.CancelHeard, r.CancelAcknowledged)
+	if len(r.Alerts) > 1 {
+		text = strings.Replace(text, ", ", fmt.Sprintf(" to %d alerts, ", len(r.Alerts)), 1)
+	}
+	return text
+}
+
+// cells returns a listener's four times in words.
+func (r Result) cells(l Listener) []string {
+	cell := func(ms *float64, never string) string {
+		if ms == nil {
+			return never
+		}
+		return fmt.Sprintf("%6.1f ms", *ms)
+	}
+	cells := []string{cell(l.Heard, "MISSED"), cell(l.Acknowledged, "NOT CONFIRMED"), cell(l.CancelHeard, "MISSED"), cell(l.CancelAcknowledged, "NOT CONFIRMED")}
+	if r.Alerts[l.Alert-1].Cancelled == nil {
+		cells[2], cells[3] = "-", "-"
+	}
+	return cells
+}
+
+// Print writes the tables and the verdict. Of a large drill it shows the first few, those who joined late, and all who were missed.
+func (r Result) Print(p *display.Printer) {
+	const shown = 12
+	for n, alert := range r.Alerts {
+		if len(r.Alerts) > 1 {
+			p.Linef(display.Plain, "The alert of %s on %s, at %.3f s:", alert.By, alert.Group, alert.Raised/1000)
+		}
+		rows, listeners := []display.Row{{Style: display.Quiet, Cells: []string{"DEVICE", "ALERT HEARD", "CONFIRMED", "CANCEL HEARD", "CONFIRMED", ""}}}, r.listenersOf(n+1)
+		for i, l := range listeners {
+			row := display.Row{Cells: append([]string{l.Name}, r.cells(l)...)}
+			if l.Joined != nil {
+				row.Cells = append(row.Cells, fmt.Sprintf("switched on at %.0f ms", *l.Joined))
+			}
+			if l.Missed {
+				row.Style = display.Alarm
+			}
+			if i < shown || l.Joined != nil || l.Missed {
+				rows = append(rows, row)
+			}
+		}
+		p.Table("", rows)
+		if hidden := len(listeners) + 1 - len(rows); hidden > 0 {
+			p.Linef(display.Quiet, "and %d more, who missed nothing; --json lists all", hidden)
+		}
+		p.Blank()
+	}
+	for _, check := range r.Checks {
+		if check.Held {
+			p.Linef(display.Plain, "yes  %s", check.Claim)
+		} else {
+			p.Linef(display.Alarm, "NO   %s (on %s)", check.Claim, strings.Join(check.FailedOn[:min(len(check.FailedOn), shown)], ", "))
+		}
+	}
+	p.Linef(map[bool]display.Style{true: display.Good, false: display.Alarm}[r.Passed], "%s", r.Verdict())
+}
