@@ -14,11 +14,9 @@ type kind uint64
 const (
 	kindSealed kind = iota + 1
 	kindMONP
+	// From here on, each kind is a [Type], in the same order.
 	kindRollCall
-	kindCancelRollCall
-	kindAnswer
-	kindReceipt
-	kindInquiry
+	lastKind = kindRollCall + kind(lastType-RollCall)
 )
 
 // companion is every companion message, and the content of a sealed frame.
@@ -93,7 +91,7 @@ func (d *CompanionDecoder) unmarshal(data []byte) error {
 	d.scratch = companion{}
 	err := cbor.Unmarshal(data, &d.scratch)
 	switch {
-	case d.scratch.Version > companionVersion || d.scratch.Kind > kindInquiry:
+	case d.scratch.Version > companionVersion || d.scratch.Kind > lastKind:
 		return ErrUnknownKind
 	case err != nil:
 		return fmt.Errorf("%w: %w", ErrMalformed, err)

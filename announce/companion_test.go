@@ -25,6 +25,8 @@ func TestCompanionVectors(t *testing.T) {
 		"a4 0001 0104" + hexAbout: {Type: announce.CancelRollCall},
 		"a7 0001 0105" + hexAbout + sender + "05 42 6f6b 0809": {Type: announce.Answer, Sender: "sip:b@x", Note: "ok", Serial: 9},
 		"a6 0001 0106" + hexAbout + sender + "0809":            {Type: announce.Receipt, Sender: "sip:b@x", Serial: 9},
+		"a5 0001 0108" + hexAbout + sender:                     {Type: announce.Accepted, Sender: "sip:b@x"},
+		"a5 0001 0109" + hexAbout + sender:                     {Type: announce.CancelAccepted, Sender: "sip:b@x"},
 		"a4 0001 0107" + hexAbout:                              {Type: announce.Inquiry},
 	} {
 		m.Group, m.Originator = "sip:g@x", "sip:a@x"

@@ -1,6 +1,7 @@
 package announce
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 )
@@ -43,6 +44,11 @@ const (
 	Receipt
 	// Inquiry asks the originator of a lost alert to repeat its cancel, if it has cancelled.
 	Inquiry
+	// Accepted and CancelAccepted are a gateway's word that a server has taken the alert, or its cancel.
+	Accepted
+	CancelAccepted
+
+	lastType = CancelAccepted
 )
 
 // Standard reports whether t is a MONP message rather than a companion message.
@@ -52,7 +58,7 @@ func (t Type) String() string {
 	names := [...]string{
 		Alert: "ALERT", AlertAck: "ALERT ACK", Cancel: "CANCEL", CancelAck: "CANCEL ACK",
 		RollCall: "ROLL CALL", CancelRollCall: "CANCEL ROLL CALL",
-		Answer: "ANSWER", Receipt: "RECEIPT", Inquiry: "INQUIRY",
+		Answer: "ANSWER", Receipt: "RECEIPT", Inquiry: "INQUIRY", Accepted: "ACCEPTED", CancelAccepted: "CANCEL ACCEPTED",
 	}
 	if t == 0 || int(t) >= len(names) {
 		return fmt.Sprintf("type %d", uint8(t))
@@ -116,6 +122,15 @@ type View struct {
 	Stamp Stamp
 }
 
+// Message returns a copy that outlives the datagram.
+func (v *View) Message() Message {
+	return Message{
+		Type: v.Type, Service: v.Service, Group: GroupID(v.Group), Originator: UserID(v.Originator), Sender: UserID(v.Sender),
+		Organization: string(v.Organization), Location: bytes.Clone(v.Location),
+		Roll: Roll{v.Roll.Salt, v.Roll.Probes, bytes.Clone(v.Roll.Bits)}, Note: string(v.Note), Serial: v.Serial, Stamp: v.Stamp,
+	}
+}
+
 // Errors from encoding and decoding.
 var (
 	// ErrTooLong means that a message does not fit in [MaxDatagram].
@@ -139,7 +154,7 @@ func (m Message) Encode() ([]byte, error) {
 
 func (m Message) check() error {
 	switch {
-	case m.Type < Alert || m.Type > Inquiry:
+	case m.Type < Alert || m.Type > lastType:
 		return fmt.Errorf("%w: %v", ErrMalformed, m.Type)
 	case m.Group == "" || m.Originator == "" || (m.Sender == "" && m.Type.hasSender()):
 		return fmt.Errorf("%w: %v lacks an ID", ErrMalformed, m.Type)
@@ -150,7 +165,7 @@ func (m Message) check() error {
 }
 
 func (t Type) hasSender() bool {
-	return t == AlertAck || t == Cancel || t == CancelAck || t == Answer || t == Receipt
+	return t != Alert && t != RollCall && t != CancelRollCall && t != Inquiry
 }
 
 func withinLimit(datagram []byte, err error) ([]byte, error) {

@@ -16,7 +16,7 @@ func drawMessage(t *rapid.T) announce.Message {
 		return strings.Repeat(string([]byte{rapid.Byte().Draw(t, label)}), rapid.IntRange(least, most).Draw(t, label+" length"))
 	}
 	m := announce.Message{
-		Type:       announce.Type(rapid.IntRange(int(announce.Alert), int(announce.Inquiry)).Draw(t, "type")),
+		Type:       announce.Type(rapid.IntRange(int(announce.Alert), int(announce.CancelAccepted)).Draw(t, "type")),
 		Group:      announce.GroupID(text("group", 1, 255)),
 		Originator: announce.UserID(text("originator", 1, 255)),
 	}
@@ -35,7 +35,7 @@ func drawMessage(t *rapid.T) announce.Message {
 	case announce.Receipt:
 		m.Serial = rapid.Uint32().Draw(t, "serial")
 		fallthrough
-	case announce.AlertAck, announce.Cancel, announce.CancelAck:
+	case announce.AlertAck, announce.Cancel, announce.CancelAck, announce.Accepted, announce.CancelAccepted:
 		m.Sender = announce.UserID(text("sender", 1, 255))
 	case announce.Inquiry:
 	}

@@ -16,7 +16,7 @@ func (m *Machine) Respond(now time.Time, user announce.UserID, note string) erro
 	for _, e := range m.entriesOf(user) {
 		switch {
 		case e.State == HeardCancelled:
-		case m.canReply(e):
+		case m.canReply(e) || e.OnServer:
 			if err != nil { // One serial, so that an originator who hears it on two groups has one answer.
 				serial = m.random.Uint32()
 			}
@@ -52,7 +52,7 @@ func (m *Machine) advanceAnswer(now time.Time, e *entry) {
 	if e.longLost(now) && now.Sub(e.Answer.At) > sameEmergency {
 		e.answer = cadence{}
 	}
-	if e.answer.fire(now, period, m.random) && m.canReply(e) {
+	if e.answer.fire(now, period, m.random) && (m.canReply(e) || e.OnServer) {
 		answer := m.reply(announce.Answer, e)
 		answer.Note, answer.Serial = e.Answer.Note, e.Answer.Serial
 		m.send(answer)
@@ -61,9 +61,14 @@ func (m *Machine) advanceAnswer(now time.Time, e *entry) {
 
 func (m *Machine) receiveReceipt(now time.Time, e *entry, v *announce.View) {
 	m.scratch = announce.AppendCanonical(m.scratch[:0], v.Sender)
-	if e.answer.next.IsZero() || v.Serial != e.Answer.Serial || announce.UserID(m.scratch) != m.self {
-		return
+	if announce.UserID(m.scratch) == m.self {
+		m.noteReceipt(now, e, v.Serial)
 	}
-	e.Answer.Delivered, e.answer = now, cadence{}
-	m.tellHeard(AnswerDelivered, e)
+}
+
+func (m *Machine) noteReceipt(now time.Time, e *entry, serial uint32) {
+	if !e.answer.next.IsZero() && serial == e.Answer.Serial {
+		e.Answer.Delivered, e.answer = now, cadence{}
+		m.tellHeard(AnswerDelivered, e)
+	}
 }

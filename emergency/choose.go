@@ -47,6 +47,12 @@ func (m *Machine) Target() announce.GroupID {
 	return ""
 }
 
+// MayRaise returns the error that [Machine.Raise] would.
+func (m *Machine) MayRaise(group announce.GroupID) error {
+	_, err := m.authorise(group)
+	return err
+}
+
 // authorise applies the checks of 12.2.3.1.
 func (m *Machine) authorise(id announce.GroupID) (*group, error) {
 	if m.config.ForbidAlert {

@@ -25,6 +25,9 @@ const (
 	CancelStarted
 	CancelAcknowledged
 	CancelFinished
+	// Relayed and CancelRelayed mean that a gateway has had it accepted by a server.
+	Relayed
+	CancelRelayed
 
 	AlertHeard
 	AlertVerified
@@ -39,6 +42,7 @@ func (k EventKind) String() string {
 	names := [...]string{
 		Raised: "raised", Resumed: "resumed", Acknowledged: "acknowledged", Answered: "responded",
 		CancelStarted: "cancelling", CancelAcknowledged: "cancel-acknowledged", CancelFinished: "cancelled",
+		Relayed: "relayed", CancelRelayed: "cancel-relayed",
 		AlertHeard: "heard", AlertVerified: "heard-verified", AlertMoved: "heard-moved",
 		AlertCancelled: "heard-cancelled", AlertLost: "heard-lost", AnswerDelivered: "response-delivered",
 	}

@@ -22,7 +22,7 @@ func (e *entry) longLost(now time.Time) bool {
 
 // receiveAboutOther handles a message about the user whose canonical ID is in m.scratch.
 func (m *Machine) receiveAboutOther(now time.Time, g *group, v *announce.View) Outcome {
-	if v.Type == announce.AlertAck || v.Type == announce.CancelAck || v.Type == announce.Answer {
+	if v.Type == announce.AlertAck || v.Type == announce.CancelAck || v.Type == announce.Answer || v.Type > announce.Inquiry {
 		return Handled
 	}
 	e, outcome := match(m.heard.byUser[heardKey{g.key, announce.UserID(m.scratch)}], v)
@@ -98,11 +98,11 @@ func (m *Machine) receiveAlert(now time.Time, g *group, e *entry, v *announce.Vi
 	case e.State == HeardLost:
 		news = AlertHeard
 	}
-	if e.Stamp != v.Stamp {
-		m.effects.SaveHeard = true
+	if e.Stamp != v.Stamp && (v.Stamp.Run != 0 || v.Stamp.Alert != e.Stamp.Alert) { // A gateway's copy of a server's alert has no runs.
+		e.Stamp, m.effects.SaveHeard = v.Stamp, true
 	}
 	firstOnAir := !m.onAir(now, e)
-	e.State, e.Stamp, e.Service, e.LastHeard, e.heardOnAir, e.Ended = HeardActive, v.Stamp, v.Service, now, now, time.Time{}
+	e.State, e.Service, e.LastHeard, e.heardOnAir, e.Ended = HeardActive, v.Service, now, now, time.Time{}
 	moved := e.updateLocation(v.Location)
 
 	if news != 0 {

@@ -37,8 +37,20 @@ func (m *Machine) receiveAboutSelf(now time.Time, g *group, v *announce.View) Ou
 		return m.enrol(now, &o.cancelAcks, CancelAcknowledged, v)
 	case v.Type == announce.Answer:
 		return m.receiveAnswer(now, g, v)
+	case v.Type == announce.Accepted:
+		m.noteRelay(&o.RelayedBy, Relayed, v)
+	case v.Type == announce.CancelAccepted && o.State != OwnActive:
+		m.noteRelay(&o.CancelRelayedBy, CancelRelayed, v)
 	}
 	return Handled
+}
+
+// noteRelay believes an unsealed word only on an open group.
+func (m *Machine) noteRelay(by *announce.UserID, kind EventKind, v *announce.View) {
+	if *by == "" && (!v.Stamp.IsZero() || m.own.Group.Security == Open) {
+		*by, m.effects.SaveOwn = announce.UserID(v.Sender), true
+		m.tell(Event{Kind: kind, Group: m.own.Group.ID, User: *by, Verified: !v.Stamp.IsZero()})
+	}
 }
 
 // reassert brings the alert back on listeners that believed a cancel which its user never gave.
@@ -80,22 +92,31 @@ func (m *Machine) enrol(now time.Time, r *roster, kind EventKind, v *announce.Vi
 	return Handled
 }
 
-func (m *Machine) receiveAnswer(now time.Time, g *group, v *announce.View) Outcome {
+// noteAnswer puts an answer on the roster, and returns who gave it, or nil.
+func (m *Machine) noteAnswer(now time.Time, on Group, v *announce.View) (*member, Outcome) {
 	o, verified := m.own, !v.Stamp.IsZero()
 	m.scratch = announce.AppendCanonical(m.scratch[:0], v.Sender)
 	member, news := o.answers.add(now, m.scratch, v)
 	switch {
 	case member == nil:
-		return RosterFull
-	case member.Verified && !verified && (g.Security != Open || v.Serial != member.Serial): // An open regroup's copy of it still needs its receipt.
-		return Unverified
+		return nil, RosterFull
+	case member.Verified && !verified && (on.Security != Open || v.Serial != member.Serial): // An open regroup's copy of it still needs its receipt.
+		return nil, Unverified
 	case news != nothingNew || (v.Serial != member.Serial && v.Serial != member.replacedSerial):
 		member.replacedSerial = member.Serial
 		member.At, member.Serial, member.Note = now, v.Serial, string(v.Note)
 		m.effects.SaveOwn = true
 		m.tell(Event{Kind: Answered, Group: o.Group.ID, User: member.User, Note: member.Note, Verified: verified})
 	}
+	return member, Handled
+}
 
+func (m *Machine) receiveAnswer(now time.Time, g *group, v *announce.View) Outcome {
+	o, verified := m.own, !v.Stamp.IsZero()
+	member, outcome := m.noteAnswer(now, g.Group, v)
+	if member == nil {
+		return outcome
+	}
 	if !m.mayReply(now, verified) {
 		return ReplyWithheld
 	}

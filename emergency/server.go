@@ -16,27 +16,40 @@ type ServerAlert struct {
 	User                announce.UserID
 	Organization, Alias string
 	Location            *announce.Location
+	// Unverified means that a gateway heard it unsealed, and Lost that no gateway hears it any more.
+	Unverified, Lost bool
 }
 
 // HearServerAlert lists an alert, or refreshes the entry that it has. It then does not lapse with TFE1.
-// In a group with a key the server's word counts as verified.
+// In a group with a key the server's word counts as verified, unless it says otherwise.
 func (m *Machine) HearServerAlert(now time.Time, alert ServerAlert) Outcome {
 	key, verified := heardKey{alert.Group.Canonical(), alert.User.Canonical()}, false
 	if g := m.group(alert.Group); g != nil {
-		alert.Group, verified = g.ID, g.Security != Open
+		alert.Group, verified = g.ID, g.Security != Open && !alert.Unverified
 	}
 	var e *entry
-	if entries := m.heard.byUser[key]; len(entries) > 0 {
+	entries := m.heard.byUser[key]
+	if alert.Unverified {
+		if slices.ContainsFunc(entries, func(e *entry) bool { return e.Verified && e.State == HeardActive }) {
+			return Unverified
+		}
+		entries = slices.DeleteFunc(slices.Clone(entries), func(e *entry) bool { return e.Verified })
+	}
+	if len(entries) > 0 {
 		e = slices.MinFunc(entries, func(a, b *entry) int {
 			return cmp.Or(trust(b.Verified)-trust(a.Verified), cmp.Compare(a.State, b.State))
 		})
-	} else if m.heard.makeRoom(true) {
+	} else if m.heard.makeRoom(!alert.Unverified) {
 		e = &entry{key: key}
 		m.heard.add(e)
 	} else {
 		return HeardFull
 	}
 
+	if alert.Lost && e.State != 0 {
+		m.loseOnServer(now, e)
+		return Handled
+	}
 	var news EventKind
 	if verified && !e.Verified {
 		m.heard.markVerified(e)
@@ -61,17 +74,57 @@ func (m *Machine) HearServerAlert(now time.Time, alert ServerAlert) Outcome {
 	if m.dropSuperseded(e); news != 0 {
 		m.tellHeard(news, e)
 	}
-	m.refile(e)
+	if m.refile(e); alert.Lost {
+		m.loseOnServer(now, e)
+	}
 	return Handled
+}
+
+// loseOnServer leaves an entry to what is heard on the air: if nothing is, it is lost now.
+func (m *Machine) loseOnServer(now time.Time, e *entry) {
+	if e.OnServer {
+		if e.OnServer, e.LastHeard = false, e.heardOnAir; !m.onAir(now, e) {
+			e.LastHeard = now.Add(-m.config.TFE1)
+		}
+		m.advanceEntry(now, e)
+	}
+}
+
+// HearServerAnswer takes a person's answer to the own alert, and reports whether to confirm it.
+func (m *Machine) HearServerAnswer(now time.Time, from announce.UserID, note string, serial uint32) bool {
+	if m.own == nil {
+		return false
+	}
+	v := m.serverView(from)
+	v.Note, v.Serial = []byte(note), serial
+	member, _ := m.noteAnswer(now, m.own.Group, v)
+	return member != nil
+}
+
+// HearServerReceipt takes the confirmation of this user's answer to another.
+func (m *Machine) HearServerReceipt(now time.Time, from announce.UserID, serial uint32) {
+	for _, e := range m.entriesOf(from) {
+		m.noteReceipt(now, e, serial)
+		m.refile(e)
+	}
+}
+
+// serverView makes a member's reply to the own alert out of the server's word.
+func (m *Machine) serverView(member announce.UserID) *announce.View {
+	v := &announce.View{Sender: []byte(member)}
+	if m.own.Group.Security != Open {
+		v.Stamp = m.own.Stamp
+	}
+	return v
 }
 
 // onAir reports whether the alert itself has been heard off network within TFE1.
 func (m *Machine) onAir(now time.Time, e *entry) bool { return now.Sub(e.heardOnAir) < m.config.TFE1 }
 
 // HearServerCancel ends a user's alert on a group. If it is still announced off network, the next repeat brings it back.
-func (m *Machine) HearServerCancel(now time.Time, group announce.GroupID, user, by announce.UserID) {
-	for _, e := range m.entriesOn(group, user) {
-		if e.serverLags = false; e.State != HeardCancelled {
+func (m *Machine) HearServerCancel(now time.Time, alert ServerAlert, by announce.UserID) {
+	for _, e := range m.entriesOn(alert.Group, alert.User) {
+		if e.serverLags = false; e.State != HeardCancelled && (!e.Verified || !alert.Unverified) {
 			m.endUnheard(now, e, by)
 		}
 	}
@@ -113,10 +166,7 @@ func (m *Machine) ServerConfirms(now time.Time, t announce.Type, user announce.U
 	if o == nil {
 		return Handled
 	}
-	v := &announce.View{Sender: []byte(user)}
-	if o.Group.Security != Open {
-		v.Stamp = o.Stamp
-	}
+	v := m.serverView(user)
 	if t == announce.AlertAck {
 		return m.enrol(now, &o.acks, Acknowledged, v)
 	}

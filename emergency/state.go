@@ -71,6 +71,10 @@ type OwnAlert struct {
 	CancelAcks []Confirmation `cbor:"12,keyasint"`
 	Answers    []Confirmation `cbor:"13,keyasint"`
 
+	// RelayedBy and CancelRelayedBy are the gateways that say a server has accepted it.
+	RelayedBy       announce.UserID `cbor:"15,keyasint,omitzero"`
+	CancelRelayedBy announce.UserID `cbor:"16,keyasint,omitzero"`
+
 	// Regroups holds the canonical IDs of the regroups that it is announced on as well.
 	Regroups []announce.GroupID `cbor:"14,keyasint,omitempty"`
 }

@@ -32,6 +32,16 @@ type Device struct {
 	// Server is nil for a device that works off network only.
 	Server *Server `cbor:"7,keyasint,omitzero"`
 
+	Gateway    Gateway    `cbor:"8,keyasint,omitzero"`
+	Button     *Button    `cbor:"9,keyasint,omitzero"`
+	LoneWorker LoneWorker `cbor:"10,keyasint,omitzero"`
+	// Silent makes every alert that the user raises by hand a silent one.
+	Silent bool   `cbor:"11,keyasint,omitzero"`
+	Hooks  []Hook `cbor:"12,keyasint,omitempty"`
+	// MetricsListen and ConsoleListen are a host and port each, or empty.
+	MetricsListen string `cbor:"13,keyasint,omitzero"`
+	ConsoleListen string `cbor:"14,keyasint,omitzero"`
+
 	// Warnings holds what is allowed, but probably not meant.
 	Warnings []Warning `cbor:"-"`
 }
@@ -45,6 +55,8 @@ type OffNetwork struct {
 	LinkLocal bool `cbor:"4,keyasint,omitzero"`
 	// Rejoin, if set, is how often groups are left and joined again, for switches that snoop without a querier.
 	Rejoin time.Duration `cbor:"5,keyasint,omitzero"`
+	// BothIPVersions uses a group whose address is mapped from its layer-2 ID in IPv4 and in IPv6.
+	BothIPVersions bool `cbor:"6,keyasint,omitzero"`
 }
 
 // LocationSource says where the position comes from. With both set, Fixed serves until gpsd has a fix.

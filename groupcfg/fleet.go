@@ -19,9 +19,12 @@ type Fleet struct {
 	// common holds the settings that every device gets, and interfaces the exceptions.
 	common     Device
 	interfaces map[announce.UserID][]string
-	areas      []alertAreaEntry
-	index      groupIndex
-	needKeys   []*Group
+	gateways   map[announce.UserID]Gateway
+	// versionsSet means that the file says whether to use both IP versions. Otherwise relays do.
+	versionsSet bool
+	areas       []alertAreaEntry
+	index       groupIndex
+	needKeys    []*Group
 }
 
 // SupplyKeys gives a key to each group that is sealed but names no key file. It must be called before [Fleet.Device].
@@ -44,11 +47,20 @@ func (f *Fleet) Device(user Profile) *Device {
 	if own := f.interfaces[user.ID]; own != nil {
 		d.Interfaces = own
 	}
-	for _, id := range user.Groups {
-		d.Groups = append(d.Groups, f.index.lookUp(string(id)).ForMember(user.ID))
+	d.Groups, d.AlertAreas, d.Gateway = f.groupsOf(user), f.alertAreas(user, false), f.gateways[user.ID]
+	d.OffNetwork.BothIPVersions = d.OffNetwork.BothIPVersions || (d.Gateway.Relay && !f.versionsSet)
+	d.Gateway.Users = slices.Clone(d.Gateway.Users)
+	for i, hosted := range d.Gateway.Users {
+		d.Gateway.Users[i].Groups = f.groupsOf(hosted.Profile)
 	}
-	d.AlertAreas = f.alertAreas(user, false)
 	return &d
+}
+
+func (f *Fleet) groupsOf(user Profile) (groups []Group) {
+	for _, id := range user.Groups {
+		groups = append(groups, f.index.lookUp(string(id)).ForMember(user.ID))
+	}
+	return groups
 }
 
 // ServerAreas returns the alert areas that the server watches for a user (TS 23.280 10.10.1.2.3).

@@ -139,6 +139,14 @@ func (g *Group) Link() prose.Group {
 	return prose.Group{ID: g.ID, Address: g.Address, Priority: g.PPPP, Keys: g.Keys, SendPlain: g.SendPlain}
 }
 
+// OtherAddress returns the group's address in the other IP version. That is valid only if its own is mapped.
+func (g *Group) OtherAddress() netip.Addr {
+	if g.L2GroupID == nil || g.Address != mapped(*g.L2GroupID, g.Address.Is6()) {
+		return netip.Addr{}
+	}
+	return mapped(*g.L2GroupID, !g.Address.Is6())
+}
+
 // ForMember returns what a member's device may know: the parameters that the
 // tables mark for the UE, and the member list only if this member may ask for it.
 func (g *Group) ForMember(member announce.UserID) Group {

@@ -42,6 +42,8 @@ const (
 	RightRecommendAffiliation
 	// RightCancelOthers is our own. TS 24.484 has one right for cancelling any alert.
 	RightCancelOthers
+	// RightRelay is our own too. It lets a gateway tell the server of others' alerts, in their names.
+	RightRelay
 
 	// DefaultRights are a user's unless the device file or the fleet file says otherwise.
 	DefaultRights = RightAlert | RightCancel | RightOffNetwork
@@ -79,5 +81,6 @@ func rightNames() []rightName {
 		{RightAffiliateOthers, "affiliate-others", "allow-request-to-affiliate-other-users"},
 		{RightRecommendAffiliation, "recommend-affiliation", "allow-recommend-to-affiliate-other-users"},
 		{RightCancelOthers, "cancel-others", ""},
+		{RightRelay, "relay", ""},
 	}
 }

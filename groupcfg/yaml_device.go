@@ -11,7 +11,7 @@ import (
 )
 
 func (l *loader) device(root strictyaml.Node) *Device {
-	file := root.Map("user", "interfaces", "groups", "off_network", "location", "alert_areas", "server", "gateway")
+	file := root.Map(append([]string{"user", "interfaces", "groups", "off_network", "location", "alert_areas", "server", "gateway"}, controlKeys()...)...)
 	d := l.settings(file)
 	overlay(&d.Server, file.Get("server"), l.deviceServer)
 	l.onNetwork = d.Server != nil
@@ -35,13 +35,18 @@ func (l *loader) device(root strictyaml.Node) *Device {
 		d.User = l.deviceUser(user.Map(append(profileKeys(), "profile")...), index)
 	}
 	d.User.Groups = nil
+	var whole []Group
 	for i, entry := range entries {
 		// A list typed into the device's own file is meant for it. One in a group document is subject to that document's rules.
 		if entry.listTyped && !entry.listRuled {
 			entry.MayListMembers.Members = true
 		}
-		d.Groups[i] = entry.ForMember(d.User.ID)
+		d.Groups[i], whole = entry.ForMember(d.User.ID), append(whole, entry.Group)
 		d.User.Groups = append(d.User.Groups, entry.ID)
+	}
+	l.deviceGateway(file.Get("gateway"), &d, whole)
+	if !file.Get("off_network").Peek("both_ip_versions").Present() {
+		d.OffNetwork.BothIPVersions = d.Gateway.Relay
 	}
 	for _, area := range l.alertAreas(file.Get("alert_areas"), index, false) {
 		d.AlertAreas = append(d.AlertAreas, area.AlertArea)
@@ -54,10 +59,9 @@ func (l *loader) device(root strictyaml.Node) *Device {
 
 // settings reads what a device file and a fleet file have in common.
 func (l *loader) settings(file strictyaml.Map) Device {
-	if gateway := file.Get("gateway"); gateway.Present() {
-		gateway.Errorf("is not supported by this version; remove it")
-	}
-	return Device{OffNetwork: offNetwork(file.Get("off_network")), Location: locationSource(file.Get("location"))}
+	d := Device{OffNetwork: offNetwork(file.Get("off_network")), Location: locationSource(file.Get("location"))}
+	l.controls(file, &d)
+	return d
 }
 
 // interfaces requires some, with the given remedy if there is one, unless there is a server to use instead.
@@ -82,13 +86,14 @@ func (l *loader) interfaces(n strictyaml.Node, remedy string) []string {
 
 func offNetwork(n strictyaml.Node) OffNetwork {
 	const shortestTimer = 10 * time.Millisecond
-	m := n.Map("timing", "tfe1", "tfe2", "link_local", "rejoin")
+	m := n.Map("timing", "tfe1", "tfe2", "link_local", "rejoin", "both_ip_versions")
 	settings := OffNetwork{
-		Timing:    emergency.Timing(m.Get("timing").Choice(emergency.Resilient.String(), emergency.Standard.String())),
-		TFE1:      m.Get("tfe1").Duration(shortestTimer, emergency.MaxTFE1, emergency.DefaultTFE1),
-		TFE2:      m.Get("tfe2").Duration(shortestTimer, emergency.MaxTFE2, emergency.DefaultTFE2),
-		LinkLocal: m.Get("link_local").Bool(false),
-		Rejoin:    m.Get("rejoin").Duration(time.Second, time.Hour, 0),
+		Timing:         emergency.Timing(m.Get("timing").Choice(emergency.Resilient.String(), emergency.Standard.String())),
+		TFE1:           m.Get("tfe1").Duration(shortestTimer, emergency.MaxTFE1, emergency.DefaultTFE1),
+		TFE2:           m.Get("tfe2").Duration(shortestTimer, emergency.MaxTFE2, emergency.DefaultTFE2),
+		LinkLocal:      m.Get("link_local").Bool(false),
+		Rejoin:         m.Get("rejoin").Duration(time.Second, time.Hour, 0),
+		BothIPVersions: m.Get("both_ip_versions").Bool(false),
 	}
 	const tooShort = "tfe1 (%v) is too short for tfe2 (%v): one missed repeat would show a live alert as lost; make tfe1 at least %v"
 	if settings.TFE1 < 2*settings.TFE2 {

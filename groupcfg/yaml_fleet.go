@@ -23,11 +23,18 @@ type fleetUser struct {
 }
 
 func (l *loader) fleet(root strictyaml.Node) *Fleet {
-	file := root.Map("organization", "defaults", "users", "roster", "groups", "interfaces", "off_network", "location", "alert_areas", "server", "gateway")
+	file := root.Map(append([]string{
+		"organization", "defaults", "users", "roster", "groups", "interfaces", "off_network", "location", "alert_areas", "server", "gateway",
+	}, controlKeys()...)...)
+	if gateway := file.Get("gateway"); gateway.Present() {
+		gateway.Errorf("belongs to one device; put it in the entry of that device's user")
+	}
 	f := &Fleet{
 		Organization: l.text(file.Get("organization").Require("name the organization")),
 		common:       l.settings(file),
 		interfaces:   make(map[announce.UserID][]string),
+		gateways:     make(map[announce.UserID]Gateway),
+		versionsSet:  file.Get("off_network").Peek("both_ip_versions").Present(),
 	}
 	if overlay(&f.System, file.Get("server"), l.fleetServer); f.System != nil {
 		l.onNetwork, f.common.Server = true, &f.System.Server
@@ -46,6 +53,9 @@ func (l *loader) fleet(root strictyaml.Node) *Fleet {
 	l.enrol(f, entries, users)
 	for _, user := range users {
 		l.settleUser(f, user)
+	}
+	l.fleetGateways(f, users)
+	for _, user := range users {
 		f.Users = append(f.Users, user.Profile)
 	}
 	if l.Count() == 0 {
@@ -71,7 +81,7 @@ func (l *loader) fleetUsers(file strictyaml.Map, f *Fleet) []*fleetUser {
 	shared := slices.DeleteFunc(fleetUserKeys(), func(key string) bool { return key == "id" || key == "name" || key == "interfaces" })
 	defaults := read(fleetUser{Profile: Profile{Organization: f.Organization, Rights: DefaultRights}}, file.Get("defaults").Map(shared...))
 
-	records := each(func(n strictyaml.Node) strictyaml.Map { return n.Map(fleetUserKeys()...) })(file.Get("users"))
+	records := each(func(n strictyaml.Node) strictyaml.Map { return n.Map(append(fleetUserKeys(), "gateway")...) })(file.Get("users"))
 	for _, named := range file.Get("roster").List() {
 		records = append(records, l.roster(named)...)
 	}

@@ -34,6 +34,7 @@ type Datagram struct {
 	Interface string
 	// From is the address that it came from.
 	From netip.Addr
+	Hops Hops
 	// Arrived is when the kernel received it, by the wall clock, or zero if that is not known.
 	Arrived time.Time
 }

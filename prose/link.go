@@ -2,6 +2,7 @@ package prose
 
 import (
 	"io"
+	"maps"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -18,6 +19,8 @@ type Interface struct {
 	// Epoch is changed by the caller to have the sockets opened afresh. One whose interface
 	// was re-created is deaf, without an error, even if the new one has the same index.
 	Epoch uint64
+	// OnlyAddressed has it listen only in the IP versions that it can send in.
+	OnlyAddressed bool
 }
 
 // source picks the address to send to a group from: one of the group's own scope if there is one.
@@ -71,8 +74,8 @@ type senderKey struct {
 // routes is an immutable view of the senders.
 type routes struct {
 	byGroup map[netip.Addr][]route
-	// own holds the senders' addresses, and those of the ones just replaced.
-	own map[netip.AddrPort]bool
+	// own holds the senders by their addresses, with the ones just replaced.
+	own map[netip.Addr][]*sender
 }
 
 type route struct {
@@ -120,10 +123,13 @@ func (l *Link) Inbox() <-chan *Batch { return l.inbox }
 func (l *Link) Reconcile(interfaces []Interface, groups []netip.Addr) []Attempt {
 	var failures []Attempt
 	listeners, senders := make(map[listenerKey]io.Closer), make(map[senderKey]*sender)
-	next := &routes{byGroup: make(map[netip.Addr][]route), own: make(map[netip.AddrPort]bool)}
+	next := &routes{byGroup: make(map[netip.Addr][]route), own: make(map[netip.Addr][]*sender)}
 	for _, on := range interfaces {
 		var failure error
 		for _, group := range groups {
+			if on.OnlyAddressed && !on.source(group).IsValid() {
+				continue
+			}
 			for _, port := range []uint16{announce.Port, announce.CompanionPort} {
 				key := listenerKey{on.Index, on.Epoch, netip.AddrPortFrom(group, port)}
 				if _, err := keepOrOpen(listeners, l.listeners, key, func() (io.Closer, error) { return l.listen(on, key.group) }); err != nil {
@@ -134,11 +140,11 @@ func (l *Link) Reconcile(interfaces []Interface, groups []netip.Addr) []Attempt 
 			if !key.source.IsValid() {
 				continue
 			}
-			s, err := keepOrOpen(senders, l.senders, key, func() (*sender, error) { return openSender(on, key.source) })
+			s, err := keepOrOpen(senders, l.senders, key, func() (*sender, error) { return openSender(on, key.source, Direct) })
 			if err != nil {
 				failure = err
 			} else if r := (route{on.Name, s}); !slices.Contains(next.byGroup[group], r) {
-				next.byGroup[group], next.own[s.local] = append(next.byGroup[group], r), true
+				next.byGroup[group] = append(next.byGroup[group], r)
 			}
 		}
 		if failure != nil {
@@ -146,8 +152,10 @@ func (l *Link) Reconcile(interfaces []Interface, groups []netip.Addr) []Attempt 
 		}
 	}
 
-	for _, s := range l.senders {
-		next.own[s.local] = true
+	for _, s := range slices.AppendSeq(slices.Collect(maps.Values(senders)), maps.Values(l.senders)) {
+		if own := next.own[s.local.Addr()]; !slices.Contains(own, s) {
+			next.own[s.local.Addr()] = append(own, s)
+		}
 	}
 	l.routes.Store(next)
 	closeUnused(l.listeners, listeners)

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/netip"
 	"os"
+	"slices"
 	"time"
 	"unsafe"
 
@@ -125,9 +126,9 @@ func (r *listener) drain(fd uintptr) (stopped bool) {
 		own := r.link.routes.Load().own
 		b.Datagrams = b.Datagrams[:0]
 		for i := range n {
-			if source := b.buffers.source(i, r.group.Addr().Is4()); !own[source] {
+			if source := b.buffers.source(i, r.group.Addr().Is4()); !slices.ContainsFunc(own[source.Addr()], func(s *sender) bool { return s.sendsFrom(source.Port()) }) {
 				d := b.buffers.datagram(i, r.group)
-				d.Interface, d.From = r.name, source.Addr()
+				d.Interface, d.From, d.Hops = r.name, source.Addr(), HopsOf(source.Port())
 				b.Datagrams = append(b.Datagrams, d)
 			}
 		}

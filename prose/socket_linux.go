@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -102,10 +103,15 @@ type sender struct {
 	fd     int // negative once closed
 	marked bool
 	mark   PPPP
+	// relays holds the senders from the ports of relayed datagrams, each opened when it is first needed.
+	relays [lastHops + 1]atomic.Pointer[sender]
 }
 
-func openSender(on Interface, source netip.Addr) (*sender, error) {
+func openSender(on Interface, source netip.Addr, hops Hops) (*sender, error) {
 	s := newSocket(source)
+	if hops != Direct { // Two interfaces, or two gateways on a host, may have one address.
+		s.set(unix.SOL_SOCKET, unix.SO_REUSEADDR, 1)
+	}
 	s.set(unix.SOL_SOCKET, unix.SO_RCVBUF, 0) // Nothing reads it.
 	if source.Is4() {
 		s.set(unix.IPPROTO_IP, unix.IP_MULTICAST_TTL, hopLimit)
@@ -114,7 +120,7 @@ func openSender(on Interface, source netip.Addr) (*sender, error) {
 		s.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_HOPS, hopLimit)
 		s.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_IF, on.Index)
 	}
-	s.check("bind", unix.Bind(s.fd, sockaddr(netip.AddrPortFrom(source, 0), on.Index)))
+	s.check("bind", unix.Bind(s.fd, sockaddr(netip.AddrPortFrom(source, hops.port()), on.Index)))
 	bound, err := unix.Getsockname(s.fd)
 	s.check("getsockname", err)
 	if err := s.finish("send from", source); err != nil {
@@ -136,10 +142,26 @@ func (s *sender) send(d Datagram) error {
 	if s.fd < 0 {
 		return os.ErrClosed
 	}
+	if hops := d.Hops; hops != Direct {
+		if s.relays[hops].Load() == nil {
+			relay, err := openSender(Interface{Index: s.index}, s.local.Addr(), hops)
+			if err != nil {
+				return err
+			}
+			s.relays[hops].Store(relay)
+		}
+		d.Hops = Direct
+		return s.relays[hops].Load().send(d)
+	}
 	if !s.marked || s.mark != d.Priority {
 		s.setPriority(d.Priority)
 	}
 	return unix.Sendto(s.fd, d.Payload, 0, sockaddr(d.To, s.index))
+}
+
+// sendsFrom reports whether a datagram from the sender's address and this port is its own.
+func (s *sender) sendsFrom(port uint16) bool {
+	return port == s.local.Port() || s.relays[HopsOf(port)].Load() != nil
 }
 
 // setPriority ignores failure: an unmarked alert is better than none.
@@ -158,6 +180,11 @@ func (s *sender) setPriority(priority PPPP) {
 func (s *sender) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	for i := range s.relays {
+		if relay := s.relays[i].Load(); relay != nil {
+			_ = relay.Close()
+		}
+	}
 	fd := s.fd
 	s.fd = -1
 	return unix.Close(fd)

@@ -17,7 +17,7 @@ type sender struct{ local netip.AddrPort }
 
 func (*Link) listen(Interface, netip.AddrPort) (io.Closer, error) { return nil, errNeedsLinux }
 
-func openSender(Interface, netip.Addr) (*sender, error) { return nil, errNeedsLinux }
+func openSender(Interface, netip.Addr, Hops) (*sender, error) { return nil, errNeedsLinux }
 
 func (*sender) send(Datagram) error { return errNeedsLinux }
 

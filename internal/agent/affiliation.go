@@ -152,13 +152,14 @@ func (c *Core) describeServer(status *api.Status) {
 	}
 	if own := status.Alert; own != nil {
 		alert, cancel := client.Delivery()
-		own.Server, own.CancelServer = describeDelivery(alert, &own.Delivery), describeDelivery(cancel, &own.CancelDelivery)
+		own.Server, own.CancelServer = describeDelivery(alert, &own.Delivery, own.Server), describeDelivery(cancel, &own.CancelDelivery, own.CancelServer)
 	}
 }
 
-func describeDelivery(d onnet.Delivery, overall *api.Delivery) *api.ServerDelivery {
-	if d.Result == 0 {
-		return nil
+// describeDelivery prefers a gateway's word, which may be nil, only while the server has not answered this device itself.
+func describeDelivery(d onnet.Delivery, overall *api.Delivery, relayed *api.ServerDelivery) *api.ServerDelivery {
+	if d.Result == 0 || (d.Result == onnet.Pending && relayed != nil) {
+		return relayed
 	}
 	if d.Result == onnet.Accepted && *overall == api.Sent {
 		*overall = api.Accepted

@@ -12,6 +12,7 @@ import (
 )
 
 // Cancel cancels the user's own alert or another's, and may end the group's emergency with it. Each part has its own outcome.
+// Before the user's own alert is raised, it aborts the countdown to it.
 func (c *Core) Cancel(request api.CancelRequest, reply Reply) {
 	user, group, err := c.cancelTarget(request)
 	own := user == "" && c.alertsOn(group)
@@ -19,43 +20,51 @@ func (c *Core) Cancel(request api.CancelRequest, reply Reply) {
 		err = refusal(c.machine.Cancel(c.clock.now))
 	}
 	if err != nil || (!own && user == "" && !request.EndEmergency) {
-		c.finish(&c.own, false, err, reply)
+		c.finish(&c.own, err == nil && c.abortCountdown(), err, reply)
 		return
 	}
-
-	var outcomes []onnet.Outcome
-	saved, parts := true, 1
-	partDone := func(more ...onnet.Outcome) {
-		outcomes = append(outcomes, more...)
-		if parts--; parts == 0 {
-			reply(api.Result{Changed: true, Saved: saved, Subject: user, Outcomes: describeOutcomes(outcomes), Status: c.Status()}, nil)
-		}
-	}
+	parts := &cancelParts{core: c, group: group, reply: reply.about(user), saved: true, open: 1}
 	askServerToEnd := request.EndEmergency && c.hasServer() && (c.server.client.Online() || !c.calls.OnAir(group))
 	if request.EndEmergency && (c.calls.OnAir(group) || !askServerToEnd) {
-		outcomes = append(outcomes, c.endOnAir(group))
+		parts.outcomes = append(parts.outcomes, c.endOnAir(group))
 	}
-	answered := func(more ...onnet.Outcome) {
-		if slices.Contains(more, onnet.Outcome{Subject: onnet.SubjectEmergency, Result: onnet.Accepted}) {
-			c.calls.SetOnServer(group, false, c.device.User.ID)
-		}
-		partDone(more...)
-	}
-
 	switch {
 	case own:
-		var ended func(onnet.Outcome)
-		if askServerToEnd {
-			parts, ended = 2, func(outcome onnet.Outcome) { answered(outcome) }
-		}
-		c.saveThenAnnounceCancel(ended, func(ok bool) {
-			saved = ok
-			partDone()
-		})
+		parts.cancelOwn(askServerToEnd)
 	case user != "" || askServerToEnd:
-		c.onNetwork().CancelOther(group, user, askServerToEnd, func(more []onnet.Outcome) { answered(more...) })
+		c.onNetwork().CancelOther(group, user, askServerToEnd, parts.done)
 	default:
-		partDone()
+		parts.done(nil)
+	}
+}
+
+// cancelParts replies once the disk and the server have each had their say.
+type cancelParts struct {
+	core     *Core
+	group    announce.GroupID
+	reply    Reply
+	open     int
+	saved    bool
+	outcomes []onnet.Outcome
+}
+
+func (p *cancelParts) cancelOwn(endEmergency bool) {
+	var ended func(onnet.Outcome)
+	if endEmergency {
+		p.open, ended = 2, func(outcome onnet.Outcome) { p.done([]onnet.Outcome{outcome}) }
+	}
+	p.core.saveThenAnnounceCancel(ended, func(saved bool) {
+		p.saved = saved
+		p.done(nil)
+	})
+}
+
+func (p *cancelParts) done(outcomes []onnet.Outcome) {
+	if slices.Contains(outcomes, onnet.Outcome{Subject: onnet.SubjectEmergency, Result: onnet.Accepted}) {
+		p.core.calls.SetOnServer(p.group, false, p.core.device.User.ID)
+	}
+	if p.outcomes, p.open = append(p.outcomes, outcomes...), p.open-1; p.open == 0 {
+		p.reply(api.Result{Changed: true, Saved: p.saved, Outcomes: describeOutcomes(p.outcomes), Status: p.core.Status()}, nil)
 	}
 }
 
@@ -85,7 +94,9 @@ func (c *Core) saveThenAnnounceCancel(endEmergency func(onnet.Outcome), done fun
 
 // cancelTarget returns the other user that a cancel is for, if any, and the group.
 func (c *Core) cancelTarget(request api.CancelRequest) (user announce.UserID, group announce.GroupID, err error) {
-	if group, err = c.findGroup(request.Group); err != nil {
+	if group, err = c.findGroup(request.Group); err != nil && request.User != "" && isURI(request.Group) {
+		group, err = announce.GroupID(request.Group), nil // It may be a regroup that this device is not in.
+	} else if err != nil {
 		return "", "", err
 	}
 	if request.User == "" || announce.UserID(request.User).Canonical() == c.device.User.ID.Canonical() {

@@ -38,20 +38,22 @@ func (c *Core) finish(file *saver, changed bool, err error, reply Reply) {
 func (c *Core) Raise(request api.AlertRequest, reply Reply) {
 	changed := !c.machine.InEmergency()
 	group, err := c.findGroup(request.Group)
-	if err == nil {
-		err = c.raise(group)
+	if err == nil && request.AfterSeconds != 0 {
+		changed, err = c.startCountdown(group, request)
+	} else if err == nil {
+		err = c.raise(group, request.Silent || c.device.Silent)
 	}
 	c.finish(&c.own, changed, err, reply)
 }
 
-func (c *Core) raise(group announce.GroupID) error {
+func (c *Core) raise(group announce.GroupID, silent bool) error {
 	if c.machine.InEmergency() {
 		return nil
 	}
 	if err := c.machine.Raise(c.clock.now, group); err != nil {
 		return refusal(err)
 	}
-	group = c.groupID(cmp.Or(group, c.machine.Target()))
+	group, c.silentAlert, c.timers = c.groupID(cmp.Or(group, c.machine.Target())), silent, Timers{CheckIn: Timer{Span: c.timers.CheckIn.Span}}
 	c.keepAlertLink(group)
 	c.choosePath()
 	c.flush()

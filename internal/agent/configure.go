@@ -15,8 +15,9 @@ import (
 // channel is one way to reach a group.
 type channel struct {
 	*prose.Channel
-	id      announce.GroupID
-	address netip.Addr
+	id       announce.GroupID
+	address  netip.Addr
+	priority prose.PPPP
 	// retired means that it is kept only for the own alert, and the replies to that.
 	retired bool
 }
@@ -76,6 +77,7 @@ func (c *Core) configure(provisioned *groupcfg.Device) {
 		c.members[g.ID.Canonical()] = index
 	}
 	c.machine.Configure(config)
+	c.configureRelay(config)
 	c.openChannels()
 }
 
@@ -104,7 +106,10 @@ func (c *Core) links() (links []prose.Group) {
 			if r := c.regroups[g.ID.Canonical()]; r.template != nil {
 				link.Template = r.template.ID
 			}
-			links = append(links, link)
+			if links = append(links, link); c.device.OffNetwork.BothIPVersions && g.OtherAddress().IsValid() {
+				link.Address = g.OtherAddress()
+				links = append(links, link)
+			}
 		}
 	}
 	return links
@@ -119,6 +124,7 @@ func continues(old, next prose.Group) bool {
 
 func (c *Core) openChannels() {
 	plan := multicast.Plan{Interfaces: c.device.Interfaces, LinkLocal: c.device.OffNetwork.LinkLocal, Rejoin: c.device.OffNetwork.Rejoin}
+	plan.EitherVersion = c.device.OffNetwork.BothIPVersions && !slices.ContainsFunc(c.device.Groups, func(g groupcfg.Group) bool { return g.Address.IsValid() && !g.OtherAddress().IsValid() })
 	c.byGroup, c.byAddress = make(map[announce.GroupID][]channel), make(map[netip.Addr][]channel)
 	// A live alert keeps the link that it was raised on, beside any new one: its listeners may not have reloaded yet.
 	links := c.links()
@@ -139,7 +145,7 @@ func (c *Core) openChannels() {
 		if c.byAddress[link.Address] == nil {
 			plan.Groups = append(plan.Groups, link.Address)
 		}
-		key, ch := link.ID.Canonical(), channel{opened, link.ID, link.Address, i >= configured}
+		key, ch := link.ID.Canonical(), channel{opened, link.ID, link.Address, link.Priority, i >= configured}
 		c.byGroup[key], c.byAddress[link.Address] = append(c.byGroup[key], ch), append(c.byAddress[link.Address], ch)
 	}
 	c.ports.Plan(plan)

@@ -38,6 +38,11 @@ func (a *Agent) Cancel(ctx context.Context, request api.CancelRequest) (api.Resu
 	return command(ctx, a, (*Core).Cancel, request)
 }
 
+// CheckIn implements [api.Agent].
+func (a *Agent) CheckIn(ctx context.Context, request api.CheckInRequest) (api.Result, error) {
+	return command(ctx, a, (*Core).CheckIn, request)
+}
+
 // Respond implements [api.Agent].
 func (a *Agent) Respond(ctx context.Context, request api.RespondRequest) (api.Result, error) {
 	return command(ctx, a, (*Core).Respond, request)

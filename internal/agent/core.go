@@ -42,6 +42,10 @@ type Core struct {
 	server                    serverSide
 	calls                     groupcall.Tracker
 	machine                   *emergency.Machine
+	relay                     relaySide
+	timers                    Timers
+	// silentAlert is how the latest own alert was raised.
+	silentAlert bool
 
 	// Derived from device.
 	ledger    *prose.Ledger
@@ -82,12 +86,14 @@ func NewCore(device *groupcfg.Device, stored Stored, now platform.ClockReading, 
 	c.provision(device)
 	c.choosePath()
 	c.restorePosition(stored.Own)
+	c.silentAlert = stored.Own.Silent
 	c.machine.Restore(c.clock.now, stored.Own.Machine, stored.Heard.Alerts)
 	if alert := stored.Own.Machine.Alert; c.machine.InEmergency() {
 		c.tellServerOfAlert(alert.Group.ID)
 	} else if alert != nil && c.server.client != nil {
 		c.onNetwork().Cancel(alert.Group.ID, nil)
 	}
+	c.restoreTimers(stored.Own.Timers)
 	c.showConfigWarnings()
 	// Saving at once mends a damaged copy, and shows a bad disk before it matters.
 	c.own.markAt(c.clock.now)
@@ -124,17 +130,22 @@ func (c *Core) Settle() (wait time.Duration, ok bool) {
 	now := c.clock.now
 	c.own.expire(now)
 	c.heard.expire(now)
+	c.runTimers()
 	c.machine.Advance(now)
-	c.flush()
-	c.settleServer()
-	c.flush()
+	for again := true; again; again = (c.server.stirred && c.server.account != nil) || (c.relay.stirred && c.relay.bridge != nil) {
+		c.flush()
+		c.settleRelay()
+		c.settleServer()
+		c.flush()
+	}
+	c.runTimers() // The server may have raised or ended an alert.
 	c.settleCalls()
 	c.releaseEvents()
 	c.expireWarnings()
 	c.startSaves()
 
 	next := deadline.Earliest(c.machine.Deadline(), c.own.deadline(), c.heard.deadline(), c.warnings.nextExpiry, c.pacer.next,
-		c.server.deadline(), c.calls.Deadline())
+		c.server.deadline(), c.calls.Deadline(), c.relay.deadline(), c.timersDeadline())
 	return max(next.Sub(now), 0), !next.IsZero()
 }
 

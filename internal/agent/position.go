@@ -117,7 +117,7 @@ func (c *Core) checkArea(area *groupcfg.AlertArea, at announce.Location) {
 // enterArea raises an alert (TS 23.280 10.10.1.2.3).
 func (c *Core) enterArea(name string, group announce.GroupID) {
 	c.publish(api.Event{Type: api.EventAreaEntered, Area: name, Location: api.DescribeLocation(c.location())})
-	if err := c.raise(group); err != nil {
+	if err := c.raise(group, false); err != nil {
 		c.warn(warningKey{"area-alert-refused", name}, "you are in the alert area %s, but no alert was raised: %v", name, err)
 	}
 }

@@ -120,13 +120,18 @@ func (c *Core) detour(refused announce.GroupID) bool {
 	if !isRegroup || !c.machine.InEmergency() {
 		return false
 	}
-	candidates := append(slices.Clone(r.Groups), c.machine.Target())
+	// Best is the group by which the user was in it.
+	candidates := slices.DeleteFunc(slices.Clone(r.Groups), func(id announce.GroupID) bool { return c.server.client.Affiliation(id) == "none" })
+	if target := c.machine.Target(); slices.Contains(candidates, target) {
+		candidates = nil
+	}
+	candidates = append(candidates, c.machine.Target())
 	for _, g := range c.provisioned.Groups {
 		candidates = append(candidates, g.ID)
 	}
 	for _, id := range candidates {
 		if g := c.members[id.Canonical()].Group; g != nil && !g.Regroup && g.AllowsAlert(c.device.User.ID) {
-			c.onNetwork().Raise(g.ID)
+			c.onNetwork().Divert(g.ID)
 			return true
 		}
 	}

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/deadline"
+	"github.com/mcue/mcue/internal/relay"
 )
 
 const (
@@ -20,21 +20,26 @@ const (
 // Nothing on the wire tells that from a new alert, so it only waits for the server's cancel, and is never dropped.
 type replays struct {
 	until, release time.Time
-	held           []emergency.ServerAlert
+	held           []relay.ServerAlert
 }
 
 func (r *replays) withdraw(group announce.GroupID, user announce.UserID) {
-	r.held = slices.DeleteFunc(r.held, func(a emergency.ServerAlert) bool { return a.Group == group && a.User.Canonical() == user.Canonical() })
+	r.held = slices.DeleteFunc(r.held, func(a relay.ServerAlert) bool { return a.Group == group && a.User.Canonical() == user.Canonical() })
 }
 
-func (c *Core) hearServerAlert(alert emergency.ServerAlert) {
+func (c *Core) hearServerAlert(alert relay.ServerAlert) {
 	r, now := &c.server.replays, c.clock.now
 	replayed := now.Before(r.until) || !c.server.client.Online() // A server may begin before the log-on has ended.
 	if r.withdraw(alert.Group, alert.User); replayed && c.machine.ServerLags(alert.Group, alert.User) {
 		r.held, r.release = append(r.held, alert), deadline.Earliest(r.release, now.Add(replayGrace))
 		return
 	}
-	c.noteOutcome(c.machine.HearServerAlert(now, alert), alert.Group, nil)
+	c.showServerAlert(alert)
+}
+
+func (c *Core) showServerAlert(alert relay.ServerAlert) {
+	c.noteOutcome(c.machine.HearServerAlert(c.clock.now, alert.ServerAlert), alert.Group, nil)
+	c.withBridge(func(b *relay.Bridge) { b.HearServerAlert(c.clock.now, alert) })
 }
 
 func (c *Core) releaseReplays() {
@@ -43,9 +48,10 @@ func (c *Core) releaseReplays() {
 		return
 	}
 	for _, alert := range r.held {
-		c.noteOutcome(c.machine.HearServerAlert(now, alert), alert.Group, nil)
+		c.showServerAlert(alert)
 		if !c.server.client.Online() {
 			c.machine.LoseServer(now, alert.Group)
+			c.withBridge(func(b *relay.Bridge) { b.LoseServer(alert.Group) })
 		}
 	}
 	r.held, r.release = nil, time.Time{}

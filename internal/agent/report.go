@@ -85,7 +85,7 @@ func (c *Core) publishMachineEvent(event emergency.Event) {
 }
 
 func (c *Core) publish(event api.Event) {
-	event.Time = c.clock.wall(c.clock.now)
+	event.Time, event.Silent = c.clock.wall(c.clock.now), event.Silent || c.isSilent()
 	// The journal needs valid UTF-8, and peers may send anything.
 	event.User, event.Organization = validUTF8(event.User), validUTF8(event.Organization)
 	event.Group = validUTF8(event.Group)

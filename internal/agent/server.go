@@ -11,6 +11,7 @@ import (
 	"github.com/mcue/mcue/internal/deadline"
 	"github.com/mcue/mcue/internal/mcxml"
 	"github.com/mcue/mcue/internal/onnet"
+	"github.com/mcue/mcue/internal/relay"
 )
 
 // fallbackAfter is how long the fallback path waits for the server to take an alert.
@@ -21,6 +22,8 @@ type ServerPort interface {
 	// Connect replaces the session, or with nil ends it.
 	Connect(*onnet.Account)
 	Send(onnet.Request)
+	// SendAs sends a MESSAGE in another user's name. answered is called as an input to the core.
+	SendAs(account onnet.Account, body mcxml.Body, answered func(mcxml.Verdict))
 	SetUrgent(bool)
 	Hurry()
 }
@@ -54,9 +57,9 @@ func (c *Core) configureServer(restart bool) {
 	var account *onnet.Account
 	if c.hasServer() {
 		if s.client == nil {
-			s.client = onnet.NewClient(c.device.User, onnet.State{}, c.random)
+			s.client = onnet.NewClient(c.clientProfile(), onnet.State{}, c.random)
 		}
-		c.onNetwork().Configure(c.device.User, c.domain())
+		c.onNetwork().Configure(c.clientProfile(), c.domain())
 		account = &onnet.Account{Server: *c.device.Server, User: c.device.User.ID, Client: s.client.ID()}
 	}
 	if (account == nil && s.account == nil) || (account != nil && s.account != nil && *account == *s.account && !restart) {
@@ -73,7 +76,7 @@ func (c *Core) configureServer(restart bool) {
 
 func (c *Core) tellServerOfAlert(group announce.GroupID) {
 	if c.hasServer() && c.device.Server.AlertPath != groupcfg.OffNetworkOnly {
-		c.onNetwork().Raise(group)
+		c.onNetwork().Raise(group, c.machine.Own().Alert.Stamp.Alert)
 	}
 }
 
@@ -101,6 +104,7 @@ func (c *Core) fallBack() {
 
 func (c *Core) setOnline(online bool) {
 	c.onNetwork().SetOnline(c.clock.now, online)
+	c.withBridge(func(b *relay.Bridge) { b.SetOnline(online) })
 	if c.server.refused = false; !online {
 		c.machine.LoseServer(c.clock.now, "")
 		c.calls.ForgetServer()
@@ -192,12 +196,18 @@ func (c *Core) groupID(id announce.GroupID) announce.GroupID {
 func (c *Core) heed(n onnet.Notice) {
 	now, group := c.clock.now, c.groupID(n.Group)
 	tell := func(t api.EventType) { c.publish(api.Event{Type: t, Group: group, User: n.User}) }
+	alert := relay.ServerAlert{AirID: n.AirID, Leased: n.Leased, ServerAlert: emergency.ServerAlert{
+		Group: group, User: n.User, Organization: n.Organization, Alias: string(n.Alias), Location: n.Location, Unverified: n.Unverified, Lost: n.Lost,
+	}}
 	switch n.Kind {
 	case onnet.AlertHeard:
-		c.hearServerAlert(emergency.ServerAlert{Group: group, User: n.User, Organization: n.Organization, Alias: string(n.Alias), Location: n.Location})
+		c.hearServerAlert(alert)
+	case onnet.Relayed:
+		c.ServerRelayed(group, *n.Relayed)
 	case onnet.CancelHeard:
 		c.server.replays.withdraw(group, n.User)
-		c.machine.HearServerCancel(now, group, n.User, n.By)
+		c.machine.HearServerCancel(now, alert.ServerAlert, n.By)
+		c.withBridge(func(b *relay.Bridge) { b.HearServerCancel(now, alert, n.By) })
 	case onnet.OwnAlertCancelled:
 		tell(api.EventCancelledByOther)
 		c.machine.CancelOnAuthority(now)
@@ -222,6 +232,7 @@ func (c *Core) heed(n onnet.Notice) {
 	case onnet.Deaffiliated:
 		if !c.regrouped(group) {
 			c.machine.LoseServer(now, group)
+			c.withBridge(func(b *relay.Bridge) { b.LoseServer(group) })
 		}
 		tell(api.EventDeaffiliated)
 	case onnet.Asked:

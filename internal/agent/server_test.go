@@ -30,10 +30,11 @@ type twoPaths struct {
 	toServer []onnet.Request
 }
 
-func (*twoPaths) Connect(*onnet.Account) {}
-func (*twoPaths) SetUrgent(bool)         {}
-func (*twoPaths) Hurry()                 {}
-func (p *twoPaths) Send(r onnet.Request) { p.toServer = append(p.toServer, r) }
+func (*twoPaths) Connect(*onnet.Account)                                {}
+func (*twoPaths) SetUrgent(bool)                                        {}
+func (*twoPaths) SendAs(onnet.Account, mcxml.Body, func(mcxml.Verdict)) {}
+func (*twoPaths) Hurry()                                                {}
+func (p *twoPaths) Send(r onnet.Request)                                { p.toServer = append(p.toServer, r) }
 
 func newTwoPaths(t *testing.T, path groupcfg.AlertPath) *twoPaths {
 	config := sim.Config(0)

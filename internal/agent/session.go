@@ -10,9 +10,10 @@ import (
 // sessions is the [ServerPort] of a running agent. It belongs to the core's goroutine.
 type sessions struct {
 	*onnet.Session
-	agent *Agent
-	ctx   context.Context
-	stop  context.CancelFunc
+	agent    *Agent
+	ctx      context.Context
+	stop     context.CancelFunc
+	deputies map[onnet.Account]*deputy
 }
 
 func (s *sessions) Connect(account *onnet.Account) {

@@ -8,6 +8,7 @@ import (
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/onnet"
 )
 
 // Status returns a copy of all that the core knows.
@@ -27,6 +28,7 @@ func (c *Core) Status() api.Status {
 	}
 	status.Counters.OtherMessages = maps.Clone(c.counters.OtherMessages)
 	c.describeServer(&status)
+	c.describeTimers(&status)
 	return status
 }
 
@@ -59,10 +61,21 @@ func (c *Core) describeOwn(alert *emergency.OwnAlert) *api.OwnAlert {
 		AcknowledgedBy: roster(alert.Acks), CancelAcknowledgedBy: roster(alert.CancelAcks), Responses: roster(alert.Answers),
 		NotConfirmed: c.notConfirmed(alert),
 	}
+	own.Server = throughGateway(alert.RelayedBy, &own.Delivery)
 	if alert.State != emergency.OwnActive {
 		own.CancelDelivery = delivery(!alert.CancelSent.IsZero(), len(alert.CancelAcks), 0)
+		own.CancelServer = throughGateway(alert.CancelRelayedBy, &own.CancelDelivery)
 	}
 	return own
+}
+
+func throughGateway(gateway announce.UserID, overall *api.Delivery) *api.ServerDelivery {
+	if gateway == "" {
+		return nil
+	}
+	described := describeDelivery(onnet.Delivery{Result: onnet.Accepted}, overall, nil)
+	described.Via = gateway
+	return described
 }
 
 func delivery(sent bool, acks, answers int) api.Delivery {

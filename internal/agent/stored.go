@@ -26,6 +26,9 @@ type OwnState struct {
 	Position    *announce.Location `cbor:"3,keyasint"`
 	InsideAreas []string           `cbor:"4,keyasint"`
 	OnNetwork   *onnet.State       `cbor:"5,keyasint,omitzero"`
+	Timers      Timers             `cbor:"6,keyasint,omitzero"`
+	// Silent is how the latest alert was raised.
+	Silent bool `cbor:"7,keyasint,omitzero"`
 }
 
 // HeardState is the file heard.cbor. Its keys never change.
@@ -47,7 +50,8 @@ const (
 func (c *Core) Snapshot() Stored { return Stored{c.ownState(), c.heardState()} }
 
 func (c *Core) ownState() OwnState {
-	state := OwnState{Machine: c.machine.Own(), Position: c.position.measured, InsideAreas: c.position.inside}
+	state := OwnState{Machine: c.machine.Own(), Position: c.position.measured, InsideAreas: c.position.inside, Silent: c.silentAlert}
+	state.Timers = c.timers.mapTimes(func(t *Timer) time.Time { return c.clock.wall(t.Due) })
 	if alert := state.Machine.Alert; alert != nil {
 		*alert = alert.MapTimes(c.clock.wall)
 		if alert.State != emergency.OwnCancelled {

@@ -8,6 +8,7 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/multicast"
+	"github.com/mcue/mcue/internal/relay"
 	"github.com/mcue/mcue/prose"
 )
 
@@ -19,12 +20,18 @@ const (
 )
 
 func (c *Core) send(message announce.Message) {
-	if c.server.silent && fromOriginator(message.Type) {
-		return
+	if message.Type == announce.Answer && c.hasServer() {
+		c.onNetwork().PassAnswer(c.clock.now, message)
 	}
-	left := false
+	if (!c.server.silent || !fromOriginator(message.Type)) && c.transmit(message, prose.Direct) {
+		c.machine.Transmitted(c.clock.now, message)
+	}
+}
+
+// transmit reports whether the message left on any link.
+func (c *Core) transmit(message announce.Message, hops prose.Hops) (left bool) {
 	for _, ch := range c.byGroup[message.Group.Canonical()] {
-		if ch.retired && !fromOriginator(message.Type) {
+		if ch.retired && (!fromOriginator(message.Type) || hops != prose.Direct) {
 			continue
 		}
 		datagrams, err := ch.Encode(message)
@@ -32,14 +39,17 @@ func (c *Core) send(message announce.Message) {
 			c.overLimit("datagram", "a reply was not sent, because the other user's ID makes it longer than 1,200 bytes")
 		}
 		for _, d := range datagrams {
+			d.Hops = hops
 			for _, attempt := range c.ports.Send(d) {
 				left = c.noteAttempt(attempt) || left
 			}
 		}
 	}
-	if left {
-		c.machine.Transmitted(c.clock.now, message)
+	if c.relay.forwarder != nil { // So that its plain copy is known for an echo when another gateway sends it back.
+		message.Stamp = announce.Stamp{}
+		c.relay.forwarder.Judge(c.clock.now, message, prose.Datagram{Hops: hops})
 	}
+	return left
 }
 
 func fromOriginator(t announce.Type) bool {
@@ -70,7 +80,7 @@ func (c *Core) Receive(d prose.Datagram) {
 			err = prose.ErrOtherGroup
 		}
 		if err == nil {
-			c.noteOutcome(c.machine.Receive(c.heardAt(d, view), ch.id, view), ch.id, view)
+			c.hear(ch, d, view)
 			return
 		}
 		// Where groups share an address, the channel that got furthest knows best.
@@ -82,6 +92,24 @@ func (c *Core) Receive(d prose.Datagram) {
 		c.hearCall(d)
 	}
 	c.noteRefusal(reason, group)
+}
+
+// hear lets a relay pass a message on before anything else is done with it.
+func (c *Core) hear(ch channel, d prose.Datagram, v *announce.View) {
+	if d.Hops != prose.Direct && c.isOwnEcho(v) {
+		return
+	}
+	var message announce.Message
+	news := c.relay.forwarder != nil && !ch.retired
+	if news {
+		message = v.Message()
+		news = c.forward(ch.id, message, d)
+	}
+	outcome := c.machine.Receive(c.heardAt(d, v), ch.id, v)
+	c.noteOutcome(outcome, ch.id, v)
+	if news && d.Hops < prose.FromServer && outcome != emergency.Stale && message.Originator.Canonical() != c.device.User.ID.Canonical() {
+		c.withBridge(func(b *relay.Bridge) { b.Hear(c.clock.now, message) })
+	}
 }
 
 // heardAt dates a roll call by its arrival. One that has waited in the socket may be

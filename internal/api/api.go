@@ -13,6 +13,7 @@ import (
 type Agent interface {
 	Raise(context.Context, AlertRequest) (Result, error)
 	Cancel(context.Context, CancelRequest) (Result, error)
+	CheckIn(context.Context, CheckInRequest) (Result, error)
 	Respond(context.Context, RespondRequest) (Result, error)
 	Dismiss(context.Context, DismissRequest) (Result, error)
 	Select(context.Context, SelectRequest) (Result, error)
@@ -38,6 +39,14 @@ type (
 	// AlertRequest raises an alert, on the group with this ID or name if one is given.
 	AlertRequest struct {
 		Group string `json:"group,omitempty"`
+		// AfterSeconds starts a countdown to it instead, which a cancel or a check-in aborts.
+		AfterSeconds float64 `json:"after_seconds,omitempty"`
+		Silent       bool    `json:"silent,omitempty"`
+	}
+	// CheckInRequest says that the user is well, and will say so again within some time: by default, the same as before.
+	CheckInRequest struct {
+		WithinSeconds float64 `json:"within_seconds,omitempty"`
+		Stop          bool    `json:"stop,omitempty"`
 	}
 	// CancelRequest cancels the user's own alert, or that of User. Group is needed only where nothing else shows it.
 	CancelRequest struct {

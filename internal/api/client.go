@@ -55,6 +55,11 @@ func (c *Client) Cancel(ctx context.Context, request CancelRequest) (Result, err
 	return post(ctx, c, routeCancel, request)
 }
 
+// CheckIn implements [Agent].
+func (c *Client) CheckIn(ctx context.Context, request CheckInRequest) (Result, error) {
+	return post(ctx, c, routeCheckIn, request)
+}
+
 // Respond implements [Agent].
 func (c *Client) Respond(ctx context.Context, request RespondRequest) (Result, error) {
 	return post(ctx, c, routeRespond, request)

@@ -18,6 +18,12 @@ const (
 	EventCancelling         EventType = "cancelling"
 	EventCancelAcknowledged EventType = "cancel-acknowledged"
 	EventCancelled          EventType = "cancelled"
+	EventRelayed            EventType = "relayed"
+	EventCancelRelayed      EventType = "cancel-relayed"
+
+	EventCountdown        EventType = "countdown"
+	EventCountdownAborted EventType = "countdown-aborted"
+	EventCheckedIn        EventType = "checked-in"
 
 	EventHeard             EventType = "heard"
 	EventHeardVerified     EventType = "heard-verified"
@@ -64,6 +70,10 @@ type Event struct {
 	Verified     bool             `json:"verified,omitzero"`
 	Note         string           `json:"note,omitzero"`
 	Area         string           `json:"area,omitzero"`
+	// Due is when a timer will raise an alert.
+	Due time.Time `json:"due,omitzero"`
+	// Silent is as in [Status], at the time.
+	Silent bool `json:"silent,omitzero"`
 
 	Code    WarningCode `json:"code,omitzero"`
 	Message string      `json:"message,omitzero"`

@@ -22,6 +22,7 @@ const maxRequest = 64 << 10
 const (
 	routeRaise         = "POST /v1/alert"
 	routeCancel        = "DELETE /v1/alert"
+	routeCheckIn       = "POST /v1/check-in"
 	routeRespond       = "POST /v1/respond"
 	routeDismiss       = "POST /v1/dismiss"
 	routeSelect        = "POST /v1/select"
@@ -43,6 +44,7 @@ func routes(agent Agent) map[string]http.HandlerFunc {
 	return map[string]http.HandlerFunc{
 		routeRaise:         command(agent.Raise),
 		routeCancel:        command(agent.Cancel),
+		routeCheckIn:       command(agent.CheckIn),
 		routeRespond:       command(agent.Respond),
 		routeDismiss:       command(agent.Dismiss),
 		routeSelect:        command(agent.Select),

@@ -81,4 +81,6 @@ type ServerDelivery struct {
 	State   Decision `json:"state"`
 	Reason  string   `json:"reason,omitzero"`
 	Receipt bool     `json:"receipt"`
+	// Via is the gateway that says so, if the device has not heard it from the server itself.
+	Via announce.UserID `json:"via,omitzero"`
 }

@@ -22,6 +22,8 @@ paths:
               type: object
               properties:
                 group: {type: string, description: "An ID, alias or name. Without it, the emergency group."}
+                after_seconds: {type: number, description: "Starts a countdown instead, of 1 s to 24 h. It never puts off one that is running."}
+                silent: {type: boolean}
       responses: &command
         "200":
           description: The command is in force.
@@ -31,7 +33,7 @@ paths:
           content: {application/json: {schema: {$ref: "#/components/schemas/Refusal"}}}
     delete:
       summary: Cancel the own alert, or another user's
-      description: Outside an emergency an empty request changes nothing. The alert and the group's emergency have separate outcomes.
+      description: Outside an emergency an empty request only aborts a countdown. The alert and the group's emergency have separate outcomes.
       requestBody:
         content:
           application/json:
@@ -41,6 +43,18 @@ paths:
                 user: {type: string, description: "Another user, whose alert the server is asked to cancel."}
                 group: {type: string, description: Needed only where no alert shows the group.}
                 end_emergency: {type: boolean, description: Also end the group's in-progress emergency.}
+      responses: *command
+  /v1/check-in:
+    post:
+      summary: Start the lone worker's timer, or start it again, and abort any countdown
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                within_seconds: {type: number, description: "From 1 s to 24 h. Without it, as before, or lone_worker.interval."}
+                stop: {type: boolean}
       responses: *command
   /v1/respond:
     post:
@@ -225,6 +239,13 @@ components:
         user: {type: string}
         emergency: {type: boolean}
         call_should_follow: {type: boolean, description: "The user is in emergency, and their profile wants an emergency call to follow."}
+        silent: {type: boolean, description: Show and sound nothing that would give the user away.}
+        countdown: &timer
+          type: object
+          nullable: true
+          description: It raises an alert when it is due, unless the user acts.
+          properties: {due: *time, seconds: {type: number}, imminent: {type: boolean, description: Warn the user now.}}
+        check_in: *timer
         alert: {$ref: "#/components/schemas/OwnAlert"}
         heard:
           type: array
@@ -268,6 +289,7 @@ components:
             replayed: {type: integer, description: "Sealed frames seen before, as on a second interface, or outdated."}
             unverified: {type: integer, description: Unsealed messages that were not let touch a verified alert.}
             over_limit: {type: integer}
+            relayed: {type: integer}
             other_messages: {type: object, additionalProperties: {type: integer}}
     OwnAlert:
       type: object
@@ -283,7 +305,7 @@ components:
         cancel_delivery: *delivery
         server: &serverDelivery
           type: object
-          properties: {state: *decision, reason: {type: string}, receipt: {type: boolean}}
+          properties: {state: *decision, reason: {type: string}, receipt: {type: boolean}, via: {type: string, description: The gateway that says so.}}
         cancel_server: *serverDelivery
         raised_at: *time
         cancelled_at: *time
@@ -360,7 +382,7 @@ components:
                  heard, heard-verified, heard-moved, heard-cancelled, heard-lost, responding, response-delivered, dismissed,
                  server-connected, server-lost, server-accepted, server-cancel-accepted, cancelled-by-other,
                  affiliated, deaffiliated, affiliation-asked, affiliation-ask-expired, group-emergency, group-emergency-ended,
-                 regroup-accepted, regrouped, regroup-ended,
+                 relayed, cancel-relayed, countdown, countdown-aborted, checked-in, regroup-accepted, regrouped, regroup-ended,
                  area-entered, area-left, warning, warning-cleared, started, reloaded, stopped]
         user: {type: string, description: "Who acknowledged or responded, else the user in emergency."}
         group: {type: string}
@@ -369,5 +391,7 @@ components:
         verified: {type: boolean}
         note: {type: string}
         area: {type: string}
+        due: *time
+        silent: {type: boolean}
         code: {type: string}
         message: {type: string}

@@ -87,7 +87,7 @@ func TestOpenAPIDescribesEveryRouteAndField(t *testing.T) {
 		routeRespond: reflect.TypeFor[RespondRequest](), routeDismiss: reflect.TypeFor[DismissRequest](),
 		routeAffiliate: reflect.TypeFor[AffiliationRequest](), routeDecide: reflect.TypeFor[DecisionRequest](), routeAlias: reflect.TypeFor[AliasRequest](),
 		routeRegroup: reflect.TypeFor[RegroupRequest](), routeCancelRegroup: reflect.TypeFor[RegroupCancelRequest](),
-		routeSelect: reflect.TypeFor[SelectRequest](), routeLocation: reflect.TypeFor[LocationRequest](),
+		routeCheckIn: reflect.TypeFor[CheckInRequest](), routeSelect: reflect.TypeFor[SelectRequest](), routeLocation: reflect.TypeFor[LocationRequest](),
 	} {
 		same(name, fieldsOf(goType, ""), spec.fields(schemas[name], ""))
 	}

@@ -12,16 +12,28 @@ type Status struct {
 	User      announce.UserID `json:"user"`
 	Emergency bool            `json:"emergency"`
 	// CallShouldFollow tells the voice application to start an emergency call.
-	CallShouldFollow bool        `json:"call_should_follow"`
-	Alert            *OwnAlert   `json:"alert"`
-	Heard            []Heard     `json:"heard"`
-	Location         *Location   `json:"location"`
-	InsideAreas      []string    `json:"inside_areas"`
-	Groups           []Group     `json:"groups"`
-	Interfaces       []Interface `json:"interfaces"`
-	Server           Server      `json:"server"`
-	Warnings         []Warning   `json:"warnings"`
-	Counters         Counters    `json:"counters"`
+	CallShouldFollow bool `json:"call_should_follow"`
+	// Silent means that the device must show and sound nothing that would give its user away.
+	Silent      bool        `json:"silent"`
+	Countdown   *Timer      `json:"countdown"`
+	CheckIn     *Timer      `json:"check_in"`
+	Alert       *OwnAlert   `json:"alert"`
+	Heard       []Heard     `json:"heard"`
+	Location    *Location   `json:"location"`
+	InsideAreas []string    `json:"inside_areas"`
+	Groups      []Group     `json:"groups"`
+	Interfaces  []Interface `json:"interfaces"`
+	Server      Server      `json:"server"`
+	Warnings    []Warning   `json:"warnings"`
+	Counters    Counters    `json:"counters"`
+}
+
+// Timer raises an alert when it is due, unless the user acts. Due is zero while the user is in emergency.
+type Timer struct {
+	Due     time.Time `json:"due,omitzero"`
+	Seconds float64   `json:"seconds"`
+	// Imminent means that the user should be warned now.
+	Imminent bool `json:"imminent"`
 }
 
 // AlertState is the state of an own or a heard alert.
@@ -159,6 +171,7 @@ type Counters struct {
 	Replayed   uint64 `json:"replayed"`
 	Unverified uint64 `json:"unverified"`
 	OverLimit  uint64 `json:"over_limit"`
+	Relayed    uint64 `json:"relayed"`
 	// OtherMessages counts by name the messages that are not about an alert.
 	OtherMessages map[string]uint64 `json:"other_messages"`
 }

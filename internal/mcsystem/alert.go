@@ -2,9 +2,9 @@ package mcsystem
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
@@ -42,6 +42,17 @@ type Alert struct {
 	// Partners holds the partners that know of it, and have not taken its cancel.
 	Partners map[groupcfg.SystemName]Route `cbor:"14,keyasint,omitempty"`
 
+	// Relays holds the gateways that have heard it off network, each with the end of its lease.
+	Relays map[ClientKey]time.Time `cbor:"15,keyasint,omitempty"`
+	// These are as in [mcxml.Extension]. Leased is kept only for an alert from a partner.
+	AirID      announce.AlertID `cbor:"16,keyasint,omitzero"`
+	Unverified bool             `cbor:"17,keyasint,omitzero"`
+	Lost       bool             `cbor:"18,keyasint,omitzero"`
+	Leased     bool             `cbor:"19,keyasint,omitzero"`
+
+	// endedThrough is the gateway that relayed its cancel, if one did.
+	endedThrough ClientKey
+	answerers    map[announce.UserID][]wayBack
 	// undecided means that the group's home has not accepted it, so that its sender is trying again.
 	undecided bool
 	tally
@@ -53,6 +64,9 @@ func (a *Alert) allocate() *Alert {
 	}
 	if a.Names == nil {
 		a.Names = make(map[ClientKey]announce.GroupID)
+	}
+	if a.Relays == nil {
+		a.Relays = make(map[ClientKey]time.Time)
 	}
 	if a.Partners == nil {
 		a.Partners = make(map[groupcfg.SystemName]Route)
@@ -122,14 +136,14 @@ func (s *System) raise(u *user, c *Client, info *mcxml.Info, at *announce.Locati
 	}
 	alert := g.record(u.key)
 	retry := alert.Active && alert.undecided && alert.Sender == c.Key
-	alert.Active, alert.User, alert.Organization, alert.Alias, alert.undecided = true, u.ID, u.Organization, "", true
+	alert.User, alert.Organization, alert.Alias, alert.undecided = u.ID, u.Organization, "", true
 	if hasAlias(c.Aliases, info.Alias) {
 		alert.Alias = info.Alias
 	}
 	alert.Raisers = append(alert.otherRaisers(c), c.Key.ID)
 	if !retry {
-		s.newRound(alert, c.Key)
-		alert.ID, alert.Position = mcxml.AlertID(fmt.Sprintf("%x-%x", s.now.UnixMilli(), alert.round)), c.Position
+		alert.Position = c.Position
+		s.open(alert, c.Key, mcxml.Extension{AirID: info.AirID})
 		s.announce(alert)
 	}
 	round := alert.round
@@ -237,8 +251,10 @@ func (s *System) notify(c *Client, alert *Alert) bool {
 
 func notification(alert *Alert, name announce.GroupID) mcxml.Body {
 	body := mcxml.Body{Info: &mcxml.Info{CallingUser: alert.User, CallingGroup: name, Alert: mcxml.FlagOf(alert.Active)}}
+	body.Info.Extension = mcxml.Extension{AirID: alert.AirID, Unverified: alert.Unverified}
 	switch {
 	case alert.Active:
+		body.Info.Leased, body.Info.Lost = !alert.heldDirectly(), alert.Lost
 		if body.Info.Organization, body.Info.Alias = alert.Organization, alert.Alias; alert.Position != nil {
 			body.Location = &mcxml.Location{Report: &mcxml.Report{Emergency: true, Position: alert.Position}}
 		}

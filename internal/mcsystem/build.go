@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/deadline"
 )
 
 func (s *System) build(fleet *groupcfg.Fleet, held Records) {
@@ -27,6 +28,7 @@ func (s *System) build(fleet *groupcfg.Fleet, held Records) {
 	for _, r := range s.inForce() {
 		s.reviewRegroup(r)
 	}
+	s.reviewSystems()
 	for _, c := range held.Clients {
 		if u := s.users[c.Key.User]; u != nil {
 			s.review(u, c)
@@ -79,6 +81,9 @@ func (s *System) restoreAlert(alert *Alert) {
 	maps.DeleteFunc(alert.Partners, func(system groupcfg.SystemName, _ Route) bool { return s.partners[system] == nil })
 	if s.partners[alert.From] == nil {
 		alert.From = "" // Nobody is left to ask, so a dispatcher here can cancel it.
+	}
+	for _, lease := range alert.Relays {
+		s.nextLapse = deadline.Earliest(s.nextLapse, lease)
 	}
 	if len(alert.Names)+len(alert.Partners) > 0 {
 		s.ensureGroup(alert.Key.Group)

@@ -37,7 +37,7 @@ func (s *System) cancel(u *user, c *Client, info *mcxml.Info, reply Reply) {
 	case g == nil:
 		reply(mcxml.Refusal(404, mcxml.WarnUnknownGroup))
 	case info.Alert == mcxml.False:
-		s.cancelOwn(u, c, g.alerts[u.key], decided)
+		s.cancelOwn(u, c, g, decided)
 	default:
 		decided(forbidden("user authorisation"))
 	}
@@ -52,12 +52,20 @@ func (s *System) cancel(u *user, c *Client, info *mcxml.Info, reply Reply) {
 }
 
 // cancelOwn works even after the user has left the group. It succeeds only once the group's home has the cancel too.
-func (s *System) cancelOwn(u *user, c *Client, alert *Alert, reply Reply) {
-	switch {
+func (s *System) cancelOwn(u *user, c *Client, g *group, reply Reply) {
+	switch alert := g.alerts[u.key]; {
 	case !u.Rights.Has(groupcfg.RightCancel):
 		reply(forbidden("user authorisation"))
-	case alert == nil:
-		reply(mcxml.Acceptance())
+	case alert == nil: // A partner may have been told of one that this system died before storing.
+		alert = g.record(u.key)
+		alert.User, alert.Sender = u.ID, c.Key
+		for system := range s.partners {
+			if route, due := s.routeTo(system, alert); due {
+				alert.Partners[system] = route
+			}
+		}
+		s.spread(alert, reply)
+		s.forgetIfSettled(alert)
 	case alert.Active && len(alert.otherRaisers(c)) > 0:
 		alert.Raisers = alert.otherRaisers(c)
 		alert.Sender.ID, s.effects.Alerts = alert.Raisers[0], append(s.effects.Alerts, alert.Key)
@@ -72,18 +80,20 @@ func (s *System) cancelOwn(u *user, c *Client, alert *Alert, reply Reply) {
 // cancelOther takes the group that the client knows the alert on, which may be a regroup that has ended.
 func (s *System) cancelOther(u *user, c *Client, name announce.GroupID, whose announce.UserID, reply Reply) {
 	alerts := s.alerts()
+	// Whoever may cancel a regroup must be able to clear the alert that stands in the way of that.
+	entitled := u.member[name] || (s.Regroup(name) != nil && u.Rights.Has(groupcfg.RightRegroup))
 	i := slices.IndexFunc(alerts, func(a *Alert) bool {
-		return a.Active && a.Key.User == whose && ((a.Key.Group == name && u.member[name]) || s.nameFor(c, a).Canonical() == name)
+		return a.Active && a.Key.User == whose && ((a.Key.Group == name && entitled) || s.nameFor(c, a).Canonical() == name)
 	})
 	switch {
 	case i < 0 && s.groups[name] == nil:
 		reply(mcxml.Refusal(404, mcxml.WarnUnknownGroup))
 		return
-	case !u.Rights.Has(groupcfg.RightCancelOthers) || (i < 0 && !u.member[name] && !c.Regroups[name]):
+	case !u.Rights.Has(groupcfg.RightCancelOthers) || (i < 0 && !entitled && !c.Regroups[name]):
 		reply(forbidden("user authorisation"))
 		return
 	case i < 0:
-		reply(forbidden("that user having no alert open on the group"))
+		reply(noSuchAlert())
 		return
 	}
 	alert, id := alerts[i], alerts[i].ID

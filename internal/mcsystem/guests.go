@@ -143,8 +143,9 @@ func (s *System) partnerPresence(p *partner, presence *mcxml.Presence) mcxml.Ver
 	delete(p.doubtedGuests, user)
 	verdict.Presence = guestPresence(user, s.setGuest(user, presence.Tuple("all").Groups))
 	verdict.Presence.Notification = true
+	s.reviewSystems()
 	for _, alert := range s.alerts() {
-		if _, told := alert.Partners[p.Name]; !told {
+		if route, due := s.routeTo(p.Name, alert); due && alert.Active && !slices.Equal(route.names(), alert.Partners[p.Name].names()) {
 			s.tellPartner(alert, p.Name, nil)
 		}
 	}

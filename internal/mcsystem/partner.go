@@ -84,18 +84,19 @@ func (s *System) PartnerDown(now time.Time, system groupcfg.SystemName) {
 func (s *System) PartnerUp(now time.Time, system groupcfg.SystemName) {
 	s.now, s.partners[system].up = now, true
 	s.ask(system, extension(mcxml.Extension{Resync: mcxml.True}), nil)
+	s.reviewSystems()
 	for _, r := range s.inForce() {
 		if r.owner() == s.name() && slices.Contains(r.Systems, system) {
 			s.commitAt(system, r, nil)
 		}
 	}
-	s.repeatAffiliations(system)
-	s.ask(system, extension(mcxml.Extension{Resync: mcxml.False}), nil)
-	for _, alert := range s.alerts() {
+	for _, alert := range s.alerts() { // These come before what may be thousands of affiliations.
 		if s.tellPartner(alert, system, nil); alert.From == system {
 			s.reportAgain(alert)
 		}
 	}
+	s.repeatAffiliations(system)
+	s.ask(system, extension(mcxml.Extension{Resync: mcxml.False}), nil)
 }
 
 func extension(x mcxml.Extension) mcxml.Body { return mcxml.Body{Info: &mcxml.Info{Extension: x}} }
@@ -110,6 +111,8 @@ func (s *System) HandlePartner(now time.Time, from groupcfg.SystemName, body mcx
 		return s.partnerPresence(p, body.Presence)
 	case len(body.Regroups) == 1:
 		return s.partnerRegroup(p, body.Regroups[0])
+	case info.Relayed != nil:
+		return s.partnerAnswers(p, info.CallingGroup, *info.Relayed)
 	case info.RegroupResult != nil:
 		s.partnerConcluded(from, *info.RegroupResult)
 	case info.Resync != mcxml.Absent:

@@ -16,7 +16,7 @@ import (
 const (
 	// reportDelay gathers acknowledgements into one receipt.
 	reportDelay = 100 * time.Millisecond
-	// cancelMemory is how long the partners' acknowledgements of a cancel are still passed on.
+	// cancelMemory is how long partners' and gateways' acknowledgements of a cancel are still passed on.
 	cancelMemory = 30 * time.Second
 )
 
@@ -45,8 +45,11 @@ func (s *System) newRound(alert *Alert, sender ClientKey) {
 
 func (s *System) rememberCancel(alert *Alert) {
 	maps.DeleteFunc(s.cancelled, func(_ AlertKey, old *Alert) bool { return s.now.Sub(old.began) > cancelMemory })
+	s.cancelled[alert.Key], alert.endedThrough, alert.answerers = alert, ClientKey{}, nil
 	for _, route := range alert.Partners {
-		s.cancelled[AlertKey{route.Name.Canonical(), alert.Key.User}] = alert
+		for _, name := range route.names() {
+			s.cancelled[AlertKey{name.Canonical(), alert.Key.User}] = alert
+		}
 	}
 }
 
@@ -58,8 +61,13 @@ func receipt(group announce.GroupID, alert *Alert) *mcxml.Info {
 	return info
 }
 
-// Declined records that the client has refused the notification. One that refuses a regroup is then told of its alerts as of its own group's.
-func (r *Receipt) Declined() { r.declined = true }
+// Declined records that a client has refused a notification. It is owed no cancel for an alert that it
+// refuses, and is told of the alerts in a regroup that it refuses as of its own group's.
+func (s *System) Declined(to ClientKey, r *Receipt) {
+	if r.declined = true; r.alert != nil && r.round == r.alert.round {
+		s.settle(r.alert, to)
+	}
+}
 
 // Delivered records that a client has taken a notification.
 func (s *System) Delivered(now time.Time, to ClientKey, r *Receipt) {
@@ -107,6 +115,8 @@ func (s *System) report() {
 			name = g.ID
 		}
 		for members := range slices.Chunk(alert.unreported, groupcfg.MaxListedMembers) {
+			ack := map[bool]announce.Type{true: announce.AlertAck, false: announce.CancelAck}[alert.Active]
+			s.tellRelays(alert, name, mcxml.Relayed{Type: ack, Originator: alert.User, Senders: members})
 			info := receipt(name, alert)
 			info.AcknowledgedBy = members
 			if sender := s.Client(alert.Sender); sender != nil {

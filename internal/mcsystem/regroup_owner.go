@@ -115,20 +115,48 @@ func (s *System) complete(r *Regroup, members map[announce.UserID]announce.UserI
 	if r.Broadcast = r.Broadcast || template.Broadcast; len(r.Services) == 0 {
 		r.Services = services
 	}
-	if len(members) < groupcfg.MaxListedMembers {
-		r.Members = slices.Sorted(maps.Values(members))
-	}
-	// A partner whose users are, or may come to be, in our groups takes part too, but is not waited for.
-	for _, system := range slices.Sorted(maps.Keys(s.partners)) {
-		open := func(id announce.GroupID) bool {
-			g := s.listedGroup(id)
-			return g != nil && g.home == "" && g.Partner(system) != nil
-		}
-		if !slices.Contains(r.Systems, system) && slices.ContainsFunc(r.Groups, open) {
-			r.Systems = append(r.Systems, system)
-		}
+	r.Systems = s.systemsOf(r)
+	if r.Members = slices.Sorted(maps.Values(members)); len(members) >= groupcfg.MaxListedMembers || r.Validate() != nil {
+		r.Members = nil
 	}
 	return s.checkRequired(r, members)
+}
+
+// systemsOf adds to those needed each partner that all of our groups in it are open to. Its users may be in them, but it is not waited for.
+func (s *System) systemsOf(r *Regroup) []groupcfg.SystemName {
+	systems := append([]groupcfg.SystemName{s.name()}, r.Needed...)
+	ours := slices.ContainsFunc(r.Groups, func(id announce.GroupID) bool { return s.listedGroup(id) != nil && s.listedGroup(id).home == "" })
+	for _, system := range slices.Sorted(maps.Keys(s.partners)) {
+		if ours && !slices.Contains(systems, system) && s.checkPolicy(r, []groupcfg.SystemName{system}).OK() {
+			systems = append(systems, system)
+		}
+	}
+	return systems
+}
+
+// reviewSystems lets partners into this system's regroups, or puts them out, as the fleet file now has it. One that refused is asked again.
+func (s *System) reviewSystems() {
+	for _, r := range s.inForce() {
+		if r.owner() == s.name() {
+			s.setSystems(r, s.systemsOf(r))
+		}
+	}
+}
+
+func (s *System) setSystems(r *Regroup, systems []groupcfg.SystemName) {
+	if slices.Equal(systems, r.Systems) {
+		return
+	}
+	for _, system := range r.Systems {
+		if !slices.Contains(systems, system) {
+			s.ask(system, removal(r), nil)
+		}
+	}
+	r.Systems, s.effects.Regroups = systems, append(s.effects.Regroups, r.key)
+	for _, system := range systems[1:] {
+		s.commitAt(system, r, nil)
+	}
+	s.spreadInto(r)
 }
 
 func (s *System) commit(r *Regroup, report func(mcxml.RegroupResult)) {
@@ -154,7 +182,7 @@ func (s *System) spreadInto(r *Regroup) {
 func (s *System) commitAt(system groupcfg.SystemName, r *Regroup, then Reply) {
 	s.ask(system, mcxml.Body{Regroups: []mcxml.Regroup{r.Regroup}}, func(verdict mcxml.Verdict) {
 		if !verdict.OK() && verdict.Status != mcxml.StatusPartnerDown {
-			s.partnerLeaves(system, r)
+			s.partnerLeaves(system, r, verdict.String())
 		}
 		if then != nil {
 			then(verdict)
@@ -163,16 +191,16 @@ func (s *System) commitAt(system groupcfg.SystemName, r *Regroup, then Reply) {
 }
 
 // partnerLeaves ends a regroup if a partner that it needs will not, or no longer, have it.
-func (s *System) partnerLeaves(system groupcfg.SystemName, r *Regroup) {
+func (s *System) partnerLeaves(system groupcfg.SystemName, r *Regroup, reason string) {
 	switch {
 	case s.Regroup(r.key) != r || !slices.Contains(r.Systems, system):
 	case slices.Contains(r.Needed, system):
+		if p := s.procedureFor(r.key, false); p != nil {
+			p.result.Undone, p.giveUp = fmt.Sprintf("%s, says %s", reason, system), s.now
+		}
 		s.dissolve(r, nil)
 	default:
-		r.Systems, s.effects.Regroups = without(r.Systems, system), append(s.effects.Regroups, r.key)
-		for _, other := range r.Systems[1:] {
-			s.commitAt(other, r, nil)
-		}
+		s.setSystems(r, without(r.Systems, system))
 	}
 }
 
@@ -222,7 +250,8 @@ func (s *System) reviewRegroup(r *Regroup) {
 	if !own {
 		others = r.Systems[:1]
 	}
-	if slices.ContainsFunc(others, func(system groupcfg.SystemName) bool { return s.partners[system] == nil }) || !s.checkPolicy(r, others).OK() {
+	idTaken := !s.groups[r.key].stub && r.key != r.Template.Canonical()
+	if idTaken || slices.ContainsFunc(others, func(system groupcfg.SystemName) bool { return s.partners[system] == nil }) || !s.checkPolicy(r, others).OK() {
 		if s.dissolve(r, nil); !own {
 			s.ask(r.owner(), removal(r), nil)
 		}

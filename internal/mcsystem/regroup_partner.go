@@ -22,7 +22,7 @@ func (s *System) partnerRegroup(p *partner, request mcxml.Regroup) mcxml.Verdict
 		s.partnerRemoves(p, request, held, report)
 		return mcxml.Acceptance()
 	}
-	if request.Validate() != nil || len(request.Systems) == 0 || len(request.Members) > groupcfg.MaxListedMembers {
+	if request.Validate() != nil || len(request.Systems) == 0 {
 		return mcxml.Refusal(403, mcxml.WarnInvalidCombination)
 	}
 	r := (&Regroup{Regroup: request, proposed: request.Proposal}).index()
@@ -84,6 +84,6 @@ func (s *System) partnerRemoves(p *partner, request mcxml.Regroup, held *Regroup
 	case held.owner() == p.Name:
 		s.dissolve(held, report)
 	case held.owner() == s.name():
-		s.partnerLeaves(p.Name, held)
+		s.partnerLeaves(p.Name, held, "it no longer takes part")
 	}
 }

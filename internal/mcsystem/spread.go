@@ -23,8 +23,8 @@ const maxPartnerAlerts = 4096
 type Route struct {
 	// Name is the group that the partner knows it on.
 	Name announce.GroupID `cbor:"1,keyasint"`
-	// Host means that the partner is the group's home or the regroup's owner, and so may end the alert.
-	Host bool `cbor:"2,keyasint,omitzero"`
+	// Also holds further groups, for a system that has users in several of a regroup's, and is not part of it.
+	Also []announce.GroupID `cbor:"2,keyasint,omitempty"`
 	// Regrouped means that the partner knows of it through a regroup.
 	Regrouped bool `cbor:"3,keyasint,omitzero"`
 }
@@ -50,29 +50,43 @@ func (s *System) hosts(system groupcfg.SystemName, g *group) bool {
 	return s.homeOf(g) == system || slices.ContainsFunc(s.reachOf(g), func(r *Regroup) bool { return r.owner() == system })
 }
 
-// routeTo says whether an active alert goes from here to a partner. Once it has, it goes on doing so until its cancel.
+// routeTo says whether an active alert goes from here to a partner. Once it has, it goes on doing so for as long as the group permits.
 func (s *System) routeTo(system groupcfg.SystemName, alert *Alert) (Route, bool) {
 	g := s.groups[alert.Key.Group]
-	if route, told := alert.Partners[system]; told || system == s.systemOf(alert.User) {
-		return route, told && system != alert.From && system != s.systemOf(alert.User)
+	if system == alert.From || system == s.systemOf(alert.User) || (!g.stub && !g.Preconfigured && g.home == "" && g.Partner(system) == nil) {
+		return Route{}, false
 	}
-	route := Route{Name: g.ID, Host: s.hosts(system, g)}
-	if s.homeOf(g) == system {
-		return route, alert.From == ""
+	route, due := alert.Partners[system]
+	if !due && s.homeOf(g) == system {
+		return Route{Name: g.ID}, alert.From == ""
+	}
+	add := func(name announce.GroupID) {
+		if due = true; route.Name == "" {
+			route.Name = name
+		} else if route.Name != name && !slices.Contains(route.Also, name) {
+			route.Also = append(slices.Clone(route.Also), name)
+		}
+	}
+	if g.guests[system] != nil {
+		add(g.ID)
 	}
 	for _, r := range s.reachOf(g) {
-		if route.Regrouped = slices.Contains(r.Systems, system); route.Regrouped {
-			if r.owner() == s.name() || (r.owner() == system && s.isHome(g)) {
-				return route, true
+		switch {
+		case !slices.Contains(r.Systems, system):
+			for _, id := range r.groups {
+				if s.groups[id].guests[system] != nil {
+					add(s.groups[id].ID)
+				}
 			}
-			continue
-		}
-		if i := slices.IndexFunc(r.groups, func(id announce.GroupID) bool { return s.groups[id].guests[system] != nil }); i >= 0 && g.guests[system] == nil {
-			return Route{Name: s.groups[r.groups[i]].ID}, true
+		case r.owner() == s.name() || (r.owner() == system && s.isHome(g)):
+			add(g.ID)
+			route.Regrouped = true
 		}
 	}
-	return route, g.guests[system] != nil
+	return route, due
 }
+
+func (r Route) names() []announce.GroupID { return append([]announce.GroupID{r.Name}, r.Also...) }
 
 // spread tells every partner that should know of an alert or its cancel. then, unless nil, gets the verdict of the group's home.
 func (s *System) spread(alert *Alert, then Reply) {
@@ -101,16 +115,33 @@ func (s *System) tellPartner(alert *Alert, system groupcfg.SystemName, then Repl
 	if s.reachable(system) && alert.Active {
 		alert.Partners[system], s.effects.Alerts = route, append(s.effects.Alerts, alert.Key)
 	}
-	body, round, answered := notification(alert, route.Name), alert.round, verdict.add()
-	body.Info.AlertID = alert.ID
-	s.ask(system, body, func(verdict mcxml.Verdict) {
-		if !alert.Active && alert.round == round && !verdict.Passing() {
-			delete(alert.Partners, system)
-			s.forgetIfSettled(alert)
-			verdict = mcxml.Acceptance() // A partner that refuses a cancel does not hold the alert.
-		}
-		answered(verdict)
-	})
+	round := alert.round
+	copies := gather(verdict.add())
+	defer copies.close()
+	for _, name := range route.names() {
+		body, answered := notification(alert, name), copies.add()
+		body.Info.AlertID = alert.ID
+		s.ask(system, body, func(verdict mcxml.Verdict) {
+			if !alert.Active && alert.round == round && !verdict.Passing() {
+				s.cancelDecided(alert, system, verdict.OK())
+				verdict = mcxml.Acceptance()
+			}
+			answered(verdict)
+		})
+	}
+}
+
+// cancelDecided follows a partner's verdict on a cancel. If the system that the alert came from still holds it, so must this one.
+func (s *System) cancelDecided(alert *Alert, system groupcfg.SystemName, taken bool) {
+	if taken || system != alert.From || s.Alert(alert.Key) != alert {
+		delete(alert.Partners, system)
+		s.forgetIfSettled(alert)
+		return
+	}
+	alert.Active = true
+	s.newRound(alert, ClientKey{User: alert.Key.User})
+	s.announce(alert)
+	s.spread(alert, nil)
 }
 
 // admitsPartnerAlert makes the home's checks on a guest, and elsewhere only that the partner is the one to say so.
@@ -126,7 +157,10 @@ func (s *System) admitsPartnerAlert(p *partner, user announce.UserID, g *group) 
 		return forbidden("the group not being that partner's")
 	case !s.isHome(g):
 	case r != nil:
-		if !slices.Contains(r.Systems, p.Name) || !s.mayAlertOn(r, user) {
+		guest := slices.ContainsFunc(r.groups, func(id announce.GroupID) bool {
+			return s.groups[id].home == p.Name || s.admitsGuest(user, s.groups[id]).OK()
+		})
+		if !slices.Contains(r.Systems, p.Name) || (!guest && !r.users[user]) || !s.mayAlertOn(r, user) {
 			return forbidden("user authorisation")
 		}
 	default:
@@ -143,7 +177,7 @@ func (s *System) partnerRaises(p *partner, info *mcxml.Info, location *mcxml.Loc
 	if verdict := s.admitsPartnerAlert(p, user, g); !verdict.OK() {
 		return verdict
 	}
-	if g.alerts[user] == nil && len(slices.DeleteFunc(s.alerts(), func(a *Alert) bool { return a.From != p.Name })) >= maxPartnerAlerts {
+	if g.alerts[user] == nil && len(slices.DeleteFunc(s.alerts(), func(a *Alert) bool { return a.From != p.Name || !a.Active })) >= maxPartnerAlerts {
 		return forbidden("the limit of 4,096 alerts from a partner")
 	}
 	alert, at := g.record(user), positionIn(location)
@@ -153,7 +187,7 @@ func (s *System) partnerRaises(p *partner, info *mcxml.Info, location *mcxml.Loc
 		return mcxml.Acceptance()
 	}
 	regrouped := slices.ContainsFunc(s.reachOf(g), func(r *Regroup) bool { return slices.Contains(r.Systems, p.Name) })
-	alert.Partners[p.Name] = Route{g.ID, before.Host || s.hosts(p.Name, g), before.Regrouped || regrouped}
+	alert.Partners[p.Name] = Route{Name: g.ID, Regrouped: before.Regrouped || regrouped}
 	s.effects.Alerts = append(s.effects.Alerts, alert.Key)
 	if repeat {
 		s.reportAgain(alert)
@@ -162,8 +196,8 @@ func (s *System) partnerRaises(p *partner, info *mcxml.Info, location *mcxml.Loc
 		alert.Organization, alert.Alias, alert.Position = info.Organization, info.Alias, at
 		s.newRound(alert, ClientKey{User: user})
 	}
-	if !repeat || (at != nil && moved(alert.Position, at)) {
-		alert.Position = at
+	if !repeat || alert.Lost != info.Lost || (at != nil && moved(alert.Position, at)) {
+		alert.Position, alert.AirID, alert.Unverified, alert.Lost, alert.Leased = at, info.AirID, info.Unverified, info.Lost, info.Leased
 		s.announce(alert)
 		s.spread(alert, nil)
 	}
@@ -175,7 +209,8 @@ func (s *System) knownTo(p *partner, info *mcxml.Info) *Alert {
 	user, name := cmp.Or(info.OriginatedBy, info.CallingUser).Canonical(), info.CallingGroup.Canonical()
 	var found *Alert
 	for _, alert := range s.alerts() {
-		if route, told := alert.Partners[p.Name]; told && alert.Key.User == user && route.Name.Canonical() == name && (found == nil || found.ID != info.AlertID) {
+		named := slices.ContainsFunc(alert.Partners[p.Name].names(), func(id announce.GroupID) bool { return id != "" && id.Canonical() == name })
+		if named && alert.Key.User == user && (found == nil || found.ID != info.AlertID) {
 			found = alert
 		}
 	}
@@ -188,20 +223,20 @@ func (s *System) partnerCancels(p *partner, info *mcxml.Info) mcxml.Verdict {
 	if alert == nil || !alert.Active {
 		return mcxml.Acceptance()
 	}
-	route := alert.Partners[p.Name]
+	route, host := alert.Partners[p.Name], s.hosts(p.Name, s.groups[alert.Key.Group])
 	switch {
 	case alert.From == p.Name:
-		if delete(alert.Partners, p.Name); !route.Host && s.systemOf(by) != p.Name {
+		if delete(alert.Partners, p.Name); !host && s.systemOf(by) != p.Name {
 			by = announce.UserID("sip:" + p.Name)
 		}
-	case !route.Host && s.systemOf(by) != p.Name:
+	case !host && s.systemOf(by) != p.Name:
 		return notItsUser()
 	case alert.ID != info.AlertID: // It crossed a new raise, which nobody has cancelled.
 		return forbidden("the alert having been raised again")
 	case info.OriginatedBy == "" && alert.From == "":
 		return notItsUser()
-	case route.Host:
-	case !p.MayCancelOthers || s.deciderOf(alert) != "" || (!route.Regrouped && !s.admitsGuest(by.Canonical(), s.groups[route.Name.Canonical()]).OK()):
+	case host:
+	case !p.MayCancelOthers || s.deciderOf(alert) != "" || (!route.Regrouped && !s.admitsGuest(by.Canonical(), s.groups[info.CallingGroup.Canonical()]).OK()):
 		return forbidden("user authorisation")
 	}
 	// A cancel that came against the flow is also sent back, behind any word of the alert that is still on its way there.
@@ -226,12 +261,15 @@ func (s *System) partnerAcknowledges(p *partner, info *mcxml.Info) mcxml.Verdict
 		return mcxml.Acceptance()
 	}
 	for _, user := range info.AcknowledgedBy {
-		// A system further along the tree is spoken for by the one before it.
-		relayed := (alert.Partners[p.Name].Regrouped || s.hosts(p.Name, cmp.Or(s.groups[alert.Key.Group], &group{}))) && !s.domains[groupcfg.Domain(string(user))]
-		if s.systemOf(user) != p.Name && !relayed {
-			return notItsUser()
+		if s.speaksFor(p, alert, user) {
+			s.acknowledge(alert, user)
 		}
-		s.acknowledge(alert, user)
 	}
 	return mcxml.Acceptance()
+}
+
+// speaksFor reports whether a partner may say that a user has an alert: its own, or one of a system further along the tree.
+func (s *System) speaksFor(p *partner, alert *Alert, user announce.UserID) bool {
+	further := alert.Partners[p.Name].Regrouped || s.hosts(p.Name, cmp.Or(s.groups[alert.Key.Group], &group{}))
+	return s.systemOf(user) == p.Name || (further && !s.domains[groupcfg.Domain(string(user))])
 }

@@ -124,7 +124,9 @@ type System struct {
 	// unreported holds the alerts with acknowledgements that their sender has not been told of.
 	unreported map[*Alert]bool
 	reportAt   time.Time
-	// cancelled holds recent cancels, under the names that partners know them by.
+	// nextLapse is no later than the end of the first lease.
+	nextLapse time.Time
+	// cancelled holds recent cancels, also under the names that partners know them by.
 	cancelled map[AlertKey]*Alert
 
 	now     time.Time
@@ -191,7 +193,7 @@ func (s *System) Effects() Effects {
 
 // Deadline returns when [System.Advance] next has work, or the zero time.
 func (s *System) Deadline() time.Time {
-	next := s.reportAt
+	next := deadline.Earliest(s.reportAt, s.nextLapse)
 	for _, p := range s.procedures {
 		next = deadline.Earliest(next, p.giveUp)
 	}
@@ -205,6 +207,9 @@ func (s *System) Deadline() time.Time {
 func (s *System) Advance(now time.Time) {
 	if s.now = now; deadline.Due(s.reportAt, now) {
 		s.report()
+	}
+	if deadline.Due(s.nextLapse, now) {
+		s.lapse()
 	}
 	maps.DeleteFunc(s.regroups, func(_ announce.GroupID, r *Regroup) bool { return deadline.Due(r.lapses, now) })
 }
@@ -247,6 +252,8 @@ func (s *System) Handle(now time.Time, from ClientKey, body mcxml.Body, reply Re
 		reply(s.recommend(u, announce.UserID(info.RequestURI), body.Command))
 	case len(body.Regroups) == 1:
 		s.requestRegroup(u, c, body.Regroups[0], reply)
+	case info.Relayed != nil:
+		s.relayed(u, c, info, positionIn(body.Location), reply)
 	case info.AsksRegroups:
 		reply(s.listRegroups(u, c))
 	case info.Alert == mcxml.True && info.Emergency == mcxml.Absent && info.OriginatedBy == "":

@@ -22,6 +22,16 @@ type Extension struct {
 	InRegroups    []announce.GroupID
 	RegroupResult *RegroupResult
 
+	Relayed *Relayed
+	// RelayTaken, in a response, shows that the server has understood Relayed.
+	RelayTaken bool
+	// AirID names an alert in sealed frames, so that a gateway announces it under the same name.
+	AirID announce.AlertID
+	// Unverified means that a gateway heard the alert, or the cancel, unsealed in a group with a key.
+	Unverified bool
+	// Leased means that only gateways hold the alert open, and Lost that none hears it any more.
+	Leased, Lost bool
+
 	AlertID AlertID
 	// Resync is true before a partner says again all that it holds, and false after.
 	Resync Flag
@@ -32,18 +42,31 @@ func (x *Extension) elements() []*xmltree.Element {
 		xmltree.Own.New("list-regroups").If(x.AsksRegroups),
 		xmltree.Own.New("in-regroups", textElements(xmltree.Own, "regroup", x.InRegroups)...).If(x.ListsRegroups),
 		x.RegroupResult.element(),
+		x.Relayed.element(),
+		xmltree.Own.New("relay-taken").If(x.RelayTaken),
+		ownNumber("air-id", uint64(x.AirID)),
+		xmltree.Own.New("unverified").If(x.Unverified),
+		xmltree.Own.New("leased").If(x.Leased),
+		xmltree.Own.New("lost").If(x.Lost),
 		xmltree.Own.Text("alert-id", string(x.AlertID)),
 		xmltree.Own.Bool("resync", x.Resync == True).If(x.Resync != Absent),
 	})
 }
 
 func decodeExtension(anyExt *xmltree.Element) Extension {
+	has := func(name string) bool { return anyExt.First(xmltree.Own, name) != nil }
 	return Extension{
 		AcknowledgedBy: texts[announce.UserID](anyExt.All(xmltree.Own, "acknowledged-by")),
-		AsksRegroups:   anyExt.First(xmltree.Own, "list-regroups") != nil,
-		ListsRegroups:  anyExt.First(xmltree.Own, "in-regroups") != nil,
+		AsksRegroups:   has("list-regroups"),
+		ListsRegroups:  has("in-regroups"),
 		InRegroups:     texts[announce.GroupID](anyExt.All(xmltree.Own, "in-regroups", "regroup")),
 		RegroupResult:  decodeRegroupResult(anyExt.First(xmltree.Own, "regroup-result")),
+		Relayed:        decodeRelayed(anyExt.First(xmltree.Own, "relayed")),
+		RelayTaken:     has("relay-taken"),
+		AirID:          announce.AlertID(decodeNumber(anyExt, "air-id", 64)),
+		Unverified:     has("unverified"),
+		Leased:         has("leased"),
+		Lost:           has("lost"),
 		AlertID:        AlertID(anyExt.First(xmltree.Own, "alert-id").Text()),
 		Resync:         decodeFlag(anyExt.First(xmltree.Own, "resync")),
 	}

@@ -41,6 +41,10 @@ func bodies() map[string]Body {
 			AlertID: "1-f", Resync: False, AsksRegroups: true, ListsRegroups: true, InRegroups: groups,
 			RegroupResult: &RegroupResult{ID: "sip:r@x", Removed: true, Unacknowledged: []announce.UserID{"sip:b@x"}, More: 2, Unreachable: []groupcfg.SystemName{"y"}},
 		}}},
+		"relayed": {Info: &Info{RequestURI: "sip:g@x", Extension: Extension{
+			RelayTaken: true, AirID: 1<<64 - 1, Unverified: true, Leased: true, Lost: true,
+			Relayed: &Relayed{Type: announce.Answer, Originator: "sip:a@x", Senders: []announce.UserID{"sip:b@x"}, Lease: time.Second, Note: hostile, Serial: 7},
+		}}},
 		"regroup": {Regroups: []Regroup{{
 			ID: "sip:r@x", Template: "sip:t@x", Groups: groups, Requester: "sip:a@x", Broadcast: true, Proposal: true,
 			Services: []groupcfg.Service{groupcfg.MCPTT, groupcfg.MCData}, Members: []announce.UserID{"sip:b@x"}, Systems: []groupcfg.SystemName{"x", "y"},

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"slices"
-	"strconv"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
@@ -20,7 +19,7 @@ const (
 	// MaxRegroups is how many one system can own.
 	MaxRegroups = 32
 
-	maxRegroupText = 24 << 10
+	maxRegroupBody = 48 << 10
 )
 
 // Regroup is the body about a regroup using a preconfigured group (TS 24.379 F.7).
@@ -49,20 +48,16 @@ type Regroup struct {
 
 // Validate refuses what is no request to create a regroup, or is past a limit.
 func (r *Regroup) Validate() error {
-	size, longest := 0, 0
-	for _, length := range slices.Concat(lengths([]announce.GroupID{r.ID, r.Template}), lengths(r.Groups), lengths(r.Users)) {
-		if length == 0 {
-			return errors.New("an ID is missing")
-		}
-		size, longest = size+length, max(longest, length)
-	}
+	ids := slices.Concat(lengths([]announce.GroupID{r.ID, r.Template}), lengths(r.Groups), lengths(r.Users), lengths(r.Members), lengths(r.Systems))
 	switch {
+	case slices.Min(ids) == 0:
+		return errors.New("an ID is missing")
 	case (len(r.Groups) == 0) == (len(r.Users) == 0):
 		return errors.New("a regroup is of groups or of users")
-	case len(r.Groups) > MaxRegroupGroups || len(r.Users) > MaxRegroupUsers || size > maxRegroupText:
-		return errors.New("a regroup takes at most 32 groups or 500 users, and 24 KiB of IDs")
-	case longest > groupcfg.MaxText:
+	case max(slices.Max(ids), len(r.Requester)) > groupcfg.MaxText:
 		return errors.New("an ID is longer than 255 bytes")
+	case len(r.Groups) > MaxRegroupGroups || len(r.Users) > MaxRegroupUsers || len(r.Members) > groupcfg.MaxListedMembers || len(r.encode()) > maxRegroupBody:
+		return errors.New("a regroup takes at most 32 groups or 500 users, in 48 KiB")
 	}
 	return nil
 }
@@ -141,6 +136,8 @@ func decodeRegroup(root *xmltree.Element) (Regroup, error) {
 type RegroupResult struct {
 	ID      announce.GroupID
 	Removed bool
+	// Undone, if set, is why a regroup that was accepted has ended already.
+	Undone string
 	// Unacknowledged holds the first of the members none of whose clients answered, and More counts the rest.
 	Unacknowledged []announce.UserID
 	More           int
@@ -153,7 +150,7 @@ func (r *RegroupResult) element() *xmltree.Element {
 		return nil
 	}
 	return xmltree.Own.New("regroup-result",
-		xmltree.Own.Bool("removed", true).If(r.Removed), xmltree.Own.Text("more", strconv.Itoa(r.More)).If(r.More > 0),
+		xmltree.Own.Bool("removed", true).If(r.Removed), ownNumber("more", uint64(r.More)), xmltree.Own.Text("undone", r.Undone),
 	).With("uri", string(r.ID)).
 		Add(textElements(xmltree.Own, "unacknowledged", r.Unacknowledged)...).Add(textElements(xmltree.Own, "unreachable", r.Unreachable)...)
 }
@@ -162,9 +159,8 @@ func decodeRegroupResult(e *xmltree.Element) *RegroupResult {
 	if e == nil {
 		return nil
 	}
-	more, _ := strconv.ParseUint(e.First(xmltree.Own, "more").Text(), 10, 20)
 	r := &RegroupResult{
-		ID: announce.GroupID(e.Attr("uri")), More: int(more),
+		ID: announce.GroupID(e.Attr("uri")), Undone: e.First(xmltree.Own, "undone").Text(), More: int(decodeNumber(e, "more", 20)),
 		Unacknowledged: texts[announce.UserID](e.All(xmltree.Own, "unacknowledged")),
 		Unreachable:    texts[groupcfg.SystemName](e.All(xmltree.Own, "unreachable")),
 	}

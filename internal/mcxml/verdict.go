@@ -77,7 +77,7 @@ func (v Verdict) OK() bool { return v.Status/100 == 2 }
 
 // Passing reports a failure that is no decision, so that the same request may succeed later.
 func (v Verdict) Passing() bool {
-	return v.Status == 0 || v.Status == 408 || v.Status == 480 || v.Status/100 == 5 || v.Warning == WarnUnknownUser
+	return v.Status == 0 || v.Status == 408 || v.Status == 480 || (v.Status/100 == 5 && v.Status != 513) || v.Warning == WarnUnknownUser
 }
 
 func (v Verdict) String() string {

@@ -9,8 +9,8 @@ import (
 	"github.com/mcue/mcue/platform"
 )
 
-// diagnose says why a send to the groups would reach nobody on an interface.
-func diagnose(state platform.Interface, groups []netip.Addr) []api.Warning {
+// Diagnose says why a send to the groups would reach nobody on an interface.
+func Diagnose(state platform.Interface, plan Plan) []api.Warning {
 	var warnings []api.Warning
 	warn := func(code api.WarningCode, format string) {
 		warnings = append(warnings, api.Warning{Code: code, Message: fmt.Sprintf(format, state.Name)})
@@ -28,7 +28,7 @@ func diagnose(state platform.Interface, groups []netip.Addr) []api.Warning {
 	}
 
 	lacks := func(family func(netip.Addr) bool) bool {
-		return slices.ContainsFunc(groups, family) && !slices.ContainsFunc(state.Addrs, family)
+		return slices.ContainsFunc(plan.Groups, family) && !slices.ContainsFunc(state.Addrs, family) && (!plan.EitherVersion || len(state.Addrs) == 0)
 	}
 	if lacks(netip.Addr.Is4) {
 		warn("no-address", "%s has no IPv4 address: alerts on it reach nobody; give it one, or set off_network.link_local")

@@ -29,8 +29,10 @@ var ErrNoCarrier = errors.New("no carrier")
 type Plan struct {
 	Interfaces []string
 	Groups     []netip.Addr
-	LinkLocal  bool
-	Rejoin     time.Duration
+	// EitherVersion means that each group has an address in both IP versions, and an interface needs only one.
+	EitherVersion bool
+	LinkLocal     bool
+	Rejoin        time.Duration
 }
 
 // Report is the whole state of the network, sent after each look at it.
@@ -160,7 +162,7 @@ func (n *Network) reconcile(ctx context.Context) (report Report, failed bool) {
 	var carrier []string
 	for _, state := range states {
 		if state.Index != 0 {
-			present = append(present, prose.Interface{Name: state.Name, Index: state.Index, Addrs: state.Addrs, Epoch: state.Epoch})
+			present = append(present, prose.Interface{Name: state.Name, Index: state.Index, Addrs: state.Addrs, Epoch: state.Epoch, OnlyAddressed: n.plan.EitherVersion})
 		}
 		if state.Carrier {
 			carrier = append(carrier, state.Name)
@@ -171,7 +173,7 @@ func (n *Network) reconcile(ctx context.Context) (report Report, failed bool) {
 
 	paths := make(map[path]bool)
 	for _, state := range states {
-		warnings := diagnose(state, n.plan.Groups)
+		warnings := Diagnose(state, n.plan)
 		if i := slices.IndexFunc(failures, func(f prose.Attempt) bool { return f.Interface == state.Name }); i >= 0 && warnings == nil {
 			message := fmt.Sprintf(`%s: %v; "ss -ulpn" shows what holds the port`, state.Name, failures[i].Err)
 			warnings = []api.Warning{{Code: "socket-failed", Message: message}}

@@ -43,9 +43,12 @@ type alertSync struct {
 	group  announce.GroupID
 	active bool
 	raises int
+	airID  announce.AlertID
 	// current means that the server has accepted the alert in this session.
 	current bool
-	mayHold []announce.GroupID
+	// diverted is the group that the active alert was raised on, if the server was given it on another. It is not cancelled there before the user cancels.
+	diverted announce.GroupID
+	mayHold  []announce.GroupID
 
 	raise, cancel Delivery
 	// endEmergency asks for that with the next cancel, and is told how it went.
@@ -67,15 +70,23 @@ func (a *alertSync) postpone(now time.Time, verdict mcxml.Verdict, delivery *Del
 // newSession has the alert sent again: the server may have lost it.
 func (a *alertSync) newSession() { a.current, a.retryAt = false, time.Time{} }
 
-// Raise has the alert sent, now or once there is a server.
-func (c *Client) Raise(group announce.GroupID) {
+// Raise has the alert sent, now or once there is a server. airID is its name in sealed frames.
+func (c *Client) Raise(group announce.GroupID, airID announce.AlertID) {
 	a := &c.alert
+	a.airID = airID
 	a.group, a.active, a.current, a.retryAt = group, true, false, time.Time{}
 	a.raise, a.cancel = Delivery{Result: Pending}, Delivery{}
-	a.raises++
+	a.raises, a.diverted = a.raises+1, ""
 	c.keepAlertedGroup(c.groups.inForce)
 	a.mayHold, c.effects.Save = changed(a.mayHold, []announce.GroupID{group}, true), true
 	a.tellEnd(Outcome{SubjectEmergency, Failed, "a new alert was raised"})
+}
+
+// Divert has the active alert sent on another group.
+func (c *Client) Divert(group announce.GroupID) {
+	from := c.alert.group
+	c.Raise(group, c.alert.airID)
+	c.alert.diverted = from
 }
 
 // keepAlertedGroup keeps a de-affiliation from before the alert from undoing the affiliation that the alert implies.
@@ -126,7 +137,7 @@ func (c *Client) syncAlert() {
 	}
 	if a.active && !a.current {
 		c.sendAlert()
-	} else if i := slices.IndexFunc(a.mayHold, func(g announce.GroupID) bool { return !a.active || !sameID(g, a.group) }); i >= 0 {
+	} else if i := slices.IndexFunc(a.mayHold, func(g announce.GroupID) bool { return !a.active || !holds([]announce.GroupID{a.group, a.diverted}, g) }); i >= 0 {
 		c.sendCancel(a.mayHold[i])
 	}
 }
@@ -141,7 +152,7 @@ func (c *Client) sendAlert() {
 			report.Position.Time = at.Time
 		}
 	}
-	info := &mcxml.Info{RequestURI: string(a.group), Alert: mcxml.True, ClientID: c.id}
+	info := &mcxml.Info{RequestURI: string(a.group), Alert: mcxml.True, ClientID: c.id, Extension: mcxml.Extension{AirID: a.airID}}
 	aliases := c.aliases.inForce
 	if !c.aliases.notified { // The alert does not wait to learn what is still active.
 		aliases = c.aliases.wanted
@@ -261,7 +272,7 @@ func (c *Client) receiveInfo(info *mcxml.Info, location *mcxml.Location) {
 		c.effects.Save = true
 	}
 
-	notice := Notice{Group: info.CallingGroup, User: cmp.Or(info.OriginatedBy, info.CallingUser), By: info.CallingUser}
+	notice := Notice{Group: info.CallingGroup, User: cmp.Or(info.OriginatedBy, info.CallingUser), By: info.CallingUser, Extension: info.Extension}
 	switch a := &c.alert; {
 	case notice.User == "" || notice.Group == "" || info.Alert == mcxml.Absent:
 	case !c.isSelf(notice.User) && info.Alert == mcxml.True:

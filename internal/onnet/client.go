@@ -77,6 +77,8 @@ const (
 	Regrouped
 	RegroupEnded
 	RegroupUnusable
+	// Relayed is a word in Extension.Relayed.
+	Relayed
 )
 
 // Notice is one thing that happened. Its fields are those that its kind needs.
@@ -88,6 +90,7 @@ type Notice struct {
 	Organization string
 	Alias        groupcfg.FunctionalAlias
 	Location     *announce.Location
+	mcxml.Extension
 }
 
 // Effects is the work that a client asks of its caller.
@@ -156,6 +159,7 @@ type Client struct {
 	remote   remoteChanges
 	reporter reporter
 	regroups regroups
+	answers  answerPace
 
 	effects Effects
 }
@@ -203,6 +207,7 @@ func (c *Client) SetOnline(now time.Time, online bool) {
 	c.groups.newSession(now)
 	c.aliases.newSession(now)
 	c.reporter.newSession()
+	c.answers = answerPace{last: make(map[announce.UserID]sentAnswer)}
 }
 
 // Answered gives the end of a request.
@@ -233,6 +238,8 @@ func (c *Client) Receive(now time.Time, body mcxml.Body) {
 		c.receivePresence(body.Presence)
 	case len(body.Regroups) > 0:
 		c.receiveRegroup(body.Regroups[0])
+	case body.Info != nil && body.Info.Relayed != nil:
+		c.tell(Notice{Kind: Relayed, Group: body.Info.CallingGroup, Extension: body.Info.Extension})
 	case body.Info != nil && body.Command != nil:
 		c.receiveAsk(body.Info.CallingUser, *body.Command)
 	case body.Location != nil && body.Location.Report == nil:

@@ -69,13 +69,13 @@ func (s *scene) notify(groups ...announce.GroupID) {
 
 func TestCancelNeverOvertakesItsAlertNorANewAlertTheCancel(t *testing.T) {
 	s := newScene(t, State{})
-	s.Raise("g")
+	s.Raise("g", 1)
 	s.sends(0, "alert g")
 	s.Cancel("g", nil)
 	s.sends(time.Second, "")
 	s.answer(200)
 	s.sends(0, "cancel g")
-	s.Raise("g")
+	s.Raise("g", 1)
 	s.sends(time.Second, "")
 	s.answer(200)
 	s.sends(0, "alert g")
@@ -88,7 +88,7 @@ func TestCancelNeverOvertakesItsAlertNorANewAlertTheCancel(t *testing.T) {
 
 func TestAlertIsSentUntilItIsAccepted(t *testing.T) {
 	s := newScene(t, State{})
-	s.Raise("g")
+	s.Raise("g", 1)
 	s.sends(0, "alert g")
 	s.answer(503)
 	s.sends(retryAfterFailure, "alert g")
@@ -105,14 +105,14 @@ func TestAlertIsSentUntilItIsAccepted(t *testing.T) {
 
 func TestCancelOfAnUnansweredAlertOutlastsARestart(t *testing.T) {
 	s := newScene(t, State{})
-	s.Raise("g")
+	s.Raise("g", 1)
 	s.sends(0, "alert g")
 	s.SetOnline(s.now, false)
 	s.Cancel("g", nil)
 	id := s.ID()
 
 	s = newScene(t, s.State())
-	s.Raise("h")
+	s.Raise("h", 1)
 	s.sends(0, "alert h")
 	s.answer(200)
 	s.sends(0, "cancel g")
@@ -177,7 +177,7 @@ func TestAlertKeepsItsGroupAndAliasAcrossAnOutage(t *testing.T) {
 	for _, affiliated := range [][]announce.GroupID{nil, {"g"}} {
 		s := newScene(t, State{ClientID: "c", Affiliated: affiliated, Aliases: []groupcfg.FunctionalAlias{"chief"}})
 		s.profile.ImplicitAffiliations = []announce.GroupID{"g"}
-		s.Raise("g")
+		s.Raise("g", 1)
 		s.sends(0, "alert g")
 		s.notify("g")
 		if s.sends(0, ""); s.last.Body.Info.Alias != "chief" || s.Affiliation("g") != "affiliated" {

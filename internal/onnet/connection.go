@@ -62,8 +62,9 @@ func (s *Session) connect(ctx context.Context) error {
 		return err
 	}
 	s.current.Store(c)
-	s.observer.Online()
-	go c.watchAll()
+	if s.observer.Online(); !s.account.Deputy {
+		go c.watchAll()
+	}
 	c.watchdog()
 	return context.Cause(c.ctx)
 }

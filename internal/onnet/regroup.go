@@ -152,7 +152,9 @@ func (c *Client) sendRegroup(request *regroupRequest, attempts int) {
 func (c *Client) concludeRegroups() {
 	c.regroups.requests = slices.DeleteFunc(c.regroups.requests, func(request *regroupRequest) bool {
 		over := !request.giveUp.IsZero() && (request.result != nil || !c.online || deadline.Due(request.giveUp, c.now))
-		if over {
+		if over && request.result != nil && request.result.Undone != "" {
+			request.done(Outcome{string(request.ID), Refused, request.result.Undone}, nil)
+		} else if over {
 			request.done(Outcome{string(request.ID), Accepted, ""}, request.result)
 		}
 		return over

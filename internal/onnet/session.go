@@ -26,6 +26,8 @@ type Account struct {
 	Server groupcfg.Server
 	User   announce.UserID
 	Client mcxml.ClientID
+	// Deputy means that a gateway only speaks for the user, and so takes no alerts in their name.
+	Deputy bool
 }
 
 // Observer is told what a session learns. Its methods may block briefly, and are called from several goroutines.
@@ -109,11 +111,13 @@ func (s *Session) Hurry() {
 
 // Send sends a request of the client, and never blocks.
 func (s *Session) Send(request Request) {
-	go func() {
-		verdict := mcxml.Verdict{Text: notConnected}
-		if c := s.current.Load(); c != nil {
-			verdict = c.perform(request)
-		}
-		s.observer.Answered(request.ID, verdict)
-	}()
+	go func() { s.observer.Answered(request.ID, s.Do(request)) }()
+}
+
+// Do is like Send, but waits, and tells the observer nothing.
+func (s *Session) Do(request Request) mcxml.Verdict {
+	if c := s.current.Load(); c != nil {
+		return c.perform(request)
+	}
+	return mcxml.Verdict{Text: notConnected}
 }

@@ -103,6 +103,9 @@ func (c *connection) serve(_ *sipflow.Flow, request *sipflow.Request, respond fu
 		c.observer.Unreadable(err)
 		respond(sipflow.Response{Status: 400})
 		return
+	case c.account.Deputy && body.Info != nil && ((body.Info.Alert != mcxml.Absent && body.Info.AlertReceived == mcxml.Absent) || body.Regroups != nil):
+		respond(sipflow.Response{Status: 403}) // A 200 would say that the user's device has it.
+		return
 	case request.Method == sipflow.Notify:
 		c.notified(about, request, body)
 	default:

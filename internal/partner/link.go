@@ -111,7 +111,7 @@ func (l *Link) Send(body mcxml.Body, decided func(mcxml.Verdict)) {
 		switch l.waiting.Add(-1); {
 		case err != nil:
 			l.flow.Close(err)
-		case response.Status >= 500:
+		case response.Status >= 500 && response.Verdict().Passing():
 			l.flow.Close(fmt.Errorf("it answers: %v", response.Verdict()))
 		default:
 			decided(response.Verdict())

@@ -8,6 +8,7 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"net"
 	"net/url"
@@ -23,9 +24,10 @@ import (
 )
 
 const (
-	authorityFile = "ca.pem"
-	serverFile    = "server.pem"
-	partnerFile   = "partner.pem"
+	authorityFile  = "ca.pem"
+	serverFile     = "server.pem"
+	apiTokenSuffix = ".api-token"
+	partnerFile    = "partner.pem"
 
 	year = 365 * 24 * time.Hour
 	// A server certificate is made again once it has less than a year left.
@@ -34,8 +36,13 @@ const (
 
 func tokenFile(user announce.UserID) string { return secretName(string(user.Canonical())) + ".token" }
 
-func (s Secrets) makeToken(user announce.UserID) (groupcfg.Secret, error) {
-	text, _, err := s.keep(tokenFile(user), func() ([]byte, error) { return []byte(rand.Text() + "\n"), nil })
+// apiTokenFile holds the token of a hosted user at their gateway.
+func apiTokenFile(user announce.UserID) string {
+	return secretName(string(user.Canonical())) + apiTokenSuffix
+}
+
+func (s Secrets) makeToken(file string) (groupcfg.Secret, error) {
+	text, _, err := s.keep(file, func() ([]byte, error) { return []byte(rand.Text() + "\n"), nil })
 	return groupcfg.Secret(strings.TrimSpace(string(text))), err
 }
 
@@ -89,6 +96,19 @@ func (s Secrets) renew(name string, hosts []string, authority *tls.Certificate, 
 		!slices.ContainsFunc(hosts, func(host string) bool { return current.Leaf.VerifyHostname(host) != nil }) {
 		return nil
 	}
+	template := serverTemplate(hosts, now)
+	var chain []byte
+	if name == partnerFile { // With the CA's in it, it is the only secret that a gateway server needs.
+		template.ExtKeyUsage, chain = append(template.ExtKeyUsage, x509.ExtKeyUsageClientAuth), certificatePEM(authority.Leaf.Raw)
+	}
+	text, err := issue(template, authority)
+	if err != nil {
+		return err
+	}
+	return platform.WriteFile(filepath.Join(string(s), name), append(text, chain...), 0o600)
+}
+
+func serverTemplate(hosts []string, now time.Time) *x509.Certificate {
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: hosts[0]}, NotAfter: now.Add(serverLife),
 		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
@@ -100,15 +120,7 @@ func (s Secrets) renew(name string, hosts []string, authority *tls.Certificate, 
 			template.DNSNames = append(template.DNSNames, host)
 		}
 	}
-	var chain []byte
-	if name == partnerFile { // With the CA's in it, it is the only secret that a gateway server needs.
-		template.ExtKeyUsage, chain = append(template.ExtKeyUsage, x509.ExtKeyUsageClientAuth), certificatePEM(authority.Leaf.Raw)
-	}
-	text, err := issue(template, authority)
-	if err != nil {
-		return err
-	}
-	return platform.WriteFile(filepath.Join(string(s), name), append(text, chain...), 0o600)
+	return template
 }
 
 func certificatePEM(der []byte) []byte {
@@ -133,16 +145,32 @@ func issue(template *x509.Certificate, issuer *tls.Certificate) ([]byte, error) 
 	return append(certificatePEM(certificate), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...), err
 }
 
-// equip returns a user's device, with its way into the server if there is one.
+// equip returns a user's device, with its way into the server if there is one, and the tokens of the users that it hosts.
 func (s Secrets) equip(fleet *groupcfg.Fleet, user groupcfg.Profile, authorityPEM string) (*groupcfg.Device, error) {
-	device := fleet.Device(user)
-	if device.Server == nil {
-		return device, nil
+	var errs []error
+	token := func(file string) groupcfg.Secret {
+		secret, err := s.makeToken(file)
+		errs = append(errs, err)
+		return secret
 	}
-	server := *device.Server
-	server.CA += authorityPEM
-	var err error
-	server.Token, err = s.makeToken(user.ID)
-	device.Server = &server
-	return device, err
+	device := fleet.Device(user)
+	for i := range device.Gateway.Users {
+		hosted := &device.Gateway.Users[i]
+		if hosted.APIToken = token(apiTokenFile(hosted.Profile.ID)); device.Server != nil {
+			hosted.ServerToken = token(tokenFile(hosted.Profile.ID))
+		}
+	}
+	if device.Server != nil {
+		server := *device.Server
+		server.CA, server.Token, device.Server = server.CA+authorityPEM, token(tokenFile(user.ID)), &server
+	}
+	return device, errors.Join(errs...)
+}
+
+// SelfSigned returns a certificate for some hosts and its key, as PEM.
+func SelfSigned(hosts []string) ([]byte, error) {
+	template := serverTemplate(hosts, time.Time{})
+	// RFC 5280 4.1.2.5's "no expiry": its users pin it, and the device's clock may be decades out.
+	template.NotAfter = time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC)
+	return issue(template, nil)
 }

@@ -2,6 +2,7 @@
 package provision
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -83,7 +84,7 @@ func Write(fleet *groupcfg.Fleet, o Options, now time.Time) (Summary, error) {
 			signed, err = groupcfg.SignBundle(device, summary.Serial, now, key)
 		}
 		if err == nil {
-			err = platform.WriteFile(file, signed, 0o600)
+			err = errors.Join(platform.WriteFile(file, signed, 0o600), writeAPITokens(fleet, device, o.Out, stems))
 		}
 		if err != nil {
 			return summary, fmt.Errorf("%s: %w", user.ID, err)
@@ -103,6 +104,15 @@ func Write(fleet *groupcfg.Fleet, o Options, now time.Time) (Summary, error) {
 		err = writeDocuments(fleet, o.Out, stems)
 	}
 	return summary, err
+}
+
+// writeAPITokens puts each hosted user's token beside the bundles, for their own device.
+func writeAPITokens(fleet *groupcfg.Fleet, gateway *groupcfg.Device, out string, stems []string) (err error) {
+	for _, hosted := range gateway.Gateway.Users {
+		i := slices.IndexFunc(fleet.Users, func(user groupcfg.Profile) bool { return user.ID == hosted.Profile.ID })
+		err = errors.Join(err, platform.WriteFile(filepath.Join(out, stems[i]+apiTokenSuffix), []byte(hosted.APIToken+"\n"), 0o600))
+	}
+	return err
 }
 
 // WriteFleet writes a fleet file into a folder and provisions it there, for a drill or a test. It returns the file's path, and the bundles by user.

@@ -80,7 +80,7 @@ func (s *server) deliver(d mcsystem.Delivery) {
 		if d.Receipt != nil && status/100 == 2 {
 			s.system.Delivered(time.Now(), d.To, d.Receipt)
 		} else if d.Receipt != nil {
-			d.Receipt.Declined()
+			s.system.Declined(d.To, d.Receipt)
 		}
 	}})
 }

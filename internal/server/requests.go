@@ -66,7 +66,7 @@ func (s *server) receive(flow *sipflow.Flow, request *sipflow.Request, respond f
 func (s *server) admit(c *call, unreadable error) mcxml.Verdict {
 	limiter := s.connections[c.flow].anonymous
 	if c.from != nil {
-		if limiter = c.from.requests; c.info.Alert != mcxml.Absent {
+		if limiter = c.from.requests; c.info.Alert != mcxml.Absent && c.info.Relayed == nil {
 			limiter = c.from.alerts
 		}
 		if c.from.uri == "" {

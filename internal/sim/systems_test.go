@@ -216,8 +216,9 @@ func (s *stage) setLinks(a, b *system, up bool) {
 	}
 }
 
-func (*unit) SetUrgent(bool) {}
-func (*unit) Hurry()         {}
+func (*unit) SetUrgent(bool)                                        {}
+func (*unit) SendAs(onnet.Account, mcxml.Body, func(mcxml.Verdict)) {}
+func (*unit) Hurry()                                                {}
 
 func (u *unit) Connect(account *onnet.Account) {
 	u.key = mcsystem.ClientKey{User: account.User, ID: account.Client}

@@ -142,7 +142,7 @@ func (s *stage) actOnSystem(sys *system, verb string, args []string) {
 		if !strings.Contains(sys.text, before) {
 			s.t.Fatalf("the fleet file has no %q", before)
 		}
-		sys.text = strings.Replace(sys.text, before, after, 1)
+		sys.text = strings.Replace(sys.text, before, strings.ReplaceAll(after, `\n`, "\n "), 1)
 		s.load(sys)
 		sys.core.Configure(sys.fleet)
 		s.flush(sys)
@@ -182,7 +182,7 @@ func (u *unit) act(verb string, words []string) {
 	first, reply := append(args, "")[0], u.reply
 	commands := map[string]func(*agent.Core){
 		"alert":   func(c *agent.Core) { c.Raise(api.AlertRequest{Group: first}, reply) },
-		"cancel":  func(c *agent.Core) { c.Cancel(api.CancelRequest{User: first}, reply) },
+		"cancel":  func(c *agent.Core) { c.Cancel(api.CancelRequest{User: first, Group: option("group")}, reply) },
 		"respond": func(c *agent.Core) { c.Respond(api.RespondRequest{User: first}, reply) },
 		"affiliate": func(c *agent.Core) {
 			c.Affiliate(api.AffiliationRequest{Groups: args, User: option("user"), Ask: option("ask") != ""}, reply)

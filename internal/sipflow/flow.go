@@ -119,6 +119,10 @@ func (f *Flow) Send(request *Request, timeout time.Duration, done func(*Response
 		interval = min(t1, timeout)
 	}
 
+	if len(data) > MaxMessage { // The peer would close the connection, and the same would be sent on the next.
+		go done(&Response{Status: 513, Reason: "Message Too Large"}, nil)
+		return
+	}
 	f.mu.Lock()
 	if f.pending == nil {
 		f.mu.Unlock()

@@ -1,0 +1,161 @@
+package agent
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
+	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/deadline"
+	"github.com/mcue/mcue/internal/mcxml"
+	"github.com/mcue/mcue/internal/onnet"
+	"github.com/mcue/mcue/internal/relay"
+	"github.com/mcue/mcue/prose"
+)
+
+// relaySide is the part of a core that only a relay has. Both are nil otherwise, and the bridge is without a server.
+type relaySide struct {
+	forwarder *relay.Forwarder
+	bridge    *relay.Bridge
+	// stirred means that the bridge has had input since it last advanced.
+	stirred bool
+}
+
+func (c *Core) configureRelay(config emergency.Config) {
+	r := &c.relay
+	if !c.device.Gateway.Relay {
+		*r = relaySide{}
+		return
+	}
+	if r.forwarder == nil {
+		r.forwarder = relay.NewForwarder()
+	}
+	if !c.hasServer() {
+		r.bridge = nil
+		return
+	}
+	if r.bridge == nil {
+		r.bridge = relay.NewBridge(c.random)
+		r.bridge.SetOnline(c.server.client != nil && c.server.client.Online())
+	}
+	config.TFE1, config.TFE2 = cmp.Or(config.TFE1, emergency.DefaultTFE1), cmp.Or(config.TFE2, emergency.DefaultTFE2)
+	credentials := make(map[announce.UserID]bool)
+	for _, credential := range c.device.Gateway.Credentials {
+		credentials[credential.User.Canonical()] = true
+	}
+	r.bridge.Configure(relay.Config{Config: config, Credentials: credentials})
+}
+
+// withBridge gives the bridge input, if there is one.
+func (c *Core) withBridge(input func(*relay.Bridge)) {
+	if c.relay.bridge != nil {
+		c.relay.stirred = true
+		input(c.relay.bridge)
+	}
+}
+
+// clientProfile has a relay affiliate to every group that it can put on the air.
+func (c *Core) clientProfile() groupcfg.Profile {
+	profile := c.device.User
+	for _, g := range c.provisioned.Groups {
+		if c.device.Gateway.Relay && g.Address.IsValid() && !g.Preconfigured && !slices.Contains(profile.ImplicitAffiliations, g.ID) {
+			profile.ImplicitAffiliations = append(slices.Clone(profile.ImplicitAffiliations), g.ID)
+		}
+	}
+	return profile
+}
+
+// forward passes a datagram on as it is, sealed or not, to the device's other interfaces. It reports whether it was news.
+func (c *Core) forward(group announce.GroupID, m announce.Message, d prose.Datagram) bool {
+	switch c.relay.forwarder.Judge(c.clock.now, m, d) {
+	case relay.Echo:
+		return false
+	case relay.OverLimit:
+		c.overLimit("relay", "more is heard than the relay passes on; a device may be flooding the group")
+		return false
+	case relay.Pass:
+	}
+	hops, further := d.Hops.Next()
+	if !further || d.Interface == "" { // A hosted user's has gone out on every interface already.
+		return true
+	}
+	for _, name := range c.device.Interfaces {
+		for _, ch := range c.byGroup[group.Canonical()] {
+			if name != d.Interface && !ch.retired {
+				onward := prose.Datagram{To: netip.AddrPortFrom(ch.address, d.To.Port()), Payload: slices.Clone(d.Payload), Priority: ch.priority, Interface: name, Hops: hops}
+				for _, attempt := range c.ports.Send(onward) {
+					if c.noteAttempt(attempt) {
+						c.counters.Relayed++
+					}
+				}
+			}
+		}
+	}
+	return true
+}
+
+// isOwnEcho reports whether a relayed datagram is this user's own alert or cancel, come back round.
+func (c *Core) isOwnEcho(v *announce.View) bool {
+	self := c.device.User.ID.Canonical()
+	return announce.UserID(v.Originator).Canonical() == self && (v.Type == announce.Alert || (v.Type == announce.Cancel && announce.UserID(v.Sender).Canonical() == self))
+}
+
+func (c *Core) settleRelay() {
+	r := &c.relay
+	for r.bridge != nil && (r.stirred || deadline.Due(r.bridge.Deadline(), c.clock.now)) {
+		r.stirred = false
+		effects := r.bridge.Advance(c.clock.now)
+		for _, m := range effects.Air {
+			c.transmit(m, prose.FromServer)
+		}
+		for _, request := range effects.Requests {
+			c.askForBridge(request)
+		}
+		for _, refusal := range effects.Refusals {
+			c.warnFor(attackMemory, warningKey{code: "relay-refused"},
+				`the server did not take the alert of %s from this gateway: %v; it needs the right "relay", or that user's credentials`, refusal.User, refusal.Verdict)
+		}
+		if effects.Full {
+			c.overLimit("bridge", "the relay carries 256 alerts to or from the server, and no more; a device may be flooding the group")
+		}
+	}
+}
+
+func (r *relaySide) deadline() time.Time {
+	if r.bridge == nil {
+		return time.Time{}
+	}
+	return r.bridge.Deadline()
+}
+
+func (c *Core) askForBridge(request relay.Request) {
+	answered := func(verdict mcxml.Verdict) {
+		c.withBridge(func(*relay.Bridge) { request.Answered(c.clock.now, verdict) })
+	}
+	i := slices.IndexFunc(c.device.Gateway.Credentials, func(credential groupcfg.Credential) bool { return credential.User.Canonical() == request.As })
+	if i < 0 {
+		c.onNetwork().Pass(request.Body, answered)
+		return
+	}
+	account := onnet.DeputyOf(*c.server.account, c.device.Gateway.Credentials[i])
+	request.Body.Info.ClientID = account.Client
+	c.ports.Server.SendAs(account, request.Body, answered)
+}
+
+// ServerRelayed takes a word about an answer, or for the relay, that the server has passed on.
+func (c *Core) ServerRelayed(group announce.GroupID, word mcxml.Relayed) {
+	switch self := c.device.User.ID.Canonical(); {
+	case word.Type == announce.Answer && word.Originator.Canonical() == self:
+		if c.machine.HearServerAnswer(c.clock.now, word.Senders[0], word.Note, word.Serial) {
+			word.Type, word.Note = announce.Receipt, ""
+			c.onNetwork().PassWord(group, word)
+		}
+	case word.Type == announce.Receipt && word.Senders[0].Canonical() == self:
+		c.machine.HearServerReceipt(c.clock.now, word.Originator, word.Serial)
+	default:
+		c.withBridge(func(b *relay.Bridge) { b.ServerSays(group, word) })
+	}
+}

@@ -1,0 +1,192 @@
+package agent
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/deadline"
+)
+
+// defaultReminder is how long before its alert a lone worker is reminded, unless that is over half the interval.
+const defaultReminder = 30 * time.Second
+
+// Timers holds what will raise an alert unless the user acts. It is stored, and its keys never change.
+type Timers struct {
+	Countdown Timer `cbor:"1,keyasint,omitzero"`
+	// CheckIn has a Span but is not due while the user is in emergency.
+	CheckIn Timer `cbor:"2,keyasint,omitzero"`
+}
+
+// Timer is not running if Due is zero.
+type Timer struct {
+	Due  time.Time     `cbor:"1,keyasint"`
+	Span time.Duration `cbor:"2,keyasint"`
+	// Reminded means that the user has been told that the alert is coming.
+	Reminded bool             `cbor:"3,keyasint,omitzero"`
+	Group    announce.GroupID `cbor:"4,keyasint,omitzero"`
+	Silent   bool             `cbor:"5,keyasint,omitzero"`
+}
+
+func (t Timers) mapTimes(convert func(*Timer) time.Time) Timers {
+	for _, timer := range []*Timer{&t.Countdown, &t.CheckIn} {
+		if !timer.Due.IsZero() {
+			timer.Due = convert(timer)
+		}
+	}
+	return t
+}
+
+// restoreTimers lets no clock that was set back put an alert off. A user who was never reminded gets that chance first.
+func (c *Core) restoreTimers(stored Timers) {
+	now := c.clock.now
+	c.timers = stored.mapTimes(func(t *Timer) time.Time { return deadline.Earliest(t.Due, now.Add(t.Span)) })
+	if t := &c.timers.CheckIn; !t.Due.IsZero() && !t.Reminded && t.Due.Before(now.Add(c.reminder())) {
+		t.Due = now.Add(c.reminder())
+	}
+	for _, t := range []Timer{c.timers.Countdown, c.timers.CheckIn} {
+		if t.Reminded && t.Due.After(now) {
+			c.remind(t)
+		}
+	}
+}
+
+func (c *Core) reminder() time.Duration {
+	return min(cmp.Or(c.device.LoneWorker.Warning, defaultReminder), c.timers.CheckIn.Span/2)
+}
+
+func (c *Core) remind(t Timer) {
+	c.publish(api.Event{Type: api.EventCountdown, Due: c.clock.wall(t.Due), Silent: t.Silent})
+}
+
+func spanOf(seconds float64, what string) (time.Duration, error) {
+	if !(seconds >= groupcfg.ShortestInterval.Seconds() && seconds <= groupcfg.LongestInterval.Seconds()) {
+		return 0, invalid("%s is from 1 s to 24 h", what)
+	}
+	return time.Duration(seconds * float64(time.Second)), nil
+}
+
+// startCountdown never puts off one that is running: a sensor may ask again and again.
+func (c *Core) startCountdown(group announce.GroupID, request api.AlertRequest) (changed bool, err error) {
+	span, err := spanOf(request.AfterSeconds, "a countdown")
+	if err != nil || c.machine.InEmergency() {
+		return false, err
+	}
+	if err := c.machine.MayRaise(group); err != nil {
+		return false, refusal(err)
+	}
+	t, due := &c.timers.Countdown, c.clock.now.Add(span)
+	if changed = t.Due.IsZero() || due.Before(t.Due); changed {
+		*t = Timer{Due: due, Span: span, Reminded: true, Group: group, Silent: request.Silent}
+		c.remind(*t)
+	}
+	return changed, nil
+}
+
+// abortCountdown is the user's word that they are well. It also counts as a check-in if that is about to be missed.
+func (c *Core) abortCountdown() (aborted bool) {
+	checkIn := &c.timers.CheckIn
+	if aborted = c.timers.Countdown.Reminded || checkIn.Reminded; aborted {
+		c.publish(api.Event{Type: api.EventCountdownAborted})
+	}
+	if c.timers.Countdown = (Timer{}); checkIn.Reminded {
+		*checkIn = Timer{Due: c.clock.now.Add(checkIn.Span), Span: checkIn.Span}
+	}
+	return aborted
+}
+
+// CheckIn starts the lone worker's timer, starts it again, or stops it.
+func (c *Core) CheckIn(request api.CheckInRequest, reply Reply) {
+	var err error
+	span := cmp.Or(c.timers.CheckIn.Span, c.device.LoneWorker.Interval)
+	switch {
+	case request.Stop:
+		span = 0
+	case request.WithinSeconds != 0:
+		span, err = spanOf(request.WithinSeconds, "the time to the next check-in")
+	case span == 0 && !c.timers.Countdown.Reminded:
+		err = invalid("say how soon you will check in again, as with --within 30m, or set lone_worker.interval")
+	}
+	if err == nil && span != 0 {
+		err = refusal(c.machine.MayRaise(""))
+	}
+	if err == nil {
+		c.abortCountdown()
+		c.timers.CheckIn = Timer{Span: span}
+		c.runTimers()
+		c.publish(api.Event{Type: api.EventCheckedIn, Due: c.describeTimer(c.timers.CheckIn).Due})
+	}
+	c.finish(&c.own, true, err, reply)
+}
+
+// runTimers holds both while the user is in emergency, and starts the lone worker's again after it.
+func (c *Core) runTimers() {
+	now, before, checkIn := c.clock.now, c.timers, &c.timers.CheckIn
+	for _, t := range []Timer{c.timers.Countdown, *checkIn} {
+		if deadline.Due(t.Due, now) {
+			c.timers = Timers{CheckIn: Timer{Span: checkIn.Span}}
+			c.raiseUnasked(t.Group, t.Silent, "your time has run out")
+			break
+		}
+	}
+	switch {
+	case c.machine.InEmergency():
+		c.timers = Timers{CheckIn: Timer{Span: checkIn.Span}}
+	case checkIn.Span == 0:
+	case checkIn.Due.IsZero():
+		checkIn.Due = now.Add(checkIn.Span)
+	case !checkIn.Reminded && deadline.Due(checkIn.Due.Add(-c.reminder()), now):
+		checkIn.Reminded = true
+		c.remind(*checkIn)
+	}
+	if c.timers != before {
+		c.own.markAt(now)
+	}
+}
+
+// raiseUnasked has nobody to give an error to, so it tries the emergency group if the one meant will not do, and else warns.
+func (c *Core) raiseUnasked(group announce.GroupID, silent bool, cause string) {
+	key, err := warningKey{code: "alert-not-raised"}, c.raise(group, silent)
+	if err != nil && group != "" {
+		err = c.raise("", silent)
+	}
+	if c.clearWarning(key); err != nil {
+		c.warn(key, "%s, but NO ALERT was raised: %v", cause, err)
+	}
+}
+
+// Press is a hold of the device's own emergency button.
+func (c *Core) Press() { c.raiseUnasked("", c.device.Silent, "the emergency button was held") }
+
+func (c *Core) timersDeadline() time.Time {
+	checkIn := c.timers.CheckIn
+	if !checkIn.Reminded && !checkIn.Due.IsZero() {
+		checkIn.Due = checkIn.Due.Add(-c.reminder())
+	}
+	return deadline.Earliest(c.timers.Countdown.Due, checkIn.Due)
+}
+
+func (c *Core) describeTimer(t Timer) api.Timer {
+	described := api.Timer{Seconds: t.Span.Seconds(), Imminent: t.Reminded}
+	if !t.Due.IsZero() {
+		described.Due = c.clock.wall(t.Due)
+	}
+	return described
+}
+
+func (c *Core) describeTimers(status *api.Status) {
+	if c.timers.Countdown.Span != 0 {
+		status.Countdown = new(c.describeTimer(c.timers.Countdown))
+	}
+	if c.timers.CheckIn.Span != 0 {
+		status.CheckIn = new(c.describeTimer(c.timers.CheckIn))
+	}
+	status.Silent = c.isSilent()
+}
+
+// isSilent reports whether the device must show and sound nothing that would give its user away.
+func (c *Core) isSilent() bool {
+	return (c.silentAlert && c.machine.InEmergency()) || c.timers.Countdown.Silent
+}
