@@ -3,6 +3,7 @@ package groupcfg
 import (
 	"cmp"
 	"crypto/tls"
+	"net"
 	"net/netip"
 	"slices"
 	"strings"
@@ -35,6 +36,9 @@ func (l *loader) gateway(m strictyaml.Map, groups groupIndex) Gateway {
 	}
 	if g.Listen == "" && (g.Certificate != "" || g.Names != nil) {
 		m.Get("listen").Require("names and certificate_file need it; write it like 0.0.0.0:8443")
+	}
+	if host, _, err := net.SplitHostPort(g.Listen); err == nil && g.Names == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
+		m.Get("listen").Errorf("is every address, so add names: the host names or addresses that clients will use")
 	}
 	if len(m.Get("users").List()) > MaxHosted {
 		m.Get("users").Errorf("has more than the limit of %d", MaxHosted)

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"os"
 	"time"
 )
 
@@ -24,3 +25,9 @@ func (*InterfaceMonitor) Read([]string) ([]Interface, error) { return nil, errNe
 
 // HoldLinkLocal needs Linux.
 func HoldLinkLocal(context.Context, Interface, func(netip.Addr)) error { return errNeedsLinux }
+
+func openInput(string, uint16) (*os.File, error) {
+	return nil, fmt.Errorf("a button needs Linux: %w", errors.ErrUnsupported)
+}
+
+func keyState(*os.File, uint16) (at time.Duration, down, known bool) { return 0, false, false }

@@ -13,7 +13,7 @@ func cancelCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cancel",
 		Short: "Cancel your emergency alert",
-		Long: `Cancel your emergency alert, on the group that was alerted. With the right to, you can have the
+		Long: `Cancel your emergency alert, on the group that was alerted, or abort the countdown to one. With the right to, you can have the
 server cancel another user's, and end the group's in-progress emergency. Each is accepted or refused by itself.`,
 		Example: "  mcue cancel --wait 3s\n  mcue cancel --user engine1 --end-emergency",
 		Args:    cobra.NoArgs,
@@ -27,6 +27,9 @@ server cancel another user's, and end the group's in-progress emergency. Each is
 		result, err := agent.Cancel(ctx, request)
 		if err != nil || !result.Changed {
 			return agent.done(result, err, "You are not in emergency, so there is nothing to cancel.")
+		}
+		if result.CountdownAborted {
+			return agent.done(result, nil, "The countdown is aborted, and no alert was raised.")
 		}
 		if result.Subject != "" || result.Alert == nil || result.Emergency {
 			return agent.outcomes(result, nil)

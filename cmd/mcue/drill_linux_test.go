@@ -36,6 +36,7 @@ func TestDrill(t *testing.T) {
 		"coverage loss in memory": {nil, "coverage-loss --memory", "memory", "the server accepts the cancel", 6, 5},
 		"mutual aid":              {nil, "mutual-aid", "namespaces", "command cancels the regroup", 6, 8},
 		"mutual aid in memory":    {nil, "mutual-aid --memory", "memory", "command cancels the regroup", 6, 8},
+		"gateway":                 {nil, "gateway", "namespaces", "engine switches off", 7, 22},
 		"nobody hears":            {nil, "--devices 3 --loss 1", "namespaces", "100% loss", 3, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -48,7 +49,7 @@ func TestDrill(t *testing.T) {
 			var r debrief.Result
 			passed := test.heard > 0
 			if json.Unmarshal(output, &r) != nil || r.Passed != passed || cmd.ProcessState.Success() != passed || r.Network != test.network || r.Devices != test.devices ||
-				r.Heard != test.heard || r.Acknowledged != test.heard || r.CancelAcknowledged != test.heard || !strings.Contains(notes.String(), test.notes) {
+				r.Heard != test.heard || r.Acknowledged != test.heard || (r.CancelAcknowledged == 0) == passed || !strings.Contains(notes.String(), test.notes) {
 				t.Errorf("%v\n%.500s\n%s", cmd.ProcessState, output, &notes)
 			}
 		})

@@ -48,13 +48,17 @@ type remote struct {
 // withAgent gives a command the flags for talking to the agent, and its body.
 func withAgent(cmd *cobra.Command, run func(ctx context.Context, agent remote, args []string) error) *cobra.Command {
 	out := withOutput(cmd)
-	socket := cmd.Flags().String("socket", daemon.FindSocket(), "the agent's socket, or set MCUE_SOCKET")
+	socket, user := socketFlag(cmd), cmd.Flags().String("as", "", "act for this user, whom the agent hosts")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		client := api.NewClient(*socket)
 		defer client.Close()
-		return run(cmd.Context(), remote{out, client}, args)
+		return run(cmd.Context(), remote{out, client.As(*user)}, args)
 	}
 	return cmd
+}
+
+func socketFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("socket", daemon.FindSocket(), "the agent's socket, or set MCUE_SOCKET")
 }
 
 // done prints the result of a command that only changes a setting.

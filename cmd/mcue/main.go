@@ -31,8 +31,8 @@ func newRoot() *cobra.Command {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"In an emergency:", []*cobra.Command{alertCommand(), cancelCommand(), respondCommand(), dismissCommand()}},
-		{"On a running device:", []*cobra.Command{statusCommand(), watchCommand(), logCommand(), locationCommand(), selectCommand(), reloadCommand()}},
+		{"In an emergency:", []*cobra.Command{alertCommand(), cancelCommand(), respondCommand(), dismissCommand(), checkInCommand()}},
+		{"On a running device:", []*cobra.Command{statusCommand(), watchCommand(), logCommand(), consoleCommand(), locationCommand(), selectCommand(), reloadCommand()}},
 		{"With a server:", []*cobra.Command{affiliateCommand(), deaffiliateCommand(), aliasCommand(), regroupCommand()}},
 		{"Setting up:", []*cobra.Command{initCommand(), checkCommand(), keygenCommand(), provisionCommand(), runCommand(), serverCommand()}},
 		{"Testing:", []*cobra.Command{drillCommand()}},

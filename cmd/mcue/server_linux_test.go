@@ -1,11 +1,7 @@
 package main
 
 import (
-	"context"
 	"fmt"
-	"io"
-	"net"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -97,20 +93,7 @@ func (s *system) reload(replacements ...string) {
 }
 
 func (s *system) get(path string) string {
-	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(ctx context.Context, network, address string) (conn net.Conn, err error) {
-		err = s.server.Host.Do(func() (err error) {
-			conn, err = new(net.Dialer).DialContext(ctx, network, address)
-			return err
-		})
-		return conn, err
-	}}}
-	request, err := http.NewRequestWithContext(s.t.Context(), http.MethodGet, "http://127.0.0.1:9100"+path, nil)
-	testenv.Must(s.t, err)
-	response, err := client.Do(request)
-	testenv.Must(s.t, err)
-	defer response.Body.Close()
-	body, _ := io.ReadAll(response.Body)
-	return string(body)
+	return webClient{t: s.t, host: s.server.Host}.do("GET http://127.0.0.1:9100" + path)
 }
 
 func (u *unit) awaitAffiliation(group, state string) {

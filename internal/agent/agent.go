@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	crand "crypto/rand"
 	"errors"
@@ -34,11 +35,15 @@ type Options struct {
 	// Damage, if set, is an error from loading a state file that is not the agent's own.
 	Damage error
 	// Reload reads the configuration again. Nil means that there is nothing to read it from.
-	Reload  func() (*groupcfg.Device, error)
-	Network Network
-	Store   Store
-	Clock   platform.Clock
-	Log     *slog.Logger
+	Reload func() (*groupcfg.Device, error)
+	// Reloaded, if set, is told of each configuration that a reload has put in force, in turn.
+	Reloaded func(*groupcfg.Device)
+	Network  Network
+	Store    Store
+	Clock    platform.Clock
+	Log      *slog.Logger
+	// Backlog is how far the journal or a reader of events may fall behind. By default it holds a whole roster.
+	Backlog int
 }
 
 var errStopped = errors.New("the agent is stopping")
@@ -57,7 +62,7 @@ type Agent struct {
 // New returns an agent that answers once [Agent.Run] is called.
 func New(options Options) *Agent {
 	a := &Agent{options: options, calls: make(chan func(*Core)), stopped: make(chan struct{})}
-	a.recorder = newRecorder(options.Store, options.Log, func(err error) { a.post(func(c *Core) { c.JournalWritten(err) }) })
+	a.recorder = newRecorder(options.Store, options.Log, cmp.Or(options.Backlog, defaultBacklog), func(err error) { a.post(func(c *Core) { c.JournalWritten(err) }) })
 	return a
 }
 

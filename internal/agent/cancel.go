@@ -20,7 +20,11 @@ func (c *Core) Cancel(request api.CancelRequest, reply Reply) {
 		err = refusal(c.machine.Cancel(c.clock.now))
 	}
 	if err != nil || (!own && user == "" && !request.EndEmergency) {
-		c.finish(&c.own, err == nil && c.abortCountdown(), err, reply)
+		aborted := err == nil && c.abortCountdown()
+		c.finish(&c.own, aborted, err, func(result api.Result, err error) {
+			result.CountdownAborted = aborted
+			reply(result, err)
+		})
 		return
 	}
 	parts := &cancelParts{core: c, group: group, reply: reply.about(user), saved: true, open: 1}

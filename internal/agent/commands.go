@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
@@ -133,10 +132,7 @@ func (c *Core) findHeard(reference string) (announce.UserID, error) {
 			return alert.User, nil
 		}
 		known = append(known, string(alert.User))
-		_, address, _ := strings.Cut(string(user), ":")
-		local, _, _ := strings.Cut(address, "@")
-		same := func(name string) bool { return name != "" && strings.EqualFold(name, reference) }
-		if (same(address) || same(local) || same(c.member(alert.Group, alert.User).Name)) && !slices.Contains(matches, alert.User) {
+		if api.IsCalled(user, c.member(alert.Group, alert.User).Name, reference) && !slices.Contains(matches, alert.User) {
 			matches = append(matches, alert.User)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/problem"
 )
@@ -101,11 +102,14 @@ func (a *Agent) ListRegroups(ctx context.Context, request api.RegroupListRequest
 // Reload implements [api.Agent]. The files are read while the agent works on.
 func (a *Agent) Reload(ctx context.Context, request api.ReloadRequest) (api.Result, error) {
 	if a.options.Reload == nil {
-		return api.Result{}, &api.Error{Code: api.CodeConflict, Message: "this agent was not started from a file"}
+		return api.Result{}, &api.Error{Code: api.CodeConflict, Message: "this user has no file of their own to reload"}
 	}
 	a.reloading.Lock()
 	defer a.reloading.Unlock()
 	device, err := a.options.Reload()
+	if err == nil && a.options.Reloaded != nil {
+		defer a.options.Reloaded(device)
+	}
 	return command(ctx, a, func(c *Core, _ api.ReloadRequest, reply Reply) {
 		if err == nil {
 			c.Reconfigure(device)
@@ -119,6 +123,17 @@ func (a *Agent) Reload(ctx context.Context, request api.ReloadRequest) (api.Resu
 		}
 		reply(api.Result{}, refused)
 	}, request)
+}
+
+// Reconfigure puts a configuration in force that was read elsewhere.
+func (a *Agent) Reconfigure(device *groupcfg.Device) { a.post(func(c *Core) { c.Reconfigure(device) }) }
+
+// Press is a hold of the emergency button.
+func (a *Agent) Press() { a.post((*Core).Press) }
+
+// SetWarning raises a warning about something that works beside the agent, or with a nil fault clears it.
+func (a *Agent) SetWarning(code api.WarningCode, subject string, fault error) {
+	a.post(func(c *Core) { c.setWarning(warningKey{code, subject}, fault, "%v") })
 }
 
 // Status implements [api.Agent].

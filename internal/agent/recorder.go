@@ -9,8 +9,7 @@ import (
 	"github.com/mcue/mcue/internal/plaintext"
 )
 
-// backlog is how far a reader of events may fall behind. It holds a whole roster.
-const backlog = 8192
+const defaultBacklog = 8192
 
 // recorder passes events to the log, the journal and subscribers. Each has its
 // own queue, so that one that is stuck holds up neither the core nor the others.
@@ -26,7 +25,7 @@ type recorder struct {
 	subscribers map[chan *api.Event]bool // nil once stopped
 }
 
-func newRecorder(store Store, log *slog.Logger, written func(error)) *recorder {
+func newRecorder(store Store, log *slog.Logger, backlog int, written func(error)) *recorder {
 	return &recorder{
 		store: store, log: log, written: written,
 		toLog: make(chan *api.Event, backlog), toJournal: make(chan *api.Event, backlog), syncs: make(chan chan struct{}),
@@ -83,7 +82,7 @@ func (r *recorder) subscribe(ctx context.Context) (<-chan api.Event, error) {
 	if r.subscribers == nil {
 		return nil, errStopped
 	}
-	queue, events := make(chan *api.Event, backlog), make(chan api.Event, 16)
+	queue, events := make(chan *api.Event, cap(r.toJournal)), make(chan api.Event, 16)
 	r.subscribers[queue] = true
 	context.AfterFunc(ctx, func() {
 		r.mu.Lock()

@@ -26,10 +26,7 @@ const (
 	journalVersion = 1
 )
 
-const (
-	ownFile      = "alert"
-	journalLimit = 8 << 20
-)
+const ownFile = "alert"
 
 type diskStore struct {
 	path    string
@@ -38,8 +35,8 @@ type diskStore struct {
 	journal *platform.Journal[api.Event]
 }
 
-// DiskStore keeps the state in a folder, which was opened from path.
-func DiskStore(dir *platform.StateDir, path string) Store {
+// DiskStore keeps the state in a folder, which was opened from path. The journal takes at most journalLimit bytes.
+func DiskStore(dir *platform.StateDir, path string, journalLimit int64) Store {
 	return &diskStore{
 		path:    path,
 		own:     platform.NewStateFile[OwnState](dir, ownFile, stateVersion),
@@ -73,6 +70,12 @@ func (s *diskStore) Append(events []api.Event) error {
 func AlertLive(path string) bool {
 	alert := platform.ReadState[OwnState](path, ownFile, stateVersion).Machine.Alert
 	return alert != nil && alert.State != emergency.OwnCancelled
+}
+
+// InEmergency reports whether a state folder holds an alert that is not cancelled.
+func InEmergency(path string) bool {
+	alert := platform.ReadState[OwnState](path, ownFile, stateVersion).Machine.Alert
+	return alert != nil && alert.State == emergency.OwnActive
 }
 
 // ReadJournal reads the journal in a state folder, whether or not an agent holds it.

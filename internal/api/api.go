@@ -84,6 +84,8 @@ type Result struct {
 	Changed bool `json:"changed"`
 	// Saved is false if the outcome would not yet survive a restart.
 	Saved bool `json:"saved"`
+	// CountdownAborted means that a cancel came before the alert.
+	CountdownAborted bool `json:"countdown_aborted,omitzero"`
 	// Subject is the other user that the command turned out to be about, if any.
 	Subject announce.UserID `json:"subject,omitzero"`
 	// Outcomes has an entry for each part of the command that someone else decides.
@@ -102,6 +104,7 @@ const (
 	CodeInvalid      ErrorCode = "invalid"
 	CodeTooLarge     ErrorCode = "too-large"
 	CodeBadConfig    ErrorCode = "bad-config"
+	CodeUnauthorised ErrorCode = "unauthorised"
 	CodeForbidden    ErrorCode = "forbidden"
 	CodeUnknownGroup ErrorCode = "unknown-group"
 	CodeUnknownUser  ErrorCode = "unknown-user"
@@ -132,6 +135,8 @@ func (c ErrorCode) httpStatus() int {
 		return http.StatusRequestEntityTooLarge
 	case CodeBadConfig:
 		return http.StatusUnprocessableEntity
+	case CodeUnauthorised:
+		return http.StatusUnauthorized
 	case CodeForbidden:
 		return http.StatusForbidden
 	case CodeUnknownGroup, CodeUnknownUser:

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 )
@@ -25,6 +26,8 @@ const answerTimeout = 30 * time.Second
 // Client talks to an agent over its socket.
 type Client struct {
 	http *http.Client
+	// as is the hosted user that it acts for, if any.
+	as string
 }
 
 // NewClient returns a client of the agent at a socket. It connects only when used.
@@ -39,7 +42,7 @@ func NewClient(socket string) *Client {
 		}
 		return conn, nil
 	}
-	return &Client{&http.Client{Transport: &http.Transport{DialContext: dial, ResponseHeaderTimeout: answerTimeout}}}
+	return &Client{http: &http.Client{Transport: &http.Transport{DialContext: dial, ResponseHeaderTimeout: answerTimeout}}}
 }
 
 // Close closes idle connections.
@@ -178,6 +181,9 @@ func (c *Client) send(ctx context.Context, route string, body []byte) (*http.Res
 		return nil, err
 	}
 	request.Header.Set("Content-Type", "application/json")
+	if c.as != "" {
+		request.Header.Set(headerAs, url.PathEscape(c.as))
+	}
 	response, err := c.http.Do(request)
 	if err != nil {
 		if err = errors.Unwrap(err); errors.Is(err, ErrNoAgent) || errors.Is(err, errNoPermission) || ctx.Err() != nil {

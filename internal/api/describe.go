@@ -1,6 +1,9 @@
 package api
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 )
@@ -45,4 +48,11 @@ func DescribeLocation(at *announce.Location) *Location {
 		return nil
 	}
 	return new(Location(*at))
+}
+
+// IsCalled reports whether a person may mean a user by a word: their name, or their ID without its scheme or its domain.
+func IsCalled(user announce.UserID, name, word string) bool {
+	_, address, _ := strings.Cut(string(user), ":")
+	local, _, _ := strings.Cut(address, "@")
+	return word != "" && slices.ContainsFunc([]string{address, local, name}, func(known string) bool { return strings.EqualFold(known, word) })
 }

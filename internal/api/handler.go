@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"strconv"
@@ -40,28 +41,32 @@ const (
 	routeEvents        = "GET /v1/events"
 )
 
-func routes(agent Agent) map[string]http.HandlerFunc {
-	return map[string]http.HandlerFunc{
-		routeRaise:         command(agent.Raise),
-		routeCancel:        command(agent.Cancel),
-		routeCheckIn:       command(agent.CheckIn),
-		routeRespond:       command(agent.Respond),
-		routeDismiss:       command(agent.Dismiss),
-		routeSelect:        command(agent.Select),
-		routeLocation:      command(agent.SetLocation),
-		routeAffiliate:     command(agent.Affiliate),
-		routeDeaffiliate:   command(agent.Deaffiliate),
-		routeDecide:        command(agent.Decide),
-		routeAlias:         command(agent.Alias),
-		routeRegroup:       command(agent.Regroup),
-		routeCancelRegroup: command(agent.CancelRegroup),
-		routeRegroups:      command(agent.ListRegroups),
-		routeReload:        command(agent.Reload),
-		routeStatus: func(w http.ResponseWriter, r *http.Request) {
+// route answers a request, for the agent that it has been found to be for.
+type route func(http.ResponseWriter, *http.Request, Agent)
+
+func routes() map[string]route {
+	return map[string]route{
+		routeRaise:         command(Agent.Raise),
+		routeCancel:        command(Agent.Cancel),
+		routeCheckIn:       command(Agent.CheckIn),
+		routeRespond:       command(Agent.Respond),
+		routeDismiss:       command(Agent.Dismiss),
+		routeSelect:        command(Agent.Select),
+		routeLocation:      command(Agent.SetLocation),
+		routeAffiliate:     command(Agent.Affiliate),
+		routeDeaffiliate:   command(Agent.Deaffiliate),
+		routeDecide:        command(Agent.Decide),
+		routeAlias:         command(Agent.Alias),
+		routeRegroup:       command(Agent.Regroup),
+		routeCancelRegroup: command(Agent.CancelRegroup),
+		routeRegroups:      command(Agent.ListRegroups),
+		routeReload:        command(Agent.Reload),
+		routeEvents:        stream,
+		routeStatus: func(w http.ResponseWriter, r *http.Request, agent Agent) {
 			status, err := agent.Status(r.Context())
 			reply(w, status, err)
 		},
-		routeLog: func(w http.ResponseWriter, r *http.Request) {
+		routeLog: func(w http.ResponseWriter, r *http.Request, agent Agent) {
 			limit, err := strconv.Atoi(cmp.Or(r.URL.Query().Get("limit"), "0"))
 			if err != nil || limit < 0 {
 				refuse(w, &Error{Code: CodeInvalid, Message: "limit must be a whole number, or 0 for all"})
@@ -70,17 +75,30 @@ func routes(agent Agent) map[string]http.HandlerFunc {
 			events, err := agent.Log(r.Context(), limit)
 			reply(w, append([]Event{}, events...), err)
 		},
-		routeEvents: func(w http.ResponseWriter, r *http.Request) { stream(w, r, agent) },
 	}
 }
 
-// Serve answers requests on a listener until ctx ends, and then closes it.
-func Serve(ctx context.Context, listener net.Listener, agent Agent) error {
+// agentMux serves each route for the agent that find picks.
+func agentMux(find func(*http.Request) (Agent, error)) *http.ServeMux {
 	mux := http.NewServeMux()
-	for pattern, handler := range routes(agent) {
-		mux.Handle(pattern, handler)
+	for pattern, serve := range routes() {
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			if agent, err := find(r); err != nil {
+				refuse(w, err)
+			} else {
+				serve(w, r, agent)
+			}
+		})
 	}
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: maxRequest}
+	return mux
+}
+
+// Serve answers requests on a listener until ctx ends, and then closes it.
+func Serve(ctx context.Context, listener net.Listener, handler http.Handler) error {
+	server := &http.Server{
+		Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: maxRequest,
+		ErrorLog: slog.NewLogLogger(slog.DiscardHandler, slog.LevelDebug), // Any stranger could fill the log with failed handshakes.
+	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 		return err
@@ -88,15 +106,15 @@ func Serve(ctx context.Context, listener net.Listener, agent Agent) error {
 	return nil
 }
 
-func command[Request any](run func(context.Context, Request) (Result, error)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
+func command[Request any](run func(Agent, context.Context, Request) (Result, error)) route {
+	return func(w http.ResponseWriter, r *http.Request, agent Agent) {
 		var request Request
 		if err := decode(w, r, &request); err != nil {
 			refuse(w, err)
 			return
 		}
 		// A press counts even if whoever made it hangs up at once.
-		result, err := run(context.WithoutCancel(r.Context()), request)
+		result, err := run(agent, context.WithoutCancel(r.Context()), request)
 		reply(w, result, err)
 	}
 }
@@ -134,6 +152,9 @@ func refuse(w http.ResponseWriter, err error) {
 	refusal, ok := errors.AsType[*Error](err)
 	if !ok {
 		refusal = &Error{Code: CodeFailed, Message: err.Error()}
+	}
+	if refusal.Code == CodeUnauthorised {
+		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
 	write(w, refusal.Code.httpStatus(), errorBody{refusal})
 }

@@ -7,6 +7,10 @@ info:
 
         curl --unix-socket /run/mcue/mcue.sock -X POST http://mcue/v1/alert
 
+    There the header "Mcue-As: USER" makes a request one of a hosted user. A gateway's HTTPS
+    listener and the console's port have the same routes, less reload, process and console. They
+    need "Authorization: Bearer TOKEN", and act for that token's user alone.
+
     An empty body means the defaults. A request takes at most 64 KiB, and an unknown
     field in one is refused. Later releases add fields, event types and warning codes.
     Text from other devices is passed on as heard: escape it wherever you show it.
@@ -156,6 +160,25 @@ paths:
     post:
       summary: Read the configuration again
       responses: *command
+  /v1/process:
+    get:
+      summary: What the agent was started with
+      responses:
+        "200":
+          description: Absolute paths.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Process"}}}
+  /v1/console:
+    post:
+      summary: Open the console, which stays open across restarts, or close it and void its token
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, properties: {close: {type: boolean}}}
+      responses:
+        "200":
+          description: Where it is.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Console"}}}
+        default: *refusal
   /v1/status:
     get:
       summary: All that the agent knows
@@ -186,6 +209,14 @@ paths:
           content: {text/event-stream: {schema: {$ref: "#/components/schemas/Event"}}}
 components:
   schemas:
+    Process:
+      type: object
+      properties: {config: {type: string}, state_dir: {type: string}}
+    Console:
+      type: object
+      properties:
+        addresses: {type: array, items: {type: string}, description: Each holds the user's token.}
+        fingerprint: {type: string, description: The SHA-256 of the HTTPS certificate.}
     Result:
       allOf:
         - $ref: "#/components/schemas/Status"
@@ -194,6 +225,7 @@ components:
           properties:
             changed: {type: boolean, description: False if there was nothing to do.}
             saved: {type: boolean, description: False if a restart would undo it.}
+            countdown_aborted: {type: boolean, description: A cancel came before the alert.}
             subject: {type: string, description: The ID of the other user that the command was about.}
             outcomes:
               type: array
@@ -228,7 +260,7 @@ components:
           type: object
           required: [code, message]
           properties:
-            code: {type: string, enum: [invalid, too-large, bad-config, forbidden, unknown-group, unknown-user, no-group, conflict, failed]}
+            code: {type: string, enum: [invalid, too-large, bad-config, unauthorised, forbidden, unknown-group, unknown-user, no-group, conflict, failed]}
             message: {type: string}
             details: &texts {type: array, items: {type: string}}
     Status:

@@ -23,7 +23,7 @@ import (
 const roleVariable = "MCUE_BENCH_ROLE"
 
 func baselines() map[string]func() error {
-	return map[string]func() error{"handler": bareHandler, "reader": bareReader, "member": bareMember, "sipgo": bareSipgo, "clients": sessionCrowd}
+	return map[string]func() error{"handler": bareHandler, "reader": bareReader, "member": bareMember, "sipgo": bareSipgo, "clients": sessionCrowd, "forwarder": bareForwarder}
 }
 
 func groupAddress() *net.UDPAddr {
@@ -31,12 +31,14 @@ func groupAddress() *net.UDPAddr {
 }
 
 // join opens a socket that hears the group on e0 and sends to it there, with the agent's buffer size.
-func join() (*net.UDPConn, error) {
-	e0, err := net.InterfaceByName("e0")
+func join() (*net.UDPConn, error) { return joinOn("e0") }
+
+func joinOn(name string) (*net.UDPConn, error) {
+	on, err := net.InterfaceByName(name)
 	if err != nil {
 		return nil, err
 	}
-	conn, err := net.ListenMulticastUDP("udp4", e0, groupAddress())
+	conn, err := net.ListenMulticastUDP("udp4", on, groupAddress())
 	if err != nil {
 		return nil, err
 	}

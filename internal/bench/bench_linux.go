@@ -56,20 +56,25 @@ func (b *bench) network(hosts int) (*lan.LAN, []*lan.Host, error) {
 func (b *bench) agents(ctx context.Context, hosts []*lan.Host, settings string) ([]*rig.Device, error) {
 	var devices []*rig.Device
 	for n, host := range hosts {
-		b.devices++
 		config := fmt.Sprintf("user: {id: %q, organization: Sim}\ninterfaces: [e0]\ngroups: [{id: %q, l2_group_id: 00A1B2}]\nlocation: {fixed: {lat: 48.1173, lon: 11.5167}}\n%s",
 			sim.Config(n).User.ID, sim.Config(n).Groups[0].ID, settings)
-		device, err := rig.New(b.mcue, host, filepath.Join(b.dir, strconv.Itoa(b.devices)), config)
+		device, err := b.agent(ctx, host, config)
 		if err != nil {
-			return nil, err
-		}
-		b.cleanUps = append(b.cleanUps, device.Kill)
-		if err := device.Start(ctx); err != nil {
 			return nil, err
 		}
 		devices = append(devices, device)
 	}
 	return devices, nil
+}
+
+func (b *bench) agent(ctx context.Context, host *lan.Host, configuration string) (*rig.Device, error) {
+	b.devices++
+	device, err := rig.New(b.mcue, host, filepath.Join(b.dir, strconv.Itoa(b.devices)), configuration)
+	if err != nil {
+		return nil, err
+	}
+	b.cleanUps = append(b.cleanUps, device.Kill)
+	return device, device.Start(ctx)
 }
 
 // awaitEvents waits for some events of one type.

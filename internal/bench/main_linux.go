@@ -60,7 +60,7 @@ func run() (int, error) {
 	}{
 		{"loss", b.loss}, {"real-loss", b.realLoss}, {"scale", b.scale}, {"latency", b.latency}, {"throughput", b.throughput},
 		{"crowd", b.crowd}, {"recovery", b.recovery}, {"flood", b.flood}, {"idle", b.idle}, {"provision", b.provision},
-		{"server", b.server},
+		{"server", b.server}, {"relay", b.relay}, {"hosted", b.hosted},
 	} {
 		if flag.NArg() > 0 && !slices.Contains(flag.Args(), section.name) {
 			continue

@@ -7,11 +7,14 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/http"
 	"os"
 	"time"
 
+	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/gateway"
 	"github.com/mcue/mcue/internal/multicast"
 	"github.com/mcue/mcue/platform"
 )
@@ -25,6 +28,8 @@ type Options struct {
 	Reloads <-chan os.Signal
 	Log     *slog.Logger
 }
+
+const journalLimit = 8 << 20
 
 // ConfigError means that there is no configuration to start with.
 type ConfigError struct{ error }
@@ -47,8 +52,9 @@ func Run(ctx context.Context, o Options) error {
 		return fmt.Errorf("%w; stop that one, or give this one its own with --state-dir", err)
 	}
 	defer dir.Close()
-	alertLive := agent.AlertLive(o.StateDir)
+	alertLive := agent.AlertLive(o.StateDir) || len(homesInEmergency(o.StateDir)) > 0
 	source, damage := openSource(o.Config, o.Trusted, dir)
+	source.admit = func(device *groupcfg.Device) error { return keepsEmergencies(o.StateDir, device) }
 	device, refused := source.load()
 	if refused != nil {
 		if device = source.fallback(alertLive); device == nil {
@@ -60,14 +66,17 @@ func Run(ctx context.Context, o Options) error {
 		return err
 	}
 
-	a := agent.New(agent.Options{
-		Device: device, Refused: refused, Damage: damage, Reload: source.load,
-		Network: network, Store: agent.DiskStore(dir, o.StateDir), Clock: platform.SystemClock(ctx), Log: o.Log,
-	})
+	s := newServices(ctx, o.Paths, dir)
+	s.gateway = gateway.New(ctx, gateway.Options{Home: homes(o.StateDir), Options: agent.Options{
+		Device: device, Refused: refused, Damage: damage, Reload: source.load, Reloaded: s.configure,
+		Network: network, Store: agent.DiskStore(dir, o.StateDir, journalLimit), Clock: platform.SystemClock(ctx), Log: o.Log,
+	}})
+	a := s.gateway.Own
+	s.start(device)
 	served := make(chan struct{})
 	go func() {
 		defer close(served)
-		serve(ctx, o, a, listener, err)
+		serve(ctx, o, api.LocalHandler(s), listener, err)
 	}()
 	go func() {
 		for {
@@ -79,17 +88,17 @@ func Run(ctx context.Context, o Options) error {
 			}
 		}
 	}()
-	a.Run(ctx)
+	s.gateway.Run()
 	<-served
 	return nil
 }
 
 // serve keeps trying to answer on the socket. Whatever becomes of that, the agent goes on announcing.
-func serve(ctx context.Context, o Options, a api.Agent, listener net.Listener, err error) {
+func serve(ctx context.Context, o Options, handler http.Handler, listener net.Listener, err error) {
 	const retry = 10 * time.Second
 	for {
 		if err == nil {
-			if err = api.Serve(ctx, listener, a); err == nil {
+			if err = api.Serve(ctx, listener, handler); err == nil {
 				return
 			}
 		}

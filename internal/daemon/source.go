@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"fmt"
 	"path/filepath"
@@ -35,7 +36,9 @@ func BundleInForce(stateDir string) *groupcfg.Bundle {
 type source struct {
 	path    string
 	trusted ed25519.PublicKey
-	file    *platform.StateFile[inForce]
+	// admit may refuse a configuration that is sound in itself.
+	admit func(*groupcfg.Device) error
+	file  *platform.StateFile[inForce]
 	// lastGood is the last device file that was accepted.
 	lastGood *platform.StateFile[*groupcfg.Device]
 	current  inForce
@@ -50,11 +53,11 @@ func openSource(path string, trusted ed25519.PublicKey, dir *platform.StateDir) 
 	return s, err
 }
 
-func (s *source) absolutePath() string {
-	if path, err := filepath.Abs(s.path); err == nil {
-		return path
+func absolute(path string) string {
+	if whole, err := filepath.Abs(path); err == nil {
+		return whole
 	}
-	return s.path
+	return path
 }
 
 // load reads the configuration. A bundle that it accepts is the one in force from then on.
@@ -69,18 +72,21 @@ func (s *source) load() (*groupcfg.Device, error) {
 		return nil, fmt.Errorf(`%s is a fleet file; "mcue provision" makes each device's bundle from it`, s.path)
 	case config.Device == nil:
 		return nil, fmt.Errorf(`%s is a 3GPP document; name it in a device file, which "mcue init" writes`, s.path)
-	case s.trusted != nil || s.current.Path == s.absolutePath():
+	case s.trusted != nil || s.current.Path == absolute(s.path):
 		return nil, fmt.Errorf("%s is not signed, and this device takes only a signed bundle there", s.path)
+	}
+	if err := s.admit(config.Device); err != nil {
+		return nil, err
 	}
 	_ = s.lastGood.Save(config.Device) // The agent warns of a bad disk.
 	return config.Device, nil
 }
 
 func (s *source) accept(bundle *groupcfg.Bundle) (*groupcfg.Device, error) {
-	if err := bundle.Succeeds(s.current.open(), s.trusted); err != nil {
+	if err := cmp.Or(bundle.Succeeds(s.current.open(), s.trusted), s.admit(bundle.Device)); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.path, err)
 	}
-	s.current = inForce{s.absolutePath(), bundle.Signed}
+	s.current = inForce{absolute(s.path), bundle.Signed}
 	if err := s.file.Save(s.current); err != nil {
 		bundle.Device.Warnings = append(bundle.Device.Warnings, groupcfg.Warning{
 			Code:    "bundle-not-saved",
@@ -94,7 +100,7 @@ func (s *source) accept(bundle *groupcfg.Bundle) (*groupcfg.Device, error) {
 // The last good device file may only while an alert is live: otherwise the user is waiting to see its errors.
 func (s *source) fallback(alertLive bool) *groupcfg.Device {
 	bundle := s.current.open()
-	if bundle != nil && bundle.Succeeds(nil, s.trusted) == nil && (s.current.Path == s.absolutePath() || filepath.Ext(s.path) == groupcfg.BundleSuffix) {
+	if bundle != nil && bundle.Succeeds(nil, s.trusted) == nil && (s.current.Path == absolute(s.path) || filepath.Ext(s.path) == groupcfg.BundleSuffix) {
 		return bundle.Device
 	}
 	if !alertLive {

@@ -77,6 +77,22 @@ func describe(e api.Event, s api.Status) (Style, string) {
 	case api.EventStopped:
 		return Quiet, "agent stopped; that cancels no alert"
 	default:
+		return describeTimer(e, group)
+	}
+}
+
+func describeTimer(e api.Event, group string) (Style, string) {
+	switch e.Type {
+	case api.EventCountdown:
+		return Alarm, fmt.Sprintf(`an alert will be raised in %s; "mcue cancel" aborts that`, until(e.Due, e.Time))
+	case api.EventCountdownAborted:
+		return Good, "you aborted the countdown"
+	case api.EventCheckedIn:
+		if e.Due.IsZero() {
+			return Quiet, "you checked in; no timer is running"
+		}
+		return Quiet, "you checked in; the next is due within " + until(e.Due, e.Time)
+	default:
 		return describeOnNetwork(e, group)
 	}
 }
@@ -91,6 +107,10 @@ func describeOnNetwork(e api.Event, group string) (Style, string) {
 		return Plain, "the server accepted your alert"
 	case api.EventServerCancelAccepted:
 		return Plain, "the server accepted your cancel"
+	case api.EventRelayed:
+		return Plain, fmt.Sprintf("the server accepted your alert, says the gateway %s", e.User)
+	case api.EventCancelRelayed:
+		return Plain, fmt.Sprintf("the server accepted your cancel, says the gateway %s", e.User)
 	case api.EventCancelledByOther:
 		return Caution, fmt.Sprintf("%s cancelled your alert on %s", e.User, group)
 	case api.EventAffiliated:

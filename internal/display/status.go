@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/mcue/mcue/internal/api"
 )
@@ -14,6 +15,7 @@ func (p *Printer) Status(s api.Status) {
 		p.Linef(Plain, "%s is not in emergency.", s.User)
 	}
 	p.OwnAlert(s)
+	p.Timers(s)
 	p.Blank()
 	p.heard(s)
 	for _, ask := range s.Server.Requests {
@@ -50,6 +52,22 @@ func (p *Printer) Status(s api.Status) {
 	}
 }
 
+// Timers writes what will raise an alert unless the user acts.
+func (p *Printer) Timers(s api.Status) {
+	if t := s.Countdown; t != nil {
+		p.Linef(Alarm, `An alert will be raised in %s; "mcue cancel" aborts that.`, until(t.Due, s.Time))
+	}
+	switch t := s.CheckIn; {
+	case t == nil:
+	case t.Due.IsZero():
+		p.Linef(Quiet, "The check-in timer waits for the end of your emergency.")
+	case t.Imminent:
+		p.Linef(Alarm, `CHECK IN NOW: an alert will be raised in %s, unless you run "mcue check-in".`, until(t.Due, s.Time))
+	default:
+		p.Linef(Plain, "Check in within %s, by %s, or an alert will be raised.", until(t.Due, s.Time), t.Due.Local().Format(time.TimeOnly))
+	}
+}
+
 // OwnAlert writes the user's latest alert, and no more than is known of its delivery.
 func (p *Printer) OwnAlert(s api.Status) {
 	alert := s.Alert
@@ -71,6 +89,9 @@ func (p *Printer) OwnAlert(s api.Status) {
 	}
 
 	p.Linef(Alarm, "EMERGENCY: %s raised an alert on %s %s.", s.User, group, ago(alert.RaisedAt, s.Time))
+	if s.Silent {
+		p.Linef(Quiet, "  It is silent: the console and the hooks give no sign of it.")
+	}
 	p.delivery("Alert", alert.Delivery, alert.AcknowledgedBy, onItsWay(alert.Server))
 	p.serverDelivery(alert.Server)
 	if len(alert.NotConfirmed) > 0 {
@@ -101,6 +122,8 @@ func (p *Printer) delivery(what string, delivery api.Delivery, acks []api.Confir
 func (p *Printer) serverDelivery(d *api.ServerDelivery) {
 	switch {
 	case d == nil:
+	case d.Via != "":
+		p.Linef(Plain, "  Accepted by the server, says the gateway %s.", d.Via)
 	case d.State == api.DecisionAccepted:
 		p.Linef(Plain, "  Accepted by the server.")
 	case d.State == api.DecisionRefused:

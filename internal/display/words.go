@@ -42,6 +42,8 @@ func ago(then, now time.Time) string {
 	return span(now.Sub(then)) + " ago"
 }
 
+func until(due, now time.Time) string { return span(max(due.Sub(now), 0).Round(time.Second)) }
+
 // oldFix is the age from which a position is shown with it.
 const oldFix = 15 * time.Second
 

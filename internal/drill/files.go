@@ -150,5 +150,15 @@ func (r *run) deviceFile(n int, addresses []serverAddresses) string {
 		fmt.Fprintf(&text, "server: {address: %q, service_uri: \"sip:mcptt@%s\", token_file: %s.token, ca_file: %s.system/ca.pem}\n",
 			addresses[r.system(d.System)].clients, domain(d.System), d.Name, d.System)
 	}
+	fmt.Fprintf(&text, "gateway:\n  relay: %v\n  users:\n", d.Relay)
+	for _, guest := range r.Devices {
+		if guest.Host != d.Name {
+			continue
+		}
+		if fmt.Fprintf(&text, "    - {%s, groups: %s", r.userFields(guest), list(guest.Groups)); guest.Coverage {
+			fmt.Fprintf(&text, ", server_token_file: %s.token", guest.Name)
+		}
+		text.WriteString("}\n")
+	}
 	return text.String()
 }

@@ -12,10 +12,12 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/gateway"
 	"github.com/mcue/mcue/internal/memnet"
 	"github.com/mcue/mcue/internal/provision"
 	"github.com/mcue/mcue/internal/scenario"
 	"github.com/mcue/mcue/internal/server"
+	"github.com/mcue/mcue/platform"
 )
 
 type memoryField struct {
@@ -27,9 +29,9 @@ type memoryField struct {
 }
 
 type memoryDevice struct {
-	port  *memnet.Port
-	store *agent.MemoryStore
-	stop  func()
+	port   *memnet.Port
+	stores map[announce.UserID]*agent.MemoryStore
+	stop   func()
 }
 
 type memoryServer struct {
@@ -48,7 +50,7 @@ func InMemory(s *scenario.Scenario, seed uint64) (Field, error) {
 				links = append(links, memnet.Link{Name: string(lan.Name), NoIPv4: lan.IPv6, NoIPv6: !lan.IPv6})
 			}
 		}
-		f.devices = append(f.devices, memoryDevice{port: network.PlugInto(links), store: new(agent.MemoryStore)})
+		f.devices = append(f.devices, memoryDevice{port: network.PlugInto(links), stores: make(map[announce.UserID]*agent.MemoryStore)})
 	}
 	return f, err
 }
@@ -121,10 +123,27 @@ func (f *memoryField) Start(ctx context.Context, n int, file string) (Gateway, e
 		return nil, err
 	}
 	d := &f.devices[n]
-	a := agent.New(agent.Options{Device: config.Device, Network: d.port, Store: d.store, Clock: new(memnet.Clock), Log: slog.New(slog.DiscardHandler)})
-	d.stop, _ = background(ctx, a.Run)
-	_, err = a.Status(ctx)
-	return func(announce.UserID) api.Agent { return a }, err
+	home := func(_ context.Context, user announce.UserID) (agent.Store, platform.Clock) {
+		if d.stores[user] == nil {
+			d.stores[user] = new(agent.MemoryStore)
+		}
+		return d.stores[user], new(memnet.Clock)
+	}
+	store, clock := home(ctx, config.Device.User.ID)
+	made := make(chan *gateway.Gateway)
+	d.stop, _ = background(ctx, func(ctx context.Context) {
+		g := gateway.New(ctx, gateway.Options{
+			Home: home, Options: agent.Options{Device: config.Device, Network: d.port, Store: store, Clock: clock, Log: slog.New(slog.DiscardHandler)},
+		})
+		made <- g
+		g.Run()
+	})
+	g := <-made
+	_, err = g.Own.Status(ctx)
+	return func(user announce.UserID) api.Agent {
+		a, _, _ := g.Find(string(user)) // The file was written from the same scenario.
+		return a
+	}, err
 }
 
 func (f *memoryField) Stop(n int) {

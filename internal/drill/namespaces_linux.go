@@ -117,7 +117,7 @@ func (f *namespaceField) Start(ctx context.Context, n int, file string) (Gateway
 		return nil, err
 	}
 	d.process.Config = file
-	return func(announce.UserID) api.Agent { return d.process }, d.process.Start(ctx)
+	return func(user announce.UserID) api.Agent { return d.process.As(string(user)) }, d.process.Start(ctx)
 }
 
 func (f *namespaceField) Stop(n int) {

@@ -21,6 +21,8 @@ type Process struct {
 	// Program is the mcue to run.
 	Program string
 	LogFile string
+	// Env is added to its environment.
+	Env []string
 
 	process *os.Process
 	exited  chan struct{}
@@ -34,7 +36,7 @@ func (p *Process) launch(ctx context.Context, ready func() bool, args ...string)
 	}
 	defer log.Close()
 	cmd := exec.Command(p.Program, args...) //nolint:noctx // The process outlives the call; Stop and Kill end it.
-	cmd.Args[0], cmd.Stderr = "mcue", log
+	cmd.Args[0], cmd.Stderr, cmd.Env = "mcue", log, append(os.Environ(), p.Env...)
 	if err := p.Host.Start(cmd); err != nil {
 		return err
 	}

@@ -48,6 +48,14 @@ type Device struct {
 	GPSD       string        `json:"gpsd,omitzero"`
 	AlertAreas []string      `json:"alert_areas"`
 	Server     string        `json:"server,omitzero"`
+
+	Relay       bool              `json:"relay"`
+	HostedUsers []announce.UserID `json:"hosted_users"`
+	Listen      string            `json:"listen,omitzero"`
+	TAK         string            `json:"tak,omitzero"`
+	Button      string            `json:"button,omitzero"`
+	// Hooks holds their programs.
+	Hooks []string `json:"hooks"`
 }
 
 // Bundle is a bundle's provenance. Unless SignerChecked, anyone could have made it.
@@ -101,6 +109,19 @@ func (s *Summary) describeDevice(kind string, d *groupcfg.Device) {
 	s.Device = &Device{
 		Interfaces: d.Interfaces, Timing: d.OffNetwork.Timing.String(), TFE1: d.OffNetwork.TFE1.String(), TFE2: d.OffNetwork.TFE2.String(),
 		Fixed: api.DescribeLocation(d.Location.Fixed), GPSD: d.Location.GPSD, AlertAreas: []string{},
+		Relay: d.Gateway.Relay, HostedUsers: []announce.UserID{}, Listen: d.Gateway.Listen, Hooks: []string{},
+	}
+	for _, user := range d.Gateway.Users {
+		s.Device.HostedUsers = append(s.Device.HostedUsers, user.Profile.ID)
+	}
+	for _, hook := range d.Hooks {
+		s.Device.Hooks = append(s.Device.Hooks, hook.Run[0])
+	}
+	if tak := d.Gateway.TAK; tak != nil {
+		s.Device.TAK = fmt.Sprint(tak.Address, " on ", tak.Interface)
+	}
+	if b := d.Button; b != nil {
+		s.Device.Button = fmt.Sprintf("key %d of %s, held for %v", b.Key, b.Device, b.Hold)
 	}
 	if d.Server != nil {
 		s.Device.Server = d.Server.Address.String()
@@ -139,6 +160,14 @@ func (s Summary) Print(p *display.Printer) {
 			add("Fixed position", fmt.Sprintf("%.5f, %.5f", d.Fixed.Lat, d.Fixed.Lon))
 		}
 		add("Alert areas", d.AlertAreas...)
+		add("Relay", map[bool]string{true: "on"}[d.Relay])
+		if len(d.HostedUsers) > 0 {
+			add("Hosts", display.Count(len(d.HostedUsers), "user"), "which --json lists")
+		}
+		add("HTTPS on", d.Listen)
+		add("TAK", d.TAK)
+		add("Button", d.Button)
+		add("Hooks", d.Hooks...)
 	}
 	if s.Users != nil {
 		add("Users", fmt.Sprint(len(s.Users)), "which --json lists")

@@ -1,0 +1,39 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/display"
+)
+
+func checkInCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "check-in",
+		Short: "Say that you are well, as a lone worker",
+		Long: `Say that you are well. Unless you do so again in time, the agent reminds you and then raises
+an alert. The timer survives a restart. Checking in also aborts a countdown.`,
+		Example: "  mcue check-in --within 30m\n  mcue check-in\n  mcue check-in --stop",
+		Args:    cobra.NoArgs,
+	}
+	within := cmd.Flags().Duration("within", 0, "how soon you will check in again (default: as before, else lone_worker.interval)")
+	stop := cmd.Flags().Bool("stop", false, "stop the timer")
+	return withAgent(cmd, func(ctx context.Context, agent remote, _ []string) error {
+		if given := cmd.Flags().Changed("within"); given && (*stop || *within == 0) {
+			return usageErrorf("give either --stop, or --within with a time from 1s to 24h")
+		}
+		result, err := agent.CheckIn(ctx, api.CheckInRequest{WithinSeconds: within.Seconds(), Stop: *stop})
+		if err != nil || result.CheckIn == nil {
+			return agent.done(result, err, "No timer is running.")
+		}
+		return agent.timers(result)
+	})
+}
+
+// timers prints the result of a command that has set one.
+func (r remote) timers(result api.Result) error {
+	r.noteUnsaved(result)
+	return show(r.output, result, func(p *display.Printer) { p.Timers(result.Status) })
+}

@@ -1,0 +1,184 @@
+// Package hooks runs the configured programs on events. However they behave, they cannot hold up the agent.
+package hooks
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os/exec"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/plaintext"
+)
+
+const (
+	// maxQueued bounds the runs that wait for one hook.
+	maxQueued = 64
+	// maxOutput is how much of a failed program's output goes in the warning.
+	maxOutput = 200
+)
+
+// Input is what a program reads on its standard input.
+type Input struct {
+	Hook groupcfg.Trigger `json:"hook"`
+	// Own means that it is about the device's own user.
+	Own bool `json:"own"`
+	api.Event
+}
+
+// Runner is safe for concurrent use.
+type Runner struct {
+	// report is told how each run ended: nil, or what went wrong.
+	report func(program string, fault error)
+
+	mu          sync.Mutex
+	workers     []*worker
+	callFollows bool
+	confirmed   bool
+}
+
+// worker runs one hook, an event at a time and in order, so that "off" never overtakes "on".
+type worker struct {
+	groupcfg.Hook
+	// These are guarded by the runner's mutex.
+	queue         []Input
+	busy, dropped bool
+}
+
+// New returns a runner that has no hooks yet.
+func New(report func(program string, fault error)) *Runner { return &Runner{report: report} }
+
+// Configure replaces the hooks. What is queued for one that has gone still runs.
+func (r *Runner) Configure(device *groupcfg.Device) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	before := r.workers
+	r.workers, r.callFollows = nil, device.User.CallFollowsAlert
+	for _, hook := range device.Hooks {
+		w := &worker{Hook: hook}
+		if i := slices.IndexFunc(before, func(old *worker) bool { return reflect.DeepEqual(old.Hook, hook) }); i >= 0 {
+			w, before = before[i], slices.Delete(before, i, i+1)
+		}
+		r.workers = append(r.workers, w)
+	}
+	for _, gone := range before {
+		go r.report(gone.Run[0], nil)
+	}
+}
+
+// Notify queues the hooks of an event. It never blocks. Programs are killed when ctx ends.
+func (r *Runner) Notify(ctx context.Context, event api.Event) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	triggers, own := r.triggersLocked(event.Type)
+	for _, trigger := range triggers {
+		for _, w := range r.workers {
+			if !slices.Contains(w.On, trigger) || (event.Silent && !w.WhenSilent) {
+				continue
+			}
+			if w.enqueue(Input{trigger, own, event}); !w.busy {
+				w.busy = true
+				go r.drain(ctx, w)
+			}
+		}
+	}
+}
+
+// triggersLocked names real events one by one, so that no other, such as an exercise, can sound an alarm.
+func (r *Runner) triggersLocked(event api.EventType) (triggers []groupcfg.Trigger, own bool) {
+	switch event {
+	case api.EventRaised, api.EventResumed:
+		if r.confirmed = false; r.callFollows {
+			return []groupcfg.Trigger{groupcfg.OnAlert, groupcfg.OnCall}, true
+		}
+		return []groupcfg.Trigger{groupcfg.OnAlert}, true
+	case api.EventAcknowledged, api.EventResponded, api.EventServerAccepted, api.EventRelayed:
+		if !r.confirmed {
+			r.confirmed, triggers = true, []groupcfg.Trigger{groupcfg.OnConfirmed}
+		}
+		return triggers, true
+	case api.EventCancelling:
+		r.confirmed = true
+		return []groupcfg.Trigger{groupcfg.OnCancelled}, true
+	case api.EventCountdown:
+		return []groupcfg.Trigger{groupcfg.OnCountdown}, true
+	case api.EventCountdownAborted:
+		return []groupcfg.Trigger{groupcfg.OnAborted}, true
+	case api.EventHeard:
+		return []groupcfg.Trigger{groupcfg.OnHeard}, false
+	case api.EventHeardCancelled:
+		return []groupcfg.Trigger{groupcfg.OnCancelled}, false
+	case api.EventHeardLost:
+		return []groupcfg.Trigger{groupcfg.OnLost}, false
+	default:
+		return nil, false
+	}
+}
+
+// enqueue makes room by dropping the oldest of what a stranger could have caused, else of others' alerts, else of all.
+func (w *worker) enqueue(input Input) {
+	if w.queue = append(w.queue, input); len(w.queue) <= maxQueued {
+		return
+	}
+	i := slices.IndexFunc(w.queue, func(queued Input) bool { return !queued.Own && !queued.Verified })
+	if i < 0 {
+		i = max(slices.IndexFunc(w.queue, func(queued Input) bool { return !queued.Own }), 0)
+	}
+	w.queue, w.dropped = slices.Delete(w.queue, i, i+1), true
+}
+
+func (r *Runner) drain(ctx context.Context, w *worker) {
+	for {
+		r.mu.Lock()
+		if w.busy = len(w.queue) > 0; !w.busy {
+			w.dropped = false
+			r.mu.Unlock()
+			return
+		}
+		input, dropped := w.queue[0], w.dropped
+		w.queue = slices.Delete(w.queue, 0, 1)
+		r.mu.Unlock()
+
+		fault := run(ctx, w.Hook, input)
+		if fault == nil && dropped {
+			fault = fmt.Errorf("the hook %s fell more than %d events behind, so some were dropped", w.Run[0], maxQueued)
+		}
+		r.report(w.Run[0], fault)
+	}
+}
+
+func run(ctx context.Context, hook groupcfg.Hook, input Input) error {
+	data, err := plaintext.JSON(input)
+	if err != nil {
+		return err
+	}
+	ctx, stop := context.WithTimeout(ctx, hook.Timeout)
+	defer stop()
+	var output head
+	cmd := exec.CommandContext(ctx, hook.Run[0], hook.Run[1:]...)
+	cmd.Stdin, cmd.Stderr, cmd.WaitDelay = bytes.NewReader(data), &output, 100*time.Millisecond
+	killWithChildren(cmd)
+	switch err := cmd.Run(); {
+	case err == nil || errors.Is(err, exec.ErrWaitDelay): // It has left something running, which is its right.
+		return nil
+	case ctx.Err() != nil:
+		return fmt.Errorf("the hook %s was killed at its limit of %v", hook.Run[0], hook.Timeout)
+	default:
+		return fmt.Errorf("the hook %s failed: %s", hook.Run[0], strings.Trim(err.Error()+"; "+string(output), "; \n"))
+	}
+}
+
+// head keeps the first of what is written to it.
+type head []byte
+
+func (h *head) Write(data []byte) (int, error) {
+	*h = append(*h, data[:min(len(data), maxOutput-len(*h))]...)
+	return len(data), nil
+}

@@ -1,0 +1,25 @@
+package platform
+
+import (
+	"context"
+	"time"
+
+	"github.com/coreos/go-systemd/v22/daemon"
+)
+
+// ReportToServiceManager tells systemd, if that started the process, that it is ready once probe first succeeds.
+// If a watchdog is set it then feeds that for as long as probe succeeds, until ctx ends.
+func ReportToServiceManager(ctx context.Context, probe func(context.Context) error) {
+	limit, _ := daemon.SdWatchdogEnabled(false) // A value that cannot be read means none.
+	for state := daemon.SdNotifyReady; probe(ctx) == nil; state = daemon.SdNotifyWatchdog {
+		_, _ = daemon.SdNotify(false, state) // If that is lost, the next may not be.
+		if limit == 0 {
+			return
+		}
+		select {
+		case <-time.After(limit / 3):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
