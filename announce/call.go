@@ -30,7 +30,7 @@ type Call struct {
 func DecodeCall(datagram []byte) (Call, error) {
 	const announcementHead, endHead = 16, 8
 	if len(datagram) < endHead {
-		return Call{}, ErrMalformed
+		return Call{}, &malformedError{len(datagram), "fixed part", "is cut short"}
 	}
 	seconds := func(at int) uint64 {
 		return uint64(datagram[at])<<32 | uint64(binary.BigEndian.Uint32(datagram[at+1:]))
@@ -43,7 +43,7 @@ func DecodeCall(datagram []byte) (Call, error) {
 	case datagram[0] != octetAnnouncement:
 		return Call{}, OtherMessage(datagram[0])
 	case len(datagram) < announcementHead:
-		return Call{}, ErrMalformed
+		return Call{}, &malformedError{len(datagram), "fixed part", "is cut short"}
 	default:
 		r.at, call.Changed, call.Emergency = announcementHead, seconds(11), datagram[3] == callTypeEmergency
 		call.Refresh = time.Duration(binary.BigEndian.Uint16(datagram[4:])) * time.Millisecond

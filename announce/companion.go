@@ -54,11 +54,11 @@ func (m Message) companion() companion {
 	}
 	c.Kind = kindRollCall + kind(m.Type-RollCall)
 	c.Group, c.Originator = borrowed(m.Group), borrowed(m.Originator)
-	if m.Type.hasSender() {
-		c.Sender, c.Serial = borrowed(m.Sender), m.Serial
+	if c.Serial = m.Serial; m.Type.hasSender() {
+		c.Sender = borrowed(m.Sender)
 	}
 	switch {
-	case m.Type == RollCall || m.Type == CancelRollCall:
+	case m.Type.hasRoll():
 		c.Salt, c.Probes, c.Body = m.Roll.Salt, m.Roll.Probes, m.Roll.Bits
 	case m.Type == Answer && m.Note != "":
 		c.Body = borrowed(m.Note)
@@ -106,8 +106,8 @@ func (c *companion) view() (View, error) {
 		return View{}, ErrMalformed
 	}
 	v := View{Type: RollCall + Type(c.Kind-kindRollCall), Group: c.Group, Originator: c.Originator}
-	if v.Type.hasSender() {
-		v.Sender, v.Serial = c.Sender, c.Serial
+	if v.Serial = c.Serial; v.Type.hasSender() {
+		v.Sender = c.Sender
 	}
 	if v.Type == Answer {
 		v.Note = c.Body

@@ -48,14 +48,41 @@ const (
 	Accepted
 	CancelAccepted
 
-	lastType = CancelAccepted
+	// Ping asks each agent on the group for a Pong with the same Serial. Its Originator is whoever asks.
+	Ping
+	Pong
+	// The exercise messages stand for the first six above, in the same order. They have types of their
+	// own, and not a flag, so that a receiver that overlooks them can never take one for the real thing.
+	ExerciseAlert
+	ExerciseAck
+	ExerciseCancel
+	ExerciseCancelAck
+	ExerciseRollCall
+	ExerciseCancelRollCall
+
+	lastType = ExerciseCancelRollCall
 )
 
 // Standard reports whether t is a MONP message rather than a companion message.
 func (t Type) Standard() bool { return Alert <= t && t <= CancelAck }
 
+// Test reports whether t is a ping or part of an exercise, and so says nothing of any emergency.
+func (t Type) Test() bool { return t >= Ping }
+
+// Rehearsed returns the type that an exercise message stands for, or zero if t is none.
+func (t Type) Rehearsed() Type {
+	if t < ExerciseAlert {
+		return 0
+	}
+	return t - ExerciseAlert + Alert
+}
+
 func (t Type) String() string {
+	if stands := t.Rehearsed(); stands != 0 && t <= lastType {
+		return "EXERCISE " + stands.String()
+	}
 	names := [...]string{
+		Ping: "PING", Pong: "PONG",
 		Alert: "ALERT", AlertAck: "ALERT ACK", Cancel: "CANCEL", CancelAck: "CANCEL ACK",
 		RollCall: "ROLL CALL", CancelRollCall: "CANCEL ROLL CALL",
 		Answer: "ANSWER", Receipt: "RECEIPT", Inquiry: "INQUIRY", Accepted: "ACCEPTED", CancelAccepted: "CANCEL ACCEPTED",
@@ -98,7 +125,8 @@ type Message struct {
 
 	// Roll belongs to the roll calls.
 	Roll Roll
-	// Note belongs to an Answer, and Serial pairs an Answer with its Receipt.
+	// Note belongs to an Answer. Serial pairs an Answer with its Receipt, and a Ping with its Pong.
+	// In an exercise's acknowledgement it is the microseconds since its sender heard what it acknowledges.
 	Note   string
 	Serial uint32
 
@@ -165,7 +193,11 @@ func (m Message) check() error {
 }
 
 func (t Type) hasSender() bool {
-	return t != Alert && t != RollCall && t != CancelRollCall && t != Inquiry
+	return !t.hasRoll() && t != Alert && t != ExerciseAlert && t != Inquiry && t != Ping
+}
+
+func (t Type) hasRoll() bool {
+	return t == RollCall || t == CancelRollCall || t == ExerciseRollCall || t == ExerciseCancelRollCall
 }
 
 func withinLimit(datagram []byte, err error) ([]byte, error) {

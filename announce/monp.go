@@ -2,6 +2,7 @@ package announce
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 )
 
@@ -143,6 +144,14 @@ func (r *reader) optional(wanted byte) []byte {
 		}
 	}
 	return nil
+}
+
+// Octet returns the place, from 1, of what is wrong in a MONP message, or zero if the error does not say.
+func Octet(err error) int {
+	if malformed, ok := errors.AsType[*malformedError](err); ok {
+		return malformed.offset + 1
+	}
+	return 0
 }
 
 type malformedError struct {

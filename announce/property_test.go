@@ -16,7 +16,7 @@ func drawMessage(t *rapid.T) announce.Message {
 		return strings.Repeat(string([]byte{rapid.Byte().Draw(t, label)}), rapid.IntRange(least, most).Draw(t, label+" length"))
 	}
 	m := announce.Message{
-		Type:       announce.Type(rapid.IntRange(int(announce.Alert), int(announce.CancelAccepted)).Draw(t, "type")),
+		Type:       announce.Type(rapid.IntRange(int(announce.Alert), int(announce.ExerciseCancelRollCall)).Draw(t, "type")),
 		Group:      announce.GroupID(text("group", 1, 255)),
 		Originator: announce.UserID(text("originator", 1, 255)),
 	}
@@ -27,17 +27,19 @@ func drawMessage(t *rapid.T) announce.Message {
 	case announce.Alert:
 		m.Organization = text("organization", 0, 255)
 		m.Location = []byte(text("location", 0, m.Room()))
-	case announce.RollCall, announce.CancelRollCall:
+	case announce.RollCall, announce.CancelRollCall, announce.ExerciseRollCall, announce.ExerciseCancelRollCall:
 		m.Roll = announce.Roll{Salt: rapid.Uint32().Draw(t, "salt"), Probes: 8, Bits: []byte(text("bits", 1, m.Room()))}
 	case announce.Answer:
 		m.Note = text("note", 0, announce.MaxNote)
 		fallthrough
-	case announce.Receipt:
+	case announce.Receipt, announce.Pong, announce.ExerciseAck, announce.ExerciseCancelAck:
 		m.Serial = rapid.Uint32().Draw(t, "serial")
 		fallthrough
-	case announce.AlertAck, announce.Cancel, announce.CancelAck, announce.Accepted, announce.CancelAccepted:
+	case announce.AlertAck, announce.Cancel, announce.CancelAck, announce.Accepted, announce.CancelAccepted, announce.ExerciseCancel:
 		m.Sender = announce.UserID(text("sender", 1, 255))
-	case announce.Inquiry:
+	case announce.Ping:
+		m.Serial = rapid.Uint32().Draw(t, "serial")
+	case announce.Inquiry, announce.ExerciseAlert:
 	}
 	return m
 }

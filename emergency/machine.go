@@ -126,7 +126,7 @@ func (m *Machine) SetLocation(location *announce.Location) { m.location = locati
 // For a roll call, now is best the time that it arrived, even if that is past.
 func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.View) Outcome {
 	g := m.group(groupID)
-	if g == nil {
+	if g == nil || v.Type.Test() {
 		return Handled
 	}
 	isAck := v.Type == announce.AlertAck || v.Type == announce.CancelAck

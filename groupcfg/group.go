@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/prose"
 )
 
@@ -134,17 +135,34 @@ func (g *Group) AllowsAlert(member announce.UserID) bool {
 	return ok && !g.Preconfigured && g.MayAlert.Includes(member)
 }
 
+// Security returns which messages the group's members send.
+func (g *Group) Security() emergency.Security {
+	switch {
+	case len(g.Keys) == 0:
+		return emergency.Open
+	case g.SendPlain:
+		return emergency.Mixed
+	default:
+		return emergency.Sealed
+	}
+}
+
 // Link returns how the group is reached off network.
 func (g *Group) Link() prose.Group {
 	return prose.Group{ID: g.ID, Address: g.Address, Priority: g.PPPP, Keys: g.Keys, SendPlain: g.SendPlain}
 }
 
-// OtherAddress returns the group's address in the other IP version. That is valid only if its own is mapped.
-func (g *Group) OtherAddress() netip.Addr {
-	if g.L2GroupID == nil || g.Address != mapped(*g.L2GroupID, g.Address.Is6()) {
-		return netip.Addr{}
+// Links returns the ways that a device reaches one of its groups off network. Only an address that is mapped has a twin in the other IP version.
+func (o OffNetwork) Links(g *Group) []prose.Group {
+	if !g.Address.IsValid() {
+		return nil
 	}
-	return mapped(*g.L2GroupID, !g.Address.Is6())
+	links := []prose.Group{g.Link()}
+	if o.BothIPVersions && g.L2GroupID != nil && g.Address == mapped(*g.L2GroupID, g.Address.Is6()) {
+		links = append(links, g.Link())
+		links[1].Address = mapped(*g.L2GroupID, !g.Address.Is6())
+	}
+	return links
 }
 
 // ForMember returns what a member's device may know: the parameters that the

@@ -32,8 +32,8 @@ type Datagram struct {
 	Priority PPPP
 	// Interface is where it arrived. For sending it may name the only one to send on.
 	Interface string
-	// From is the address that it came from.
-	From netip.Addr
+	// From is where it came from.
+	From netip.AddrPort
 	Hops Hops
 	// Arrived is when the kernel received it, by the wall clock, or zero if that is not known.
 	Arrived time.Time
@@ -123,7 +123,7 @@ func (c *Channel) Decode(d Datagram) (*announce.View, error) {
 		c.view, box, err = c.companion.Decode(d.Payload)
 	}
 	if box != nil {
-		err = c.open(box)
+		err = c.openFresh(box)
 	}
 	if err != nil {
 		return nil, err
@@ -136,25 +136,33 @@ func (c *Channel) Decode(d Datagram) (*announce.View, error) {
 	return &c.view, nil
 }
 
-func (c *Channel) open(box []byte) error {
+// Open returns the message in the box of a sealed frame, for looking at traffic. It checks neither its group nor whether it is a replay.
+func (c *Channel) Open(box []byte) (*announce.View, error) {
+	if _, err := c.open(box); err != nil {
+		return nil, err
+	}
+	return &c.view, nil
+}
+
+func (c *Channel) openFresh(box []byte) error {
+	seq, err := c.open(box)
+	// An acknowledgement names its alert and is the same fact however often it is heard, and
+	// a test raises no alarm. Leaving those out keeps the ledger to the few who raise or answer.
+	if t := c.view.Type; err == nil && t != announce.AlertAck && t != announce.CancelAck && !t.Test() && !c.ledger.accept(c.key, seq) {
+		return ErrReplayed
+	}
+	return err
+}
+
+func (c *Channel) open(box []byte) (seq announce.Sequence, err error) {
 	if cap(c.content) < len(box) && len(c.ciphers) > 0 {
 		c.content = make([]byte, len(box))
 	}
 	for _, aead := range c.ciphers {
-		content, err := aead.Open(c.content[:0], nil, box, nil)
-		if err != nil {
-			continue
+		if content, err := aead.Open(c.content[:0], nil, box, nil); err == nil {
+			c.view, seq, err = c.companion.DecodeContent(content)
+			return seq, err
 		}
-		var seq announce.Sequence
-		if c.view, seq, err = c.companion.DecodeContent(content); err != nil {
-			return err
-		}
-		// An acknowledgement names its alert and is the same fact however often it is
-		// heard. Leaving those out keeps the ledger to the few who raise or answer.
-		if c.view.Type != announce.AlertAck && c.view.Type != announce.CancelAck && !c.ledger.accept(c.key, seq) {
-			return ErrReplayed
-		}
-		return nil
 	}
-	return ErrNoKey
+	return seq, ErrNoKey
 }

@@ -128,7 +128,7 @@ func (r *listener) drain(fd uintptr) (stopped bool) {
 		for i := range n {
 			if source := b.buffers.source(i, r.group.Addr().Is4()); !slices.ContainsFunc(own[source.Addr()], func(s *sender) bool { return s.sendsFrom(source.Port()) }) {
 				d := b.buffers.datagram(i, r.group)
-				d.Interface, d.From, d.Hops = r.name, source.Addr(), HopsOf(source.Port())
+				d.Interface, d.From, d.Hops = r.name, source, HopsOf(source.Port())
 				b.Datagrams = append(b.Datagrams, d)
 			}
 		}

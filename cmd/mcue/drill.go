@@ -6,6 +6,8 @@ import (
 	"io"
 	"math"
 	"os"
+	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -25,6 +27,9 @@ type drillFlags struct {
 	seed               uint64
 	timing             string
 	memory, list, show bool
+	reports            []string
+	writeReports       func(debrief.Result) error
+	live               liveFlags
 }
 
 func drillCommand() *cobra.Command {
@@ -32,25 +37,40 @@ func drillCommand() *cobra.Command {
 		Use:   "drill [SCENARIO]",
 		Short: "Run real agents through an alert, on a private network",
 		Long: `Run real agents through a built-in drill or a scenario file, on a private network. Nothing is sent on this
-machine's own interfaces, and nothing is left behind. It exits 1 if anyone was missed, or a claim did not hold.`,
+machine's own interfaces, and nothing is left behind. It exits 1 if anyone was missed, or a claim did not hold.
+
+With --live it runs an EXERCISE on the real network instead, with the agents that are there. That raises no alarm,
+and reaches no server, hook or other maker's device. A real alert ends it at once.`,
 		Example: `  mcue drill
   mcue drill --devices 30 --loss 0.3 --timing standard
-  mcue drill mutual-aid
-  mcue drill alert --show > mine.yaml`,
+  mcue drill mutual-aid --report debrief.html
+  mcue drill alert --show > mine.yaml
+  mcue drill --live --config device.yaml`,
 		ValidArgs: scenario.BuiltIn(),
 		Args:      cobra.MaximumNArgs(1),
 	}
 	f := &drillFlags{output: withOutput(cmd)}
-	cmd.Flags().IntVar(&f.devices, "devices", 0, "the number of devices (default: the scenario's)")
+	cmd.Flags().IntVar(&f.devices, "devices", 0, "the number of devices (default: the scenario's); with --live, the least that must take part")
 	cmd.Flags().Float64Var(&f.loss, "loss", 0, "the share of datagrams that each device misses, from 0 to 1")
 	cmd.Flags().Uint64Var(&f.seed, "seed", 1, "the seed of the losses in memory; in namespaces the kernel draws them")
 	cmd.Flags().StringVar(&f.timing, "timing", "", "resilient or standard (default: the scenario's, else resilient)")
 	cmd.Flags().BoolVar(&f.memory, "memory", false, "run in memory, without namespaces")
 	cmd.Flags().BoolVar(&f.list, "list", false, "name the built-in drills")
 	cmd.Flags().BoolVar(&f.show, "show", false, "print the scenario's file, to start your own from")
+	cmd.Flags().StringArrayVar(&f.reports, "report", nil, "write a report to this .html, .json or .csv file; give it again for another")
+	f.live.declare(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if f.list {
+		err := f.check(args)
+		if err == nil {
+			f.writeReports, err = f.openReports()
+		}
+		switch {
+		case err != nil:
+			return err
+		case f.list:
 			return f.listDrills()
+		case f.live.on:
+			return f.runLive(cmd.Context())
 		}
 		return f.run(cmd.Context(), append(args, scenario.Default)[0])
 	}
@@ -75,25 +95,54 @@ func (f *drillFlags) listDrills() error {
 	return show(f.output, entries, func(p *display.Printer) { p.Table("", rows) })
 }
 
-// adjust checks a scenario, with the flags in place of its own settings.
-func (f *drillFlags) adjust(name, text string) (*scenario.Scenario, error) {
+func (f *drillFlags) check(args []string) error {
 	given := f.cmd.Flags().Changed
 	switch {
+	case f.live.on && (len(args) > 0 || slices.ContainsFunc([]string{"loss", "seed", "memory", "show", "list"}, given)):
+		return usageErrorf("--live takes no scenario, and none of --loss, --seed, --memory, --show and --list: the network and the devices are the real ones")
+	case !f.live.on && slices.ContainsFunc([]string{"config", "socket", "group", "duration", "expect"}, given):
+		return usageErrorf("--config, --socket, --group, --duration and --expect are for --live")
+	case slices.ContainsFunc(f.reports, func(file string) bool { return debrief.Format(file) == nil }):
+		return usageErrorf("the name of a --report file must end in .html, .json or .csv")
 	case given("timing") && f.timing != emergency.Resilient.String() && f.timing != emergency.Standard.String():
-		return nil, usageErrorf("--timing is resilient or standard")
+		return usageErrorf("--timing is resilient or standard")
 	case given("devices") && (f.devices < 2 || f.devices > scenario.MaxDevices):
-		return nil, usageErrorf("--devices is from 2 to %d", scenario.MaxDevices)
+		return usageErrorf("--devices is from 2 to %d", scenario.MaxDevices)
 	case f.loss < 0 || f.loss > 1 || math.IsNaN(f.loss):
-		return nil, usageErrorf("--loss is a share from 0 to 1, such as 0.3")
+		return usageErrorf("--loss is a share from 0 to 1, such as 0.3")
 	}
-	s, err := scenario.Parse(name, text, f.devices)
-	if given("loss") {
-		s.Loss = f.loss
+	return nil
+}
+
+// timingOr returns the flag's timing, if it is given.
+func (f *drillFlags) timingOr(other emergency.Timing) emergency.Timing {
+	if f.timing == "" {
+		return other
 	}
-	if given("timing") {
-		s.Timing = map[string]emergency.Timing{emergency.Standard.String(): emergency.Standard}[f.timing]
+	return map[string]emergency.Timing{emergency.Standard.String(): emergency.Standard}[f.timing]
+}
+
+// openReports holds each report's folder from before the drill: a mistake shows at once, and the sandbox will cover /tmp.
+func (f *drillFlags) openReports() (write func(debrief.Result) error, _ error) {
+	folders := make([]*os.Root, len(f.reports))
+	for i, file := range f.reports {
+		var err error
+		if folders[i], err = os.OpenRoot(filepath.Dir(file)); err != nil {
+			return nil, usageErrorf("--report: %w", err)
+		}
 	}
-	return s, err
+	return func(result debrief.Result) (failures error) {
+		for i, file := range f.reports {
+			data, err := debrief.Format(file)(result)
+			if err == nil {
+				err = folders[i].WriteFile(filepath.Base(file), data, 0o644)
+			}
+			if failures = errors.Join(failures, err, folders[i].Close()); err == nil {
+				f.stderr().Linef(display.Quiet, "Wrote %s.", file)
+			}
+		}
+		return failures
+	}, nil
 }
 
 func (f *drillFlags) run(ctx context.Context, name string) error {
@@ -101,7 +150,10 @@ func (f *drillFlags) run(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	s, err := f.adjust(name, text)
+	s, err := scenario.Parse(name, text, f.devices)
+	if s.Timing = f.timingOr(s.Timing); f.cmd.Flags().Changed("loss") {
+		s.Loss = f.loss
+	}
 	switch {
 	case err != nil:
 		return err
@@ -153,7 +205,7 @@ func (f *drillFlags) narrated(run func(drill.Narrator) (debrief.Result, error), 
 		return err
 	}
 	progress.Blank()
-	if err := show(f.output, result, result.Print); err != nil || result.Passed {
+	if err := errors.Join(show(f.output, result, result.Print), f.writeReports(result)); err != nil || result.Passed {
 		return err
 	}
 	return exitError{code: exitFailed}

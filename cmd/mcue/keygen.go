@@ -38,15 +38,21 @@ func keygenCommand() *cobra.Command {
 	return cmd
 }
 
-// createFile never overwrites.
-func createFile(path, content string, mode fs.FileMode) error {
+// newFile never overwrites.
+func newFile(path string, mode fs.FileMode) (*os.File, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
-		return err
+		return nil, err
 	}
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
 	if errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("%s exists already, and is left as it is; remove it, or name another file", path)
-	} else if err != nil {
+		return nil, fmt.Errorf("%s exists already, and is left as it is; remove it, or name another file", path)
+	}
+	return file, err
+}
+
+func createFile(path, content string, mode fs.FileMode) error {
+	file, err := newFile(path, mode)
+	if err != nil {
 		return err
 	}
 	_, err = file.WriteString(content)

@@ -35,7 +35,7 @@ func newRoot() *cobra.Command {
 		{"On a running device:", []*cobra.Command{statusCommand(), watchCommand(), logCommand(), consoleCommand(), locationCommand(), selectCommand(), reloadCommand()}},
 		{"With a server:", []*cobra.Command{affiliateCommand(), deaffiliateCommand(), aliasCommand(), regroupCommand()}},
 		{"Setting up:", []*cobra.Command{initCommand(), checkCommand(), keygenCommand(), provisionCommand(), runCommand(), serverCommand()}},
-		{"Testing:", []*cobra.Command{drillCommand()}},
+		{"In the field:", []*cobra.Command{drillCommand(), doctorCommand(), pingCommand(), monitorCommand(), decodeCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: section.title, Title: section.title})
 		for _, command := range section.commands {

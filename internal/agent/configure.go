@@ -68,7 +68,7 @@ func (c *Core) configure(provisioned *groupcfg.Device) {
 		g := &device.Groups[i]
 		service, _ := g.Carrier()
 		config.Groups = append(config.Groups, emergency.Group{
-			ID: g.ID, Service: service, Security: security(g), ForbidAlert: !g.AllowsAlert(user.ID) || (!g.Address.IsValid() && !c.hasServer()),
+			ID: g.ID, Service: service, Security: g.Security(), ForbidAlert: !g.AllowsAlert(user.ID) || (!g.Address.IsValid() && !c.hasServer()),
 		})
 		index := memberIndex{g, make(map[announce.UserID]*groupcfg.Member, len(g.Members))}
 		for j := range g.Members {
@@ -78,6 +78,7 @@ func (c *Core) configure(provisioned *groupcfg.Device) {
 	}
 	c.machine.Configure(config)
 	c.configureRelay(config)
+	c.tests.config = config
 	c.openChannels()
 }
 
@@ -87,29 +88,17 @@ func (c *Core) showConfigWarnings() {
 	c.replaceWarnings(fromConfig, slices.DeleteFunc(api.DescribeWarnings(c.device.Warnings), mended))
 }
 
-func security(g *groupcfg.Group) emergency.Security {
-	switch {
-	case len(g.Keys) == 0:
-		return emergency.Open
-	case g.SendPlain:
-		return emergency.Mixed
-	default:
-		return emergency.Sealed
-	}
-}
-
 // links returns how each configured group is reached.
 func (c *Core) links() (links []prose.Group) {
 	for _, g := range c.device.Groups {
-		if g.Address.IsValid() && !g.Preconfigured && c.device.User.Rights.Has(groupcfg.RightOffNetwork) {
-			link := g.Link()
+		if g.Preconfigured || !c.device.User.Rights.Has(groupcfg.RightOffNetwork) {
+			continue
+		}
+		for _, link := range c.device.OffNetwork.Links(&g) {
 			if r := c.regroups[g.ID.Canonical()]; r.template != nil {
 				link.Template = r.template.ID
 			}
-			if links = append(links, link); c.device.OffNetwork.BothIPVersions && g.OtherAddress().IsValid() {
-				link.Address = g.OtherAddress()
-				links = append(links, link)
-			}
+			links = append(links, link)
 		}
 	}
 	return links
@@ -123,8 +112,7 @@ func continues(old, next prose.Group) bool {
 }
 
 func (c *Core) openChannels() {
-	plan := multicast.Plan{Interfaces: c.device.Interfaces, LinkLocal: c.device.OffNetwork.LinkLocal, Rejoin: c.device.OffNetwork.Rejoin}
-	plan.EitherVersion = c.device.OffNetwork.BothIPVersions && !slices.ContainsFunc(c.device.Groups, func(g groupcfg.Group) bool { return g.Address.IsValid() && !g.OtherAddress().IsValid() })
+	plan := multicast.NewPlan(c.device)
 	c.byGroup, c.byAddress = make(map[announce.GroupID][]channel), make(map[netip.Addr][]channel)
 	// A live alert keeps the link that it was raised on, beside any new one: its listeners may not have reloaded yet.
 	links := c.links()

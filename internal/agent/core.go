@@ -43,6 +43,7 @@ type Core struct {
 	calls                     groupcall.Tracker
 	machine                   *emergency.Machine
 	relay                     relaySide
+	tests                     fieldTests
 	timers                    Timers
 	// silentAlert is how the latest own alert was raised.
 	silentAlert bool
@@ -74,7 +75,7 @@ func NewCore(device *groupcfg.Device, stored Stored, now platform.ClockReading, 
 	c := &Core{
 		ports: ports, random: random, documents: stored.Heard.Documents, clock: newTimeline(now), device: &groupcfg.Device{},
 		machine: emergency.New(emergency.Config{}, random), ledger: prose.NewLedger(stored.Heard.Marks),
-		alertLink: stored.Own.AlertLink, warnings: newWarnings(), pacer: newPacer(),
+		alertLink: stored.Own.AlertLink, warnings: newWarnings(), pacer: newPacer(), tests: newFieldTests(),
 		counters: api.Counters{OtherMessages: make(map[string]uint64)},
 	}
 	c.savedRevision = c.ledger.Revision()
@@ -140,12 +141,13 @@ func (c *Core) Settle() (wait time.Duration, ok bool) {
 	}
 	c.runTimers() // The server may have raised or ended an alert.
 	c.settleCalls()
+	c.settleExercises()
 	c.releaseEvents()
 	c.expireWarnings()
 	c.startSaves()
 
 	next := deadline.Earliest(c.machine.Deadline(), c.own.deadline(), c.heard.deadline(), c.warnings.nextExpiry, c.pacer.next,
-		c.server.deadline(), c.calls.Deadline(), c.relay.deadline(), c.timersDeadline())
+		c.server.deadline(), c.calls.Deadline(), c.relay.deadline(), c.timersDeadline(), c.tests.deadline())
 	return max(next.Sub(now), 0), !next.IsZero()
 }
 

@@ -39,6 +39,9 @@ func newPacer() pacer {
 
 // report passes on an event of the machine.
 func (c *Core) report(event emergency.Event) {
+	if event.Kind == emergency.Raised || event.Kind == emergency.AlertHeard {
+		c.endExercises()
+	}
 	aboutOther := event.Kind >= emergency.AlertHeard
 	switch {
 	case event.Kind == emergency.Raised:

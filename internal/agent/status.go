@@ -19,6 +19,7 @@ func (c *Core) Status() api.Status {
 		CallShouldFollow: c.machine.InEmergency() && c.device.User.CallFollowsAlert,
 		Alert:            c.describeOwn(c.ownState().Machine.Alert),
 		Heard:            c.describeHeard(),
+		Exercises:        c.describeExercises(),
 		Location:         api.DescribeLocation(c.location()),
 		InsideAreas:      append([]string{}, c.position.inside...),
 		Groups:           c.describeGroups(),

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
+	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/multicast"
 	"github.com/mcue/mcue/internal/relay"
 	"github.com/mcue/mcue/prose"
@@ -53,7 +54,7 @@ func (c *Core) transmit(message announce.Message, hops prose.Hops) (left bool) {
 }
 
 func fromOriginator(t announce.Type) bool {
-	return t != announce.AlertAck && t != announce.CancelAck && t != announce.Answer && t != announce.Inquiry
+	return t != announce.AlertAck && t != announce.CancelAck && t != announce.Answer && t != announce.Inquiry && !t.Test()
 }
 
 // noteAttempt reports whether a datagram left.
@@ -76,7 +77,7 @@ func (c *Core) Receive(d prose.Datagram) {
 	reason, group := prose.ErrOtherGroup, announce.GroupID("")
 	for _, ch := range c.byAddress[d.To.Addr()] {
 		view, err := ch.Decode(d)
-		if err == nil && ch.retired && fromOriginator(view.Type) {
+		if err == nil && ch.retired && (fromOriginator(view.Type) || view.Type.Test()) {
 			err = prose.ErrOtherGroup
 		}
 		if err == nil {
@@ -104,6 +105,10 @@ func (c *Core) hear(ch channel, d prose.Datagram, v *announce.View) {
 	if news {
 		message = v.Message()
 		news = c.forward(ch.id, message, d)
+	}
+	if v.Type.Test() {
+		c.hearTest(ch.id, v)
+		return
 	}
 	outcome := c.machine.Receive(c.heardAt(d, v), ch.id, v)
 	c.noteOutcome(outcome, ch.id, v)
@@ -175,14 +180,17 @@ func (c *Core) noteRefusal(err error, group announce.GroupID) {
 	}
 }
 
+const mcdataWarning api.WarningCode = "mcdata-alert"
+
 // noteMCDataAlert warns once for each sender, of a bounded number.
 func (c *Core) noteMCDataAlert(alert *announce.MCDataAlert, group announce.GroupID) {
-	const code, mostSenders = "mcdata-alert", 32
-	key := warningKey{code, string(alert.Originator)}
+	const mostSenders = 32
+	c.endExercises()
+	key := warningKey{mcdataWarning, string(alert.Originator)}
 	if c.prolong(key, mcdataMemory) {
 		return
 	}
-	if c.warnings.count(code) >= mostSenders {
+	if c.warnings.count(mcdataWarning) >= mostSenders {
 		key.subject, alert = "others", &announce.MCDataAlert{Originator: "further users"}
 	}
 	from := string(cmp.Or(alert.Originator, "an unknown user"))

@@ -21,6 +21,9 @@ const (
 	EventRelayed            EventType = "relayed"
 	EventCancelRelayed      EventType = "cancel-relayed"
 
+	EventExercise      EventType = "exercise"
+	EventExerciseEnded EventType = "exercise-ended"
+
 	EventCountdown        EventType = "countdown"
 	EventCountdownAborted EventType = "countdown-aborted"
 	EventCheckedIn        EventType = "checked-in"

@@ -278,6 +278,10 @@ components:
           description: It raises an alert when it is due, unless the user acts.
           properties: {due: *time, seconds: {type: number}, imminent: {type: boolean, description: Warn the user now.}}
         check_in: *timer
+        exercises:
+          type: array
+          description: Live drills under way. None is an emergency, and there are none while a real alert is active.
+          items: {type: object, properties: {user: {type: string}, group: {type: string}, first_heard_at: *time}}
         alert: {$ref: "#/components/schemas/OwnAlert"}
         heard:
           type: array
@@ -414,7 +418,7 @@ components:
                  heard, heard-verified, heard-moved, heard-cancelled, heard-lost, responding, response-delivered, dismissed,
                  server-connected, server-lost, server-accepted, server-cancel-accepted, cancelled-by-other,
                  affiliated, deaffiliated, affiliation-asked, affiliation-ask-expired, group-emergency, group-emergency-ended,
-                 relayed, cancel-relayed, countdown, countdown-aborted, checked-in, regroup-accepted, regrouped, regroup-ended,
+                 relayed, cancel-relayed, countdown, countdown-aborted, checked-in, exercise, exercise-ended, regroup-accepted, regrouped, regroup-ended,
                  area-entered, area-left, warning, warning-cleared, started, reloaded, stopped]
         user: {type: string, description: "Who acknowledged or responded, else the user in emergency."}
         group: {type: string}

@@ -19,6 +19,7 @@ type Status struct {
 	CheckIn     *Timer      `json:"check_in"`
 	Alert       *OwnAlert   `json:"alert"`
 	Heard       []Heard     `json:"heard"`
+	Exercises   []Exercise  `json:"exercises"`
 	Location    *Location   `json:"location"`
 	InsideAreas []string    `json:"inside_areas"`
 	Groups      []Group     `json:"groups"`
@@ -106,6 +107,13 @@ type Heard struct {
 	EndedAt         time.Time        `json:"ended_at,omitzero"`
 	CancelledBy     announce.UserID  `json:"cancelled_by,omitzero"`
 	Response        *Response        `json:"response,omitzero"`
+}
+
+// Exercise is a tester's live drill. It is kept apart from the alerts, so that no program can mistake it for one.
+type Exercise struct {
+	User         announce.UserID  `json:"user"`
+	Group        announce.GroupID `json:"group"`
+	FirstHeardAt time.Time        `json:"first_heard_at"`
 }
 
 // Response is this user's "I am coming".

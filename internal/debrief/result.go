@@ -8,6 +8,9 @@ import (
 	"github.com/mcue/mcue/internal/api"
 )
 
+// Live is the network of an exercise with real agents.
+const Live = "live"
+
 // Result is the outcome of a drill. Times are in milliseconds.
 type Result struct {
 	Passed bool `json:"passed"`
@@ -19,6 +22,9 @@ type Result struct {
 	Acknowledged       int `json:"acknowledged"`
 	CancelHeard        int `json:"cancel_heard"`
 	CancelAcknowledged int `json:"cancel_acknowledged"`
+
+	// Abandoned says why the drill was, if so.
+	Abandoned string `json:"abandoned,omitzero"`
 
 	Scenario string    `json:"scenario"`
 	About    string    `json:"about"`
@@ -89,6 +95,7 @@ func Phrase(t api.EventType, user string) string {
 		api.EventResponding: "answers " + user, api.EventResponded: "is answered by " + user,
 		api.EventServerConnected: "reaches the server", api.EventServerLost: "loses the server",
 		api.EventServerAccepted: "has its alert accepted", api.EventServerCancelAccepted: "has its cancel accepted",
+		api.EventRelayed: "has its alert accepted, through " + user, api.EventCancelRelayed: "has its cancel accepted, through " + user,
 		api.EventRegrouped: "is regrouped", api.EventRegroupEnded: "leaves the regroup",
 	}[t]
 }
@@ -97,7 +104,7 @@ func Phrase(t api.EventType, user string) string {
 func (r Result) Conclude() Result {
 	r.Alerts, r.Listeners, r.Checks = append([]Alert{}, r.Alerts...), append([]Listener{}, r.Listeners...), append([]Check{}, r.Checks...)
 	r.Steps, r.Timelines = append([]Moment{}, r.Steps...), append([]Timeline{}, r.Timelines...)
-	r.Passed = len(r.Listeners)+len(r.Checks) > 0 && !slices.ContainsFunc(r.Checks, func(c Check) bool { return !c.Held })
+	r.Passed = r.Abandoned == "" && len(r.Listeners)+len(r.Checks) > 0 && !slices.ContainsFunc(r.Checks, func(c Check) bool { return !c.Held })
 	for i := range r.Listeners {
 		l := &r.Listeners[i]
 		count := func(moment *float64, total *int, due bool) {

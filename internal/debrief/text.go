@@ -13,6 +13,12 @@ func (r Result) Verdict() string {
 	if !r.Passed {
 		word = "FAILED"
 	}
+	if r.Network == Live {
+		word = "EXERCISE " + word
+	}
+	if r.Abandoned != "" {
+		return "EXERCISE ABANDONED: " + r.Abandoned + "."
+	}
 	text := fmt.Sprintf("%s: of %s, %d heard the alert and %d confirmed it; %d heard the cancel and %d confirmed it.",
 		word, display.Count(len(r.Listeners), "listener"), r.Heard, r.Acknowledged, r.CancelHeard, r.CancelAcknowledged)
 	if len(r.Alerts) > 1 {
@@ -29,7 +35,11 @@ func (r Result) cells(l Listener) []string {
 		}
 		return fmt.Sprintf("%6.1f ms", *ms)
 	}
-	cells := []string{cell(l.Heard, "MISSED"), cell(l.Acknowledged, "NOT CONFIRMED"), cell(l.CancelHeard, "MISSED"), cell(l.CancelAcknowledged, "NOT CONFIRMED")}
+	missed := "MISSED"
+	if r.Network == Live { // Only a confirmation shows that a device has heard.
+		missed = "unknown"
+	}
+	cells := []string{cell(l.Heard, missed), cell(l.Acknowledged, "NOT CONFIRMED"), cell(l.CancelHeard, missed), cell(l.CancelAcknowledged, "NOT CONFIRMED")}
 	if r.Alerts[l.Alert-1].Cancelled == nil {
 		cells[2], cells[3] = "-", "-"
 	}
@@ -66,7 +76,7 @@ func (r Result) Print(p *display.Printer) {
 		if check.Held {
 			p.Linef(display.Plain, "yes  %s", check.Claim)
 		} else {
-			p.Linef(display.Alarm, "NO   %s (on %s)", check.Claim, strings.Join(check.FailedOn[:min(len(check.FailedOn), shown)], ", "))
+			p.Linef(display.Alarm, "NO   %s", strings.TrimSuffix(check.Claim+": not on "+strings.Join(check.FailedOn[:min(len(check.FailedOn), shown)], ", "), ": not on "))
 		}
 	}
 	p.Linef(map[bool]display.Style{true: display.Good, false: display.Alarm}[r.Passed], "%s", r.Verdict())

@@ -77,12 +77,16 @@ func describe(e api.Event, s api.Status) (Style, string) {
 	case api.EventStopped:
 		return Quiet, "agent stopped; that cancels no alert"
 	default:
-		return describeTimer(e, group)
+		return describeRoutine(e, group)
 	}
 }
 
-func describeTimer(e api.Event, group string) (Style, string) {
+func describeRoutine(e api.Event, group string) (Style, string) {
 	switch e.Type {
+	case api.EventExercise:
+		return Caution, fmt.Sprintf("EXERCISE by %s on %s; it is not an emergency", e.User, group)
+	case api.EventExerciseEnded:
+		return Quiet, strings.TrimSuffix(fmt.Sprintf("the EXERCISE by %s has ended: %s", e.User, e.Message), ": ")
 	case api.EventCountdown:
 		return Alarm, fmt.Sprintf(`an alert will be raised in %s; "mcue cancel" aborts that`, until(e.Due, e.Time))
 	case api.EventCountdownAborted:

@@ -18,6 +18,9 @@ func (p *Printer) Status(s api.Status) {
 	p.Timers(s)
 	p.Blank()
 	p.heard(s)
+	for _, e := range s.Exercises {
+		p.Linef(Caution, "EXERCISE   by %s on %s, first heard %s; it is not an emergency", e.User, groupLabel(s.Groups, e.Group), ago(e.FirstHeardAt, s.Time))
+	}
 	for _, ask := range s.Server.Requests {
 		p.Linef(Caution, `%s asks you to join %v and leave %v; run "mcue affiliate --accept" or "--decline" within %s.`,
 			ask.From, ask.Affiliate, ask.Deaffiliate, span(ask.ExpiresAt.Sub(s.Time)))

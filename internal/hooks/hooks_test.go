@@ -42,7 +42,7 @@ func TestEachTriggerRunsInOrderWithItsEventAsJSON(t *testing.T) {
 	r.Notify(t.Context(), api.Event{Type: api.EventRaised, Silent: true})
 	for _, event := range []api.EventType{
 		api.EventCountdown, api.EventCountdownAborted, api.EventRaised, api.EventAcknowledged, api.EventAcknowledged, api.EventServerAccepted, api.EventCancelling,
-		api.EventCancelled, api.EventWarning, api.EventHeard, api.EventHeardMoved, api.EventHeardLost, api.EventHeardCancelled,
+		api.EventCancelled, api.EventWarning, api.EventExercise, api.EventExerciseEnded, api.EventHeard, api.EventHeardMoved, api.EventHeardLost, api.EventHeardCancelled,
 	} {
 		r.Notify(t.Context(), api.Event{Type: event, User: hostile})
 	}

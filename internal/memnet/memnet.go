@@ -108,7 +108,7 @@ func (p *Port) Send(d prose.Datagram) (attempts []prose.Attempt) {
 			continue
 		}
 		received := d
-		received.Interface, received.From = link.Name, p.address
+		received.Interface, received.From = link.Name, netip.AddrPortFrom(p.address, 0)
 		batch := &prose.Batch{Datagrams: []prose.Datagram{received}}
 		for _, to := range p.lan.ports {
 			if to != p && to.apart == p.apart && slices.Contains(to.links, link) && slices.Contains(to.plan.Groups, d.To.Addr()) && p.lan.random.Float64() >= to.loss {

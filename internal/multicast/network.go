@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/platform"
 	"github.com/mcue/mcue/prose"
@@ -33,6 +34,13 @@ type Plan struct {
 	EitherVersion bool
 	LinkLocal     bool
 	Rejoin        time.Duration
+}
+
+// NewPlan returns a device's plan, with no groups yet.
+func NewPlan(device *groupcfg.Device) Plan {
+	settings := device.OffNetwork
+	oneVersion := slices.ContainsFunc(device.Groups, func(g groupcfg.Group) bool { return len(settings.Links(&g)) == 1 })
+	return Plan{Interfaces: device.Interfaces, EitherVersion: settings.BothIPVersions && !oneVersion, LinkLocal: settings.LinkLocal, Rejoin: settings.Rejoin}
 }
 
 // Report is the whole state of the network, sent after each look at it.

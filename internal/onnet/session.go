@@ -1,6 +1,7 @@
 package onnet
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -12,6 +13,7 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/mcxml"
+	"github.com/mcue/mcue/internal/sipflow"
 )
 
 // The pause before connecting again doubles between these, and is then jittered down by up to half.
@@ -62,12 +64,34 @@ type Session struct {
 
 // NewSession returns a session that connects once [Session.Run] is called.
 func NewSession(account Account, observer Observer) *Session {
+	return &Session{account: account, observer: observer, tls: trusting(account.Server), hurry: make(chan struct{}, 1)}
+}
+
+func trusting(server groupcfg.Server) *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if account.Server.CA != "" {
+	if server.CA != "" {
 		config.RootCAs = x509.NewCertPool()
-		config.RootCAs.AppendCertsFromPEM([]byte(account.Server.CA))
+		config.RootCAs.AppendCertsFromPEM([]byte(server.CA))
 	}
-	return &Session{account: account, observer: observer, tls: config, hurry: make(chan struct{}, 1)}
+	return config
+}
+
+// Probe asks a server, or its proxy, for any answer to OPTIONS, without a token. It returns the certificates that it was shown.
+func Probe(ctx context.Context, server groupcfg.Server) ([]*x509.Certificate, error) {
+	ctx, stop := context.WithTimeout(ctx, dialPatience)
+	defer stop()
+	flow, err := sipflow.Dial(ctx, cmp.Or(server.Proxy, server.Address), trusting(server), func(_ *sipflow.Flow, _ *sipflow.Request, respond func(sipflow.Response)) {
+		respond(sipflow.Response{Status: 403})
+	})
+	if err != nil {
+		return nil, err
+	}
+	defer flow.Close(context.Canceled)
+	_, err = flow.Do(&sipflow.Request{
+		Method: sipflow.Options, URI: server.ServiceURI, CallID: sipflow.NewID(), CSeq: 1,
+		From: sipflow.Party{URI: "sip:anonymous@anonymous.invalid", Tag: sipflow.NewID()}, To: sipflow.Party{URI: server.ServiceURI},
+	}, dialPatience)
+	return flow.PeerCertificates(), err
 }
 
 // Run connects and reconnects until ctx ends. It does not log off, which would end the affiliations.

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -50,3 +51,9 @@ func JSON[T any](value T) ([]byte, error) {
 	}
 	return append(out.Bytes(), '\n'), nil
 }
+
+// formula matches where a spreadsheet would start one. Some split a line at semicolons, whatever the file meant.
+var formula = regexp.MustCompile(`(^|;)([\s"]*[=+@-])`)
+
+// Cell returns text for a CSV file, with an apostrophe before whatever a spreadsheet would run.
+func Cell(text string) string { return formula.ReplaceAllString(Line(text), "$1'$2") }

@@ -128,7 +128,7 @@ func (b *Bridge) Hear(now time.Time, m announce.Message) {
 	g, known := b.group(m.Group)
 	key, trusted := keyOf(m.Group, m.Originator), g.Security == emergency.Open || !m.Stamp.IsZero()
 	switch {
-	case !known:
+	case !known || m.Type.Test():
 	case m.Type == announce.Alert || m.Type == announce.Cancel:
 		b.hearOriginator(now, g, key, m)
 	case !trusted: // The server's word counts as verified, so only an alert can pass as anything less.

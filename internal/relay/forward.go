@@ -35,8 +35,12 @@ type stream struct {
 
 func streamOf(m announce.Message) stream {
 	s := stream{m.Group.Canonical(), m.Originator.Canonical(), m.Sender.Canonical(), m.Type, !m.Stamp.IsZero()}
-	if m.Type == announce.Cancel || m.Type == announce.RollCall || m.Type == announce.CancelRollCall {
+	switch m.Type {
+	case announce.Cancel, announce.RollCall, announce.CancelRollCall:
 		s.kind, s.sender = announce.Alert, ""
+	case announce.ExerciseCancel, announce.ExerciseRollCall, announce.ExerciseCancelRollCall:
+		s.kind, s.sender = announce.ExerciseAlert, ""
+	default:
 	}
 	return s
 }
@@ -87,7 +91,7 @@ const (
 func (f *Forwarder) Judge(now time.Time, m announce.Message, d prose.Datagram) Verdict {
 	key, by := streamOf(m), way{hops: d.Hops, arrivesOn: d.Interface, to: d.To.Addr()}
 	if d.Hops != prose.Direct {
-		by.gateway = d.From
+		by.gateway = d.From.Addr()
 	}
 	r := f.routes[key]
 	switch {

@@ -1,0 +1,181 @@
+package field
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
+	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/debrief"
+	"github.com/mcue/mcue/internal/display"
+	"github.com/mcue/mcue/prose"
+)
+
+// Pings says how to ping.
+type Pings struct {
+	Group    *groupcfg.Group
+	Interval time.Duration
+	// Count is zero to go on until the context ends.
+	Count int
+	// Position returns where the tester is, or nil.
+	Position func() *api.Location
+	// Alarm is told once of each user whose real alert is heard.
+	Alarm func(RealAlert)
+}
+
+// Round is one ping. An answer that takes longer than the interval counts as none.
+type Round struct {
+	Number   int           `json:"round"`
+	Time     time.Time     `json:"time"`
+	Location *api.Location `json:"location"`
+	Sent     bool          `json:"sent"`
+	Answers  []Answer      `json:"answers"`
+	// Silent holds the members, and those who have answered before, who did not.
+	Silent []announce.UserID `json:"silent"`
+}
+
+// Answer is an agent's.
+type Answer struct {
+	User      announce.UserID `json:"user"`
+	RoundTrip float64         `json:"round_trip_ms"`
+	// Gateways counts those that it came through.
+	Gateways int `json:"gateways"`
+}
+
+// Survey sums up the rounds.
+type Survey struct {
+	Group  announce.GroupID `json:"group"`
+	Pings  int              `json:"pings"`
+	Agents []Reach          `json:"agents"`
+}
+
+// Reach is how well one agent is reached. Its times are zero if it never answered.
+type Reach struct {
+	User     announce.UserID `json:"user"`
+	Answers  int             `json:"answers"`
+	Loss     float64         `json:"loss"`
+	Best     float64         `json:"best_ms"`
+	Mean     float64         `json:"mean_ms"`
+	Worst    float64         `json:"worst_ms"`
+	Gateways int             `json:"gateways"`
+}
+
+// InRange counts the agents that have answered.
+func (s Survey) InRange() int {
+	return len(slices.DeleteFunc(slices.Clone(s.Agents), func(r Reach) bool { return r.Answers == 0 }))
+}
+
+func (r *Reach) add(a Answer) {
+	if r.Answers++; r.Answers == 1 {
+		r.Best = a.RoundTrip
+	}
+	r.Best, r.Worst, r.Gateways = min(r.Best, a.RoundTrip), max(r.Worst, a.RoundTrip), a.Gateways
+	r.Mean += (a.RoundTrip - r.Mean) / float64(r.Answers)
+}
+
+// Ping gives each round to a function as it ends. A round that ctx cuts short is not counted.
+func (s *Station) Ping(ctx context.Context, p Pings, each func(Round) error) (Survey, error) {
+	if !s.ready && p.Count != 0 { // A walk may begin out of range.
+		return Survey{}, errNotReady
+	}
+	survey, known, alarms := Survey{Group: p.Group.ID, Agents: []Reach{}}, make(map[announce.UserID]*Reach), make(map[RealAlert]bool)
+	for _, user := range s.others(p.Group) {
+		known[user.Canonical()] = &Reach{User: user}
+	}
+	var err error
+	for err == nil && (p.Count == 0 || survey.Pings < p.Count) {
+		round := Round{Number: survey.Pings + 1, Location: p.Position(), Time: time.Now(), Answers: []Answer{}, Silent: []announce.UserID{}}
+		answers := s.pingOnce(ctx, p, &round, alarms)
+		if ctx.Err() != nil {
+			break
+		}
+		for key, answer := range answers {
+			if known[key] == nil && len(known) < emergency.MaxRoster {
+				known[key] = &Reach{User: answer.User}
+			}
+		}
+		for _, key := range slices.Sorted(maps.Keys(known)) {
+			if answer, answered := answers[key]; answered {
+				known[key].add(answer)
+				round.Answers = append(round.Answers, answer)
+			} else {
+				round.Silent = append(round.Silent, known[key].User)
+			}
+		}
+		survey.Pings, err = round.Number, each(round)
+	}
+	for _, key := range slices.Sorted(maps.Keys(known)) {
+		known[key].Loss = 1 - float64(known[key].Answers)/float64(max(survey.Pings, 1))
+		survey.Agents = append(survey.Agents, *known[key])
+	}
+	return survey, err
+}
+
+// pingOnce returns the first answer of each agent, by canonical ID.
+func (s *Station) pingOnce(ctx context.Context, p Pings, round *Round, alarms map[RealAlert]bool) map[announce.UserID]Answer {
+	answers, serial := make(map[announce.UserID]Answer), rand.Uint32()
+	// Any stamp has it sealed.
+	round.Sent = s.send(announce.Message{Type: announce.Ping, Group: p.Group.ID, Originator: s.device.User.ID, Serial: serial, Stamp: announce.Stamp{Alert: 1}})
+	for end := round.Time.Add(p.Interval); ctx.Err() == nil && time.Now().Before(end); {
+		s.Await(ctx, end, func(d prose.Datagram) {
+			v, alert := s.read(d, p.Group)
+			if alert != nil && !alarms[*alert] && len(alarms) < emergency.MaxHeard {
+				alarms[*alert] = true
+				p.Alarm(*alert)
+			}
+			if v == nil || v.Type != announce.Pong || v.Serial != serial {
+				return
+			}
+			user := announce.UserID(v.Sender)
+			if _, again := answers[user.Canonical()]; !again && len(answers) < emergency.MaxRoster {
+				answers[user.Canonical()] = Answer{user, debrief.Milliseconds(time.Since(round.Time)), int(d.Hops)}
+			}
+		})
+	}
+	return answers
+}
+
+// Print writes one line.
+func (r Round) Print(p *display.Printer) {
+	style, text := display.Plain, display.Count(len(r.Answers), "agent")+" answered"
+	if len(r.Silent) > 0 {
+		style, text = display.Caution, fmt.Sprintf("%s; %d did not", text, len(r.Silent))
+	}
+	if !r.Sent {
+		style, text = display.Alarm, "NOT SENT: no link works"
+	}
+	if at := r.Location; at != nil {
+		text += fmt.Sprintf(", at %.5f, %.5f", at.Lat, at.Lon)
+	}
+	p.Linef(style, "%s  ping %d: %s", r.Time.Format(time.TimeOnly), r.Number, text)
+}
+
+// Print writes a table.
+func (s Survey) Print(p *display.Printer) {
+	rows := []display.Row{{Style: display.Quiet, Cells: []string{"AGENT", "ANSWERED", "LOSS", "BEST", "MEAN", "WORST", ""}}}
+	for _, r := range s.Agents {
+		row := display.Row{Style: display.Alarm, Cells: []string{string(r.User), fmt.Sprintf("%d of %d", r.Answers, s.Pings), fmt.Sprintf("%.0f%%", 100*r.Loss), "-", "-", "-"}}
+		if r.Answers > 0 {
+			for i, ms := range []float64{r.Best, r.Mean, r.Worst} {
+				row.Cells[3+i] = fmt.Sprintf("%.1f ms", ms)
+			}
+			row.Style = map[bool]display.Style{true: display.Caution}[r.Loss > 0]
+		}
+		if r.Gateways > 0 {
+			row.Cells = append(row.Cells, "through "+display.Count(r.Gateways, "gateway"))
+		}
+		rows = append(rows, row)
+	}
+	if len(s.Agents) > 0 {
+		p.Blank()
+		p.Table("", rows)
+	}
+	p.Blank()
+	p.Linef(display.Plain, "%s in range on %s. Only mcue answers a ping.", display.Count(s.InRange(), "agent"), s.Group)
+}
