@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [manual]
+  build-tags: [manual, pictures]
 linters:
   default: standard
   enable:
@@ -29,7 +29,9 @@ linters:
       exclude-functions:
         - (io.Closer).Close
         - (net.Conn).Close
+        - (net.PacketConn).Close
         - (*net.conn).Close
+        - (*io.PipeReader).Close
         - (*os.File).Close
         - (*github.com/mdlayher/packet.Conn).Close
         - (*github.com/mcue/mcue/platform.StateDir).Close

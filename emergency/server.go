@@ -35,14 +35,15 @@ func (m *Machine) HearServerAlert(now time.Time, alert ServerAlert) Outcome {
 		}
 		entries = slices.DeleteFunc(slices.Clone(entries), func(e *entry) bool { return e.Verified })
 	}
-	if len(entries) > 0 {
+	switch {
+	case len(entries) > 0:
 		e = slices.MinFunc(entries, func(a, b *entry) int {
 			return cmp.Or(trust(b.Verified)-trust(a.Verified), cmp.Compare(a.State, b.State))
 		})
-	} else if m.heard.makeRoom(!alert.Unverified) {
+	case m.heard.makeRoom(!alert.Unverified):
 		e = &entry{key: key}
 		m.heard.add(e)
-	} else {
+	default:
 		return HeardFull
 	}
 

@@ -61,3 +61,13 @@ alert_areas: # entering raises an alert; leaving only tells the user
 #   service_uri: sip:mcptt@fire.example
 #   token_file: engine1.token
 #   ca_file: ca.pem
+
+# docs/device.md describes these.
+# button: {device: /dev/input/by-path/platform-gpio-keys-event, key: 148, hold: 1s}
+lone_worker: {interval: 30m, warning: 30s} # the timer starts at the first "mcue check-in"
+silent: false # true makes every alert that is raised by hand a silent one
+# hooks: [{on: [heard, lost], run: [/usr/local/bin/siren, loud], timeout: 10s}]
+# metrics_listen: 127.0.0.1:9809
+# console_listen: 127.0.0.1:8080
+
+# gateway: {relay: true} # examples/gateway.yaml has the rest

@@ -65,13 +65,14 @@ const inputEventSize = 2*longSize + 8
 
 func parseInputEvent(data []byte) inputEvent {
 	order, rest := binary.NativeEndian, data[2*longSize:]
-	long := func(data []byte) time.Duration {
+	long := func(data []byte) int64 {
 		if longSize == 4 {
-			return time.Duration(order.Uint32(data))
+			return int64(order.Uint32(data))
 		}
-		return time.Duration(order.Uint64(data))
+		return int64(order.Uint64(data))
 	}
-	return inputEvent{long(data)*time.Second + long(data[longSize:])*time.Microsecond, order.Uint16(rest), order.Uint16(rest[2:]), order.Uint32(rest[4:])}
+	at := time.Duration(long(data))*time.Second + time.Duration(long(data[longSize:]))*time.Microsecond
+	return inputEvent{at, order.Uint16(rest), order.Uint16(rest[2:]), order.Uint32(rest[4:])}
 }
 
 // keyHold goes by the kernel's times, so a reader that was held up neither misses a hold nor takes a tap for one.

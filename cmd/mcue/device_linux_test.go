@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"path/filepath"
 	"regexp"
 	"testing"
 	"time"
@@ -47,7 +46,7 @@ gateway: {tak: {interface: e0}}
 	}
 
 	u.start().awaitWarnings("no-button")
-	device := filepath.Join(filepath.Dir(u.Config), "event0")
+	device := u.file("event0")
 	testenv.Must(t, unix.Mkfifo(device, 0o600))
 	button, err := os.OpenFile(device, os.O_RDWR, 0)
 	testenv.Must(t, err)

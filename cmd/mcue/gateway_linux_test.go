@@ -16,7 +16,7 @@ import (
 
 // write puts a file beside a unit's device file.
 func (u *unit) write(name, content string) string {
-	path := filepath.Join(filepath.Dir(u.Socket), name)
+	path := u.file(name)
 	testenv.Must(u.t, os.WriteFile(path, []byte(content), 0o600))
 	return path
 }

@@ -14,8 +14,8 @@ func (d *device) wantEmergency(when string, want bool) {
 	}
 }
 
-func (d *device) countDown(seconds float64) api.Result {
-	return d.must(d.Raise(d.t.Context(), api.AlertRequest{AfterSeconds: seconds}))
+func (d *device) countDown() {
+	d.must(d.Raise(d.t.Context(), api.AlertRequest{AfterSeconds: 10}))
 }
 
 func (d *device) checkIn(request api.CheckInRequest) { d.must(d.CheckIn(d.t.Context(), request)) }
@@ -27,7 +27,7 @@ func TestCountdown(t *testing.T) {
 		raises bool
 	}{
 		"left alone":          {func(*device) {}, true},
-		"asked for again":     {func(d *device) { d.countDown(10) }, true},
+		"asked for again":     {func(d *device) { d.countDown() }, true},
 		"across a restart":    {(*device).restart, true},
 		"the clock set ahead": {func(d *device) { d.clock.Jump(time.Hour, 0) }, true},
 		"the clock set back":  {func(d *device) { d.clock.Jump(-time.Hour, 0) }, true},
@@ -40,7 +40,7 @@ func TestCountdown(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			withPair(t, standard, func(t *testing.T, a, b *device) {
-				a.countDown(10)
+				a.countDown()
 				time.Sleep(6 * time.Second)
 				test.act(a)
 				time.Sleep(3900 * time.Millisecond)
@@ -57,7 +57,7 @@ func TestCountdown(t *testing.T) {
 
 func TestCountdownThatRanOutWhileOffRaisesAtTheStart(t *testing.T) {
 	withPair(t, standard, func(_ *testing.T, a, b *device) {
-		a.countDown(10)
+		a.countDown()
 		a.stop()
 		time.Sleep(time.Hour)
 		a.boot()
@@ -69,7 +69,7 @@ func TestCountdownIsRefusedIfItsAlertWouldBe(t *testing.T) {
 	withPair(t, standard, func(t *testing.T, a, _ *device) {
 		forbidden := standard(0)
 		forbidden.User.Rights = 0
-		a.countDown(10)
+		a.countDown()
 		a.reload(forbidden)
 		time.Sleep(11 * time.Second)
 		a.wantWarnings("once a countdown has run out in vain", "alert-not-raised")

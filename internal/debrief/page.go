@@ -7,6 +7,7 @@ import (
 	"html/template"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/mcue/mcue/internal/plaintext"
 )
@@ -47,6 +48,8 @@ type alertTable struct {
 type row struct {
 	Listener
 	Cells []string
+	// Of says whose alert it is about, where a table mixes several.
+	Of string
 }
 
 func plotX(ms float64) float64 {
@@ -85,14 +88,18 @@ func (r Result) page() ([]byte, error) {
 		view.Tables = append(view.Tables, alertTable{Alert: alert})
 	}
 	for _, l := range r.Listeners {
-		table, line := &view.Tables[l.Alert-1], row{l, r.cells(l)}
+		table, line := &view.Tables[l.Alert-1], row{Listener: l, Cells: r.cells(l)}
 		if table.Rows = append(table.Rows, line); l.Missed {
+			if len(r.Alerts) > 1 {
+				line.Of = table.By
+			}
 			view.Missed = append(view.Missed, line)
 		}
 	}
 	page, err := template.New("").Funcs(template.FuncMap{
 		"text":    plaintext.Line,
 		"seconds": func(ms float64) string { return fmt.Sprintf("%.3f s", ms/1000) },
+		"lacking": func(cell string) bool { return cell != "-" && !strings.HasSuffix(cell, " ms") },
 		"percent": func(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) },
 		"along":   func(ms float64) string { return fmt.Sprintf("%.2f%%", 1+98*min(ms/max(r.Duration, 1), 1)) },
 	}).Parse(pageSource)

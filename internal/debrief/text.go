@@ -76,7 +76,7 @@ func (r Result) Print(p *display.Printer) {
 		if check.Held {
 			p.Linef(display.Plain, "yes  %s", check.Claim)
 		} else {
-			p.Linef(display.Alarm, "NO   %s", strings.TrimSuffix(check.Claim+": not on "+strings.Join(check.FailedOn[:min(len(check.FailedOn), shown)], ", "), ": not on "))
+			p.Linef(display.Alarm, "NO   %s", strings.TrimSuffix(check.Claim+"; this failed on "+strings.Join(check.FailedOn[:min(len(check.FailedOn), shown)], ", "), "; this failed on "))
 		}
 	}
 	p.Linef(map[bool]display.Style{true: display.Good, false: display.Alarm}[r.Passed], "%s", r.Verdict())

@@ -24,7 +24,9 @@ var (
 	dumpLine = regexp.MustCompile(`^\s*(?:0x)?([0-9a-fA-F]{3,7}0)(?::\s+|\s{2,})(\S.*)$`)
 	// dumpBytes stops at the wider gap before the text. hexdump -C has such a gap after eight bytes too.
 	dumpBytes = regexp.MustCompile(`^(?:(?:[0-9a-fA-F]{2} ){8} (?:[0-9a-fA-F]{2}(?: |$)){1,8}|(?:(?:[0-9a-fA-F]{2}){1,2}(?: |$)){1,16})`)
-	notDigits = regexp.MustCompile(`(?i)0x|\\x|[\s\p{Zs}:,"'-]`)
+	// tcpdumpLine is what tcpdump prints above each dump.
+	tcpdumpLine = regexp.MustCompile(`^\d\d:\d\d:\d\d\.\d+ `)
+	notDigits   = regexp.MustCompile(`(?i)0x|\\x|[\s\p{Zs}:,"'-]`)
 )
 
 // ParseHex takes digits with any of the usual separators and prefixes.
@@ -63,6 +65,8 @@ func readHex(r io.Reader, each func([]byte) error) error {
 		switch {
 		case inDump:
 			text = dumpBytes.FindString(match[2])
+		case tcpdumpLine.MatchString(text):
+			text = ""
 		case len(dump) > 0 && strings.TrimSpace(text) == fmt.Sprintf("%08x", len(dump)): // hexdump's last line
 			text = ""
 		}

@@ -73,21 +73,25 @@ func (s *System) mayRelay(u *user, c *Client, g *group, originator announce.User
 	return mcxml.Acceptance()
 }
 
-func (s *System) relayedAlert(u *user, c *Client, g *group, info *mcxml.Info, at *announce.Location, reply Reply) {
-	key := AlertKey{g.key, info.Relayed.Originator.Canonical()}
+func (s *System) admitRelayed(u *user, c *Client, g *group, key AlertKey, info *mcxml.Info) mcxml.Verdict {
 	held, cancelled := g.alerts[key.User], s.cancelled[key]
 	switch verdict := s.mayRelay(u, c, g, key.User); {
 	case !verdict.OK():
-		reply(verdict)
-		return
+		return verdict
 	case held != nil && held.Active && !held.Unverified && info.Unverified:
-		reply(forbidden("the user having an alert that is verified"))
-		return
+		return forbidden("the user having an alert that is verified")
 	case cancelled != nil && !cancelled.Active && cancelled.endedThrough != c.Key && s.now.Sub(cancelled.began) < cancelShadow:
-		reply(mcxml.Verdict{Status: 480})
-		return
+		return mcxml.Verdict{Status: 480}
 	case (held == nil || !held.Active) && s.users[key.User] == nil && !s.makeRoomForStranger():
-		reply(forbidden("the limit of 256 relayed alerts of unknown users"))
+		return forbidden("the limit of 256 relayed alerts of unknown users")
+	}
+	return mcxml.Acceptance()
+}
+
+func (s *System) relayedAlert(u *user, c *Client, g *group, info *mcxml.Info, at *announce.Location, reply Reply) {
+	key := AlertKey{g.key, info.Relayed.Originator.Canonical()}
+	if verdict := s.admitRelayed(u, c, g, key, info); !verdict.OK() {
+		reply(verdict)
 		return
 	}
 	alert := g.record(key.User)

@@ -1,0 +1,180 @@
+package main
+
+import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/doctor"
+	"github.com/mcue/mcue/internal/lan"
+	"github.com/mcue/mcue/internal/lan/lantest"
+	"github.com/mcue/mcue/internal/testenv"
+)
+
+// examine requires exactly one problem, or for "" none, and returns its command.
+func (u *unit) examine(flags string, want api.WarningCode) (command string) {
+	u.t.Helper()
+	var report doctor.Report
+	testenv.Must(u.t, json.Unmarshal([]byte(u.run("doctor --json "+flags, min(len(want), 1), "")), &report))
+	problems := slices.DeleteFunc(report.Checks, func(c doctor.Check) bool { return c.State != doctor.Problem })
+	if want == "" && len(problems)+len(report.Warnings) == 0 {
+		return ""
+	}
+	if len(problems) != 1 || len(report.Warnings) != 1 || report.Warnings[0].Code != want || problems[0].Command == "" {
+		u.t.Fatalf("want %s, and got %+v", want, problems)
+	}
+	return problems[0].Command
+}
+
+func TestDoctorFindsEachFault(t *testing.T) {
+	e0 := lan.Named("e0")
+	for name, test := range map[string]struct {
+		settings string
+		cause    func(*bed, *unit) error
+		want     api.WarningCode
+		// mends means that the command needs nothing filled in, and is run.
+		mends bool
+	}{
+		"no interface": {opsGroup, func(_ *bed, u *unit) error { return u.Host.LinkDel(lan.Named("e0")) }, "no-interface", false},
+		"down":         {opsGroup, func(_ *bed, u *unit) error { return u.Host.LinkSetDown(lan.Named("e0")) }, "interface-down", true},
+		"no carrier":   {opsGroup, func(b *bed, u *unit) error { return b.Switch.LinkSetDown(lan.Named(u.port)) }, "no-carrier", false},
+		"no address": {opsGroup, func(_ *bed, u *unit) error {
+			address, err := netlink.ParseAddr(lan.Address(1).String())
+			return errors.Join(err, u.Host.AddrDel(lan.Named("e0"), address))
+		}, "no-address", false},
+		"IPv6 off": {ops6, func(_ *bed, u *unit) error { return u.Host.Sysctl("ipv6/conf/e0/disable_ipv6", "1") }, "no-address", true},
+		"tentative": {ops6, func(_ *bed, u *unit) error {
+			return errors.Join(u.Host.Sysctl("ipv6/conf/e0/accept_dad", "1"), u.Host.Sysctl("ipv6/conf/e0/dad_transmits", "1000"), u.Host.LinkSetDown(e0), u.Host.LinkSetUp(e0))
+		}, "tentative-address", true},
+		"strict rp_filter": {opsGroup, func(_ *bed, u *unit) error { return u.Host.Sysctl("ipv4/conf/all/rp_filter", "1") }, "rp-filter", true},
+		"loose rp_filter":  {opsGroup, func(_ *bed, u *unit) error { return u.Host.Sysctl("ipv4/conf/e0/rp_filter", "2") }, "rp-filter", true},
+		"memberships":      {opsGroup, func(_ *bed, u *unit) error { return u.Host.Sysctl("ipv4/igmp_max_memberships", "0") }, "membership-limit", true},
+		"port in use": {opsGroup, func(_ *bed, u *unit) error {
+			return u.Host.Do(func() error {
+				conn, err := net.ListenUDP("udp4", &net.UDPAddr{Port: announce.Port})
+				u.t.Cleanup(func() { _ = conn.Close() })
+				return err
+			})
+		}, "port-in-use", false},
+		"read-only state": {opsGroup, func(_ *bed, u *unit) error {
+			u.t.Cleanup(func() { _ = unix.Unmount(u.StateDir, 0) })
+			return errors.Join(os.Mkdir(u.StateDir, 0o700), unix.Mount("tmpfs", u.StateDir, "tmpfs", unix.MS_RDONLY, ""))
+		}, "state-unwritable", true},
+		"no gpsd": {opsGroup, func(_ *bed, u *unit) error {
+			u.rewrite("interfaces:", "location: {gpsd: '127.0.0.1:2947'}\ninterfaces:")
+			return nil
+		}, "gpsd-unreachable", false},
+		"stale position": {opsGroup, func(_ *bed, u *unit) error {
+			u.rewrite("interfaces:", "location: {gpsd: '127.0.0.1:2947'}\ninterfaces:")
+			return u.serve("127.0.0.1:2947", nil, `{"class":"TPV","mode":2,"lat":48.1,"lon":11.5,"time":"2020-01-01T00:00:00Z"}`+"\n")
+		}, "stale-position", false},
+		"no server": {opsGroup, func(_ *bed, u *unit) error { return u.useServer(time.Time{}) }, "server-unreachable", false},
+		"expired":   {opsGroup, func(_ *bed, u *unit) error { return u.useServer(time.Now().Add(-time.Hour)) }, "certificate-expired", false},
+		"untrusted": {opsGroup, func(_ *bed, u *unit) error { return u.useServer(time.Now().AddDate(1, 0, 0)) }, "certificate-untrusted", false},
+		"no button": {opsGroup, func(_ *bed, u *unit) error {
+			u.rewrite("interfaces:", "button: {device: event9, key: 1}\ninterfaces:")
+			return nil
+		}, "no-button", false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newBed(t)
+			u := b.prepare(lantest.NewHost(t), "a", test.settings)
+			testenv.Must(t, u.Host.Sysctl("ipv6/conf/default/accept_dad", "0"))
+			u.port = b.plug(u.Host)
+			awaitDoctor := func(code api.WarningCode) {
+				testenv.Eventually(t, "the kernel has caught up", func() bool {
+					cmd, _ := u.launch("doctor --json")
+					_ = cmd.Wait() // Its findings are what counts.
+					return strings.HasPrefix(fmt.Sprint(cmd.Stdout), `{"warnings":[`+map[bool]string{true: "]", false: `{"code":"` + string(code)}[code == ""])
+				})
+			}
+			awaitDoctor("")
+			testenv.Must(t, test.cause(b, u))
+			awaitDoctor(test.want)
+			if command := u.examine("", test.want); test.mends {
+				testenv.Program(t, strings.Fields(command)[0])
+				remedy := exec.CommandContext(t.Context(), "sh", "-c", command)
+				testenv.Must(t, errors.Join(u.Host.Start(remedy), remedy.Wait()))
+				awaitDoctor("")
+			}
+		})
+	}
+}
+
+// serve says one thing to each who connects.
+func (u *unit) serve(address string, config *tls.Config, greeting string) error {
+	var listener net.Listener
+	if err := u.Host.Do(func() (err error) {
+		listener, err = new(net.ListenConfig).Listen(u.t.Context(), "tcp", address)
+		return err
+	}); err != nil {
+		return err
+	}
+	if config != nil {
+		listener = tls.NewListener(listener, config)
+	}
+	u.t.Cleanup(func() { _ = listener.Close() })
+	go func() {
+		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			_, _ = io.Copy(io.Discard, io.MultiReader(io.TeeReader(strings.NewReader(greeting), conn), conn))
+			_ = conn.Close()
+		}
+	}()
+	return nil
+}
+
+// useServer names one, which shows a certificate with some end. With the zero time nothing listens.
+func (u *unit) useServer(end time.Time) error {
+	u.write("token", "secret")
+	u.rewrite("interfaces:", "server: {address: 'tls://127.0.0.1', service_uri: 'sip:mcptt@x', token_file: token}\ninterfaces:")
+	public, private, _ := ed25519.GenerateKey(nil) // It does not fail.
+	template := &x509.Certificate{NotAfter: end, IPAddresses: []net.IP{{127, 0, 0, 1}}}
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
+	if err != nil || end.IsZero() {
+		return err
+	}
+	return u.serve("127.0.0.1:5061", &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}}}, "\r\n")
+}
+
+func TestDoctorListensForAQuerier(t *testing.T) {
+	b := newBed(t)
+	u := b.laptop("a", opsGroup+"off_network: {both_ip_versions: true}")
+	u.run("doctor", 0, "not checked +IGMP querier e0.*not checked +MLD querier e0.*not checked +agent")
+	u.run("doctor --querier-wait 200ms", 1, "PROBLEM +IGMP querier e0 +no-querier.*PROBLEM +MLD querier e0 +no-querier")
+
+	testenv.Must(t, errors.Join(b.Switch.Sysctl("ipv6/conf/br0/disable_ipv6", "0"), b.Switch.AddAddress(lan.Bridge, netip.MustParsePrefix("fe80::99/64"))))
+	query := exec.CommandContext(t.Context(), testenv.Program(t, "ip"), strings.Fields(
+		"link set br0 type bridge mcast_startup_query_interval 50 mcast_query_interval 100 mcast_query_response_interval 50 mcast_querier 1")...)
+	testenv.Must(t, errors.Join(b.Switch.Start(query), query.Wait()))
+	u.run("doctor --querier-wait 30s", 0, "fine +IGMP querier e0 .*fine +MLD querier e0 +fe80::")
+}
+
+func TestDoctorBesideARunningAgent(t *testing.T) {
+	s := newSystem(t)
+	u := s.join("a")
+	config := u.Config
+	u.Config = "/no/such/default"
+	u.run("doctor", 0, regexp.QuoteMeta(config)+" is valid.*fine +ports e0.*the agent is logged on.*certificate of the server +valid until.*it runs as sip:a@x")
+	testenv.Must(t, u.Host.BlockOutput(true))
+	u.cli("alert --group air", 0, "")
+	u.examine("", "send-failed")
+}

@@ -1,0 +1,57 @@
+// The connection to the agent.
+
+const pollPeriod = 1000;
+const patience = 3000;
+
+/** Refusal is the agent's answer that it will not do something. Any other error means that it was not reached. */
+export class Refusal extends Error {
+  constructor({code, message}) {
+    super(message);
+    this.code = code;
+  }
+}
+
+const headers = () => ({Authorization: `Bearer ${decodeURIComponent(location.hash.slice(1))}`});
+
+export async function request(method, path, body) {
+  // A command may wait for the disk or the server.
+  const signal = AbortSignal.timeout(method === "GET" ? patience : 2 * patience);
+  const response = await fetch(`v1/${path}`, {method, signal, headers: headers(), body: body && JSON.stringify(body)});
+  const answer = await response.json();
+  if (!response.ok) {
+    throw answer.error.code === "failed" ? new Error(answer.error.message) : new Refusal(answer.error);
+  }
+  return answer;
+}
+
+const sleep = milliseconds => new Promise(resolve => setTimeout(resolve, milliseconds));
+
+/**
+ * follow calls show with each status, and lost each time that there is none, for ever.
+ * Only a status that arrives shows the agent to be alive: a stream can be silently dead, so it just hurries the next poll.
+ * It returns a function that does the same.
+ */
+export function follow(show, lost) {
+  let hurry = () => {};
+  (async () => {
+    for (;;) {
+      const hurried = new Promise(resolve => (hurry = resolve));
+      await request("GET", "status").then(show).catch(lost);
+      await Promise.race([hurried, sleep(pollPeriod)]);
+      if (!document.hidden) await sleep(50); // A crowd's confirmations are drawn together.
+    }
+  })();
+  (async () => {
+    for (;; await sleep(pollPeriod)) {
+      try {
+        const reader = (await fetch("v1/events", {headers: headers()})).body.getReader();
+        while (!(await reader.read()).done) hurry();
+      } catch {
+        // The poll says so.
+      }
+      hurry();
+    }
+  })();
+  document.addEventListener("visibilitychange", () => hurry());
+  return () => hurry();
+}

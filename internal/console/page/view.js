@@ -1,0 +1,127 @@
+// Showing a status. It says no more than the agent knows.
+
+import {$, element, reconcile, setLines, setText} from "./dom.js";
+import {showPlot} from "./plot.js";
+import {address, coordinates, count, direction, groupName, nameOf, since, span, unverified} from "./words.js";
+
+const mostShown = 50;
+
+export const keyOf = alert => JSON.stringify([alert.user, alert.group, alert.verified]);
+
+export const headline = (status, alert) =>
+  `${{active: "ALERT", lost: "LOST", cancelled: "Cancelled"}[alert.state]}: ${nameOf(alert)}${unverified(status, alert.group, alert.verified)}`;
+
+export function whereabouts(status, alert) {
+  if (!alert.location) return "Position unknown";
+  return status.location ? direction(status.location, alert.location) : coordinates(status, alert.location);
+}
+
+/** show leaves no sign of a silent alert. actions has respond and dismiss, which take a user's ID. */
+export function show(status, actions) {
+  const alerts = status.heard.slice(0, mostShown), target = status.groups.find(group => group.emergency_group);
+  const [, user, domain] = address(status.user).match(/([^@]*)(.*)/s);
+  setText($("user"), user);
+  setText($("domain"), domain);
+  setText($("alert-hint"), target ? `Hold to alert ${groupName(status, target.id)}` : "Hold to alert");
+  showOwn(status, status.silent ? null : status.alert);
+  showTimer(status);
+  showHeard(status, alerts, actions);
+  showPlot(status, alerts);
+  showLinks(status);
+}
+
+function showTimer(status) {
+  const timer = status.silent ? null : status.countdown ?? status.check_in;
+  $("timer").hidden = !timer?.due;
+  if (timer?.due) {
+    const left = span(-since(status, timer.due));
+    $("timer").classList.toggle("imminent", timer.imminent);
+    setText($("timer-text"), timer.imminent ? `An alert will be raised in ${left}.` : `Check in within ${left}.`);
+  }
+}
+
+function showOwn(status, alert) {
+  const cancelMemory = 10 * 60 * 1000, active = alert?.state === "active";
+  $("alert").hidden = active;
+  $("cancel").hidden = !active;
+  $("own").hidden = !alert || (alert.state === "cancelled" && since(status, alert.cancelled_at) > cancelMemory);
+  if ($("own").hidden) return;
+
+  const group = groupName(status, alert.group), confirmed = active ? alert.acknowledged_by : alert.cancel_acknowledged_by;
+  $("own").classList.toggle("active", active);
+  setText($("own-title"), active ? "YOUR ALERT IS ACTIVE" : "Your alert is cancelled");
+  setText($("own-detail"), `${active ? "Raised" : "Cancelled"} on ${group}, ${span(since(status, active ? alert.raised_at : alert.cancelled_at))} ago.`);
+  setLines($("delivery"), deliverySteps(alert, active, confirmed));
+  setLines($("coming"), (active ? alert.responses.slice(0, mostShown) : []).map(response =>
+    [`${nameOf(response)}${unverified(status, alert.group, response.verified)} is coming${response.note ? `: “${response.note}”` : ""}`]));
+  const chips = (members, chip) => [...members.slice(0, mostShown).map(chip), ...members.length > mostShown ? [[`and ${members.length - mostShown} more`]] : []];
+  setLines($("roster"), [
+    ...chips(confirmed, member => [`✓ ${nameOf(member)}`, "done"]),
+    ...chips((active && alert.not_confirmed) || [], member => [`${nameOf(member)}: not confirmed`]),
+  ]);
+}
+
+function deliverySteps(alert, active, confirmed) {
+  const server = active ? alert.server : alert.cancel_server;
+  const steps = [(active ? alert.delivery : alert.cancel_delivery) === "not-sent" ? ["NOT SENT yet. It goes out as soon as a link works", "failed"] : ["Sent", "done"]];
+  if (server) {
+    steps.push({
+      accepted: [`Accepted by the server${server.via ? `, says ${nameOf({user: server.via})}` : ""}`, "done"],
+      refused: [`REFUSED by the server: ${server.reason}`, "failed"],
+    }[server.state] ?? ["The server has not accepted it yet"]);
+  }
+  steps.push(confirmed.length ? [`Received by ${count(confirmed.length, "device")}`, "done"] : ["No device has confirmed it yet"]);
+  if (active && !alert.responses.length) steps.push(["Nobody has answered yet"]);
+  return steps;
+}
+
+function showHeard(status, alerts, actions) {
+  const card = () => element("li", "", element("h3"), element("p", "where"), element("p", "quiet"), element("p", "reply"),
+    element("div", "actions", element("button", "respond", "Respond"), element("button", "dismiss", "Dismiss")));
+  reconcile($("heard"), alerts, keyOf, card, (item, alert) => {
+    const [title, where, detail, reply, {children: [respond, dismiss]}] = item.children, over = alert.state === "cancelled";
+    item.className = alert.state;
+    setText(title, headline(status, alert));
+    setText(where, over ? "" : whereabouts(status, alert));
+    setText(detail, [
+      address(alert.user), alert.functional_alias, alert.organization, groupName(status, alert.group), age(status, alert),
+      !over && status.location && alert.location && coordinates(status, alert.location),
+    ].filter(Boolean).join("\u00a0· "));
+    setText(reply, over || !alert.response ? "" : `You are coming. Their device has ${alert.response.delivered ? "" : "NOT yet "}confirmed that.`);
+    respond.hidden = over || Boolean(alert.response);
+    dismiss.hidden = alert.state !== "lost";
+    respond.ariaLabel = `Respond to ${nameOf(alert)}: I am coming`;
+    dismiss.ariaLabel = `Dismiss the alert of ${nameOf(alert)}`;
+    respond.onclick = () => actions.respond(alert.user);
+    dismiss.onclick = () => actions.dismiss(alert.user);
+  });
+  setLines($("exercises"), status.exercises.map(exercise => [`EXERCISE by ${nameOf(exercise)} on ${groupName(status, exercise.group)}. It is not an emergency.`]));
+  const unshown = status.heard.length - alerts.length;
+  setText($("heard-note"), unshown ? `And ${unshown} more.` : alerts.length ? "" : "None.");
+}
+
+function age(status, alert) {
+  const ago = time => `${span(since(status, time))} ago`;
+  if (alert.state === "lost") return `last heard ${ago(alert.last_heard_at)}, and NOT cancelled`;
+  return ago(alert.state === "active" ? alert.first_heard_at : alert.ended_at);
+}
+
+function showLinks(status) {
+  const groups = status.groups.filter(group => !group.preconfigured).map(group => {
+    const remarks = [
+      group.emergency_group && "emergency group", group.regroup && "REGROUP", group.in_emergency && "IN EMERGENCY",
+      group.affiliation !== "none" && group.affiliation, group.sealed ? "sealed" : "open",
+    ];
+    return [`${groupName(status, group.id)}: ${remarks.filter(Boolean).join(", ")}`];
+  });
+  const {state} = status.server;
+  setLines($("links"), [
+    ...groups,
+    [`Server: ${state}`, state === "none" || state === "connected" ? "" : "failed"],
+    ...status.interfaces.map(link => [`Interface ${link.name}: ${link.state}`, link.state === "ready" ? "" : "failed"]),
+  ]);
+  // These would give a silent alert away.
+  const warnings = status.warnings.filter(({code}) => !status.silent || !["alert-refused", "false-cancel", "send-failed"].includes(code));
+  $("warnings-section").hidden = !warnings.length;
+  setLines($("warnings"), warnings.map(warning => [warning.message]));
+}
