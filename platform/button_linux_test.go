@@ -52,10 +52,7 @@ func (b *plugged) plug(recording string) (unplug func()) {
 
 // TestButtonRecordings feeds each recording at once, as to a reader that was held up. The recordings are synthetic.
 func TestButtonRecordings(t *testing.T) {
-	files, _ := filepath.Glob("../testdata/button/*.events")
-	if len(files) == 0 {
-		t.Fatal("no recordings")
-	}
+	files := testenv.Glob(t, "../testdata/button/*.events")
 	for _, file := range files {
 		t.Run(filepath.Base(file), func(t *testing.T) {
 			t.Parallel()

@@ -154,10 +154,7 @@ func TestStoppedProcessSendsNoBacklog(t *testing.T) {
 // Each folder of testdata/state was left by an agent that was killed in emergency, with
 // its group removed by a reload and another added by a server. Every later release must open each of them whole.
 func TestStateOfEveryFormatVersionOpens(t *testing.T) {
-	folders, err := filepath.Glob("../../testdata/state/v*")
-	if err != nil || len(folders) == 0 {
-		t.Fatalf("no samples: %v", err)
-	}
+	folders := testenv.Glob(t, "../../testdata/state/v*")
 	for _, folder := range folders {
 		t.Run(filepath.Base(folder), func(t *testing.T) {
 			a := newBed(t).prepare(lantest.NewHost(t), "a", "")
@@ -176,6 +173,28 @@ func TestStateOfEveryFormatVersionOpens(t *testing.T) {
 				t.Errorf("%s\nwant %s", got, want)
 			}
 			a.awaitWarnings("config-refused", "no-interface", "server-unreachable")
+		})
+	}
+}
+
+// Each folder of testdata/incident was left by a gateway that was killed in a regroup, with a timer running,
+// its console open and a hosted user in a silent emergency.
+func TestGatewayStateOfEveryFormatVersionOpens(t *testing.T) {
+	for _, folder := range testenv.Glob(t, "../../testdata/incident/v*/gateway") {
+		t.Run(filepath.Base(filepath.Dir(folder)), func(t *testing.T) {
+			gate := newBed(t).prepare(lantest.NewHost(t), "gate", "")
+			testenv.Must(t, os.CopyFS(gate.StateDir, os.DirFS(folder)))
+			gate.Config = "missing.bundle"
+			own, hosted := gate.start().status(), gate.hosted("wearable").status()
+			regroup := own.Groups[len(own.Groups)-1]
+			got := fmt.Sprintln(own.CheckIn.Seconds, regroup.ID, regroup.Regroup.Groups, len(own.Heard), hosted.Emergency, hosted.Silent)
+			if want := fmt.Sprintln(7200, "sip:bridge@fire.example", []string{"sip:ops@fire.example", "sip:patrol@police.example"}, 2, true, true); got != want {
+				t.Errorf("%s\nwant %s", got, want)
+			}
+			_, token, _ := strings.Cut(gate.consoleAddresses()[0], "#")
+			if !strings.Contains(testenv.ReadFile(t, filepath.Join(folder, "console.cbor")), token) {
+				t.Error("the console has a new token")
+			}
 		})
 	}
 }

@@ -39,10 +39,7 @@ func TestMain(m *testing.M) {
 // TestScripts runs testdata/scripts. A script whose name starts with "lan-" runs agents, which
 // share the loopback interface of the sandbox; each such script has layer-2 IDs of its own.
 func TestScripts(t *testing.T) {
-	scripts, err := filepath.Glob("../../testdata/scripts/*.txtar")
-	if err != nil || len(scripts) == 0 {
-		t.Fatalf("no scripts: %v", err)
-	}
+	scripts := testenv.Glob(t, "../../testdata/scripts/*.txtar")
 	repository, err := filepath.Abs("../..")
 	testenv.Must(t, err)
 	for _, script := range scripts {

@@ -16,16 +16,7 @@ import (
 	"github.com/mcue/mcue/internal/multicast"
 	"github.com/mcue/mcue/internal/onnet"
 	"github.com/mcue/mcue/platform"
-	"github.com/mcue/mcue/prose"
 )
-
-// Network is the way to the group, real or in memory. No method blocks.
-type Network interface {
-	Configure(multicast.Plan)
-	Send(prose.Datagram) []prose.Attempt
-	Inbox() <-chan *prose.Batch
-	Reports() <-chan multicast.Report
-}
 
 // Options is what an agent runs with.
 type Options struct {
@@ -38,7 +29,7 @@ type Options struct {
 	Reload func() (*groupcfg.Device, error)
 	// Reloaded, if set, is told of each configuration that a reload has put in force, in turn.
 	Reloaded func(*groupcfg.Device)
-	Network  Network
+	Network  multicast.Port
 	Store    Store
 	Clock    platform.Clock
 	Log      *slog.Logger

@@ -24,9 +24,7 @@ func (c *Core) settleCalls() {
 	for _, call := range effects.Ends {
 		g := c.members[call.Group.Canonical()].Group
 		if payload, err := call.EncodeEnd(); g != nil && err == nil {
-			for _, attempt := range c.ports.Send(prose.Datagram{To: netip.AddrPortFrom(g.Address, announce.Port), Payload: payload, Priority: g.PPPP}) {
-				c.noteAttempt(attempt)
-			}
+			c.emit(prose.Datagram{To: netip.AddrPortFrom(g.Address, announce.Port), Payload: payload, Priority: g.PPPP})
 		}
 	}
 	for _, change := range effects.Changes {

@@ -86,10 +86,8 @@ func (c *Core) forward(group announce.GroupID, m announce.Message, d prose.Datag
 		for _, ch := range c.byGroup[group.Canonical()] {
 			if name != d.Interface && !ch.retired {
 				onward := prose.Datagram{To: netip.AddrPortFrom(ch.address, d.To.Port()), Payload: slices.Clone(d.Payload), Priority: ch.priority, Interface: name, Hops: hops}
-				for _, attempt := range c.ports.Send(onward) {
-					if c.noteAttempt(attempt) {
-						c.counters.Relayed++
-					}
+				if c.emit(onward) {
+					c.counters.Relayed++
 				}
 			}
 		}

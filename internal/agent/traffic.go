@@ -41,9 +41,7 @@ func (c *Core) transmit(message announce.Message, hops prose.Hops) (left bool) {
 		}
 		for _, d := range datagrams {
 			d.Hops = hops
-			for _, attempt := range c.ports.Send(d) {
-				left = c.noteAttempt(attempt) || left
-			}
+			left = c.emit(d) || left
 		}
 	}
 	if c.relay.forwarder != nil { // So that its plain copy is known for an echo when another gateway sends it back.
@@ -57,17 +55,22 @@ func fromOriginator(t announce.Type) bool {
 	return t != announce.AlertAck && t != announce.CancelAck && t != announce.Answer && t != announce.Inquiry && !t.Test()
 }
 
-// noteAttempt reports whether a datagram left.
-func (c *Core) noteAttempt(attempt prose.Attempt) bool {
-	key := warningKey{"send-failed", attempt.Interface}
-	switch {
-	case attempt.Err == nil:
-		c.counters.Sent++
-		c.clearWarning(key)
-	case !errors.Is(attempt.Err, multicast.ErrNoCarrier): // That has its own warning.
-		c.warn(key, "sending on %s fails (%v): alerts on it reach nobody; check the firewall", attempt.Interface, attempt.Err)
+// emit reports whether a datagram left on any interface.
+func (c *Core) emit(d prose.Datagram) (left bool) {
+	for _, attempt := range c.ports.Send(d) {
+		key := warningKey{"send-failed", attempt.Interface}
+		if d.To.Addr().Is6() { // One version can fail while the other works.
+			key.subject += " by IPv6"
+		}
+		switch {
+		case attempt.Err == nil:
+			c.counters.Sent, left = c.counters.Sent+1, true
+			c.clearWarning(key)
+		case !errors.Is(attempt.Err, multicast.ErrNoCarrier): // That has its own warning.
+			c.warn(key, "sending on %s fails (%v): alerts on it reach nobody; check the firewall", key.subject, attempt.Err)
+		}
 	}
-	return attempt.Err == nil
+	return left
 }
 
 // Receive takes one datagram, and keeps nothing of it. For a repeat, or for an

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -167,21 +166,16 @@ func TestReadingIsAStream(t *testing.T) {
 
 // TestFilesOfOtherPrograms reads an alert of our agent as tcpdump and Wireshark's tools saved it.
 func TestFilesOfOtherPrograms(t *testing.T) {
-	files, _ := filepath.Glob("../../testdata/captures/*")
-	for _, file := range files {
+	for _, file := range testenv.Glob(t, "../../testdata/captures/*") {
 		entries, summary, err := read([]byte(testenv.ReadFile(t, file)))
 		if err != nil || summary.Bad > 0 || summary.CutShort || len(entries) == 0 || entries[0].Message != "ALERT" || entries[0].Location == nil {
 			t.Errorf("%s: %v: %+v", file, err, summary)
 		}
 	}
-	if len(files) == 0 {
-		t.Error("no captures")
-	}
 }
 
 func FuzzRead(f *testing.F) {
-	files, _ := filepath.Glob("../../testdata/captures/*")
-	for _, file := range files {
+	for _, file := range testenv.Glob(f, "../../testdata/captures/*") {
 		f.Add([]byte(testenv.ReadFile(f, file)))
 	}
 	f.Add([]byte(alertHex + "\na4 0001 0107 024167 034161"))

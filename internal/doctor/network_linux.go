@@ -17,7 +17,6 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/display"
-	"github.com/mcue/mcue/internal/field"
 	"github.com/mcue/mcue/internal/multicast"
 	"github.com/mcue/mcue/platform"
 	"github.com/mcue/mcue/prose"
@@ -26,7 +25,7 @@ import (
 func (p Patient) network(ctx context.Context) (checks []Check) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	plan := field.PlanOf(p.Device)
+	plan := multicast.VisitorPlan(p.Device)
 	if len(plan.Interfaces) == 0 || len(plan.Groups) == 0 {
 		return []Check{topic{name: "interfaces"}.skipped("the device has no group or no interface for use off network")}
 	}

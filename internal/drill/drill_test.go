@@ -33,10 +33,7 @@ func parse(t *testing.T, text string) *scenario.Scenario {
 
 // TestScenarios plays testdata/scenarios. Those without a server run on a simulated clock, with and without loss.
 func TestScenarios(t *testing.T) {
-	files, _ := filepath.Glob("../../testdata/scenarios/*.yaml")
-	if len(files) == 0 {
-		t.Fatal("no scenarios")
-	}
+	files := testenv.Glob(t, "../../testdata/scenarios/*.yaml")
 	for _, file := range files {
 		t.Run(filepath.Base(file), func(t *testing.T) {
 			t.Parallel()

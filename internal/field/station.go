@@ -14,7 +14,6 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/multicast"
 	"github.com/mcue/mcue/prose"
@@ -26,7 +25,7 @@ type Station struct {
 	Warnings []api.Warning
 
 	device   *groupcfg.Device
-	network  agent.Network
+	network  multicast.Port
 	channels []channel
 	ready    bool
 }
@@ -37,22 +36,8 @@ type channel struct {
 	address netip.Addr
 }
 
-// PlanOf joins every group of a device, preconfigured ones too, since their regroups use them. It claims no address.
-func PlanOf(device *groupcfg.Device) multicast.Plan {
-	plan := multicast.NewPlan(device)
-	plan.LinkLocal, plan.Rejoin = false, 0
-	for _, g := range device.Groups {
-		for _, link := range device.OffNetwork.Links(&g) {
-			if !slices.Contains(plan.Groups, link.Address) {
-				plan.Groups = append(plan.Groups, link.Address)
-			}
-		}
-	}
-	return plan
-}
-
 // Join returns once the sockets are open.
-func Join(ctx context.Context, network agent.Network, device *groupcfg.Device) (*Station, error) {
+func Join(ctx context.Context, network multicast.Port, device *groupcfg.Device) (*Station, error) {
 	s, ledger := &Station{device: device, network: network}, prose.NewLedger(nil)
 	for i := range device.Groups {
 		for _, link := range device.OffNetwork.Links(&device.Groups[i]) {
@@ -63,7 +48,7 @@ func Join(ctx context.Context, network agent.Network, device *groupcfg.Device) (
 			s.channels = append(s.channels, channel{opened, &device.Groups[i], link.Address})
 		}
 	}
-	network.Configure(PlanOf(device))
+	network.Configure(multicast.VisitorPlan(device))
 	select {
 	case report := <-network.Reports():
 		s.Warnings, s.ready = report.Warnings, slices.ContainsFunc(report.Interfaces, func(i api.Interface) bool { return i.State == "ready" })

@@ -7,7 +7,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/multicast"
 	"github.com/mcue/mcue/prose"
 )
@@ -17,14 +16,14 @@ const portQueue = 512
 
 // hub shares one network among the agents of a device. They also hear one another, even with every link down.
 type hub struct {
-	network agent.Network
+	network multicast.Port
 	// ports is replaced and never changed, so that sending needs no lock. The first is the device's own.
 	ports atomic.Pointer[[]*port]
 	// mu orders changes to the ports and their plans.
 	mu sync.Mutex
 }
 
-// port is one agent's [agent.Network].
+// port is one agent's [multicast.Port].
 type port struct {
 	hub     *hub
 	plan    atomic.Pointer[multicast.Plan]
@@ -32,7 +31,7 @@ type port struct {
 	reports chan multicast.Report
 }
 
-func newHub(network agent.Network) *hub {
+func newHub(network multicast.Port) *hub {
 	h := &hub{network: network}
 	h.ports.Store(new([]*port))
 	return h

@@ -43,12 +43,34 @@ func NewPlan(device *groupcfg.Device) Plan {
 	return Plan{Interfaces: device.Interfaces, EitherVersion: settings.BothIPVersions && !oneVersion, LinkLocal: settings.LinkLocal, Rejoin: settings.Rejoin}
 }
 
+// VisitorPlan joins every group of a device, preconfigured ones too, since their regroups use them. It claims no address.
+func VisitorPlan(device *groupcfg.Device) Plan {
+	plan := NewPlan(device)
+	plan.LinkLocal, plan.Rejoin = false, 0
+	for _, g := range device.Groups {
+		for _, link := range device.OffNetwork.Links(&g) {
+			if !slices.Contains(plan.Groups, link.Address) {
+				plan.Groups = append(plan.Groups, link.Address)
+			}
+		}
+	}
+	return plan
+}
+
 // Report is the whole state of the network, sent after each look at it.
 type Report struct {
 	Interfaces []api.Interface
 	Warnings   []api.Warning
 	// Reconnected holds the groups that have a new way out since the last report.
 	Reconnected []netip.Addr
+}
+
+// Port is the way to the groups: a [Network], a share of one, or one in memory. No method blocks.
+type Port interface {
+	Configure(Plan)
+	Send(prose.Datagram) []prose.Attempt
+	Inbox() <-chan *prose.Batch
+	Reports() <-chan Report
 }
 
 // Network is the device's real network.

@@ -3,7 +3,6 @@ package server
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -12,10 +11,7 @@ import (
 
 // Each folder of testdata/server was left by a server that was killed with two alerts open.
 func TestStoreOfEveryFormatVersionOpens(t *testing.T) {
-	folders, err := filepath.Glob("../../testdata/server/v*")
-	if err != nil || len(folders) == 0 {
-		t.Fatalf("no samples: %v", err)
-	}
+	folders := testenv.Glob(t, "../../testdata/server/v*")
 	for _, folder := range folders {
 		dir := t.TempDir()
 		testenv.Must(t, os.CopyFS(dir, os.DirFS(folder)))
@@ -42,5 +38,21 @@ func TestStoreInUseOrFromALaterReleaseIsRefused(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 		s.close()
+	}
+}
+
+// Each folder of testdata/incident was left by a server that was killed with a regroup, a partner's user and a relayed alert.
+func TestIncidentOfEveryFormatVersionOpens(t *testing.T) {
+	for _, folder := range testenv.Glob(t, "../../testdata/incident/v*/server") {
+		dir := t.TempDir()
+		testenv.Must(t, os.CopyFS(dir, os.DirFS(folder)))
+		s, records, err := openStore(dir)
+		testenv.Must(t, err)
+		s.close()
+		relayed, regroup, guest := records.Alerts[0], records.Regroups[0], records.Guests[0]
+		got := fmt.Sprintln(relayed.User, relayed.Active, len(relayed.Relays), relayed.AirID != 0, len(relayed.Partners), regroup.ID, regroup.Systems, guest.User, guest.Groups)
+		if want := "sip:crew@fire.example true 1 true 1 sip:bridge@fire.example [fire.example police.example] sip:car7@police.example [sip:ops@fire.example]\n"; got != want {
+			t.Errorf("%s holds\n%swant\n%s", folder, got, want)
+		}
 	}
 }

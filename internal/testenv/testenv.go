@@ -91,3 +91,13 @@ func ReadFile(tb testing.TB, path string) string {
 	Must(tb, err)
 	return string(data)
 }
+
+// Glob returns the files that match, and ends the test if there are none.
+func Glob(tb testing.TB, pattern string) []string {
+	tb.Helper()
+	files, err := filepath.Glob(pattern)
+	if len(files) == 0 {
+		tb.Fatalf("nothing matches %s: %v", pattern, err)
+	}
+	return files
+}
