@@ -32,6 +32,7 @@ type companion struct {
 	Salt   uint32   `cbor:"6,keyasint,omitzero"`
 	Probes uint8    `cbor:"7,keyasint,omitzero"`
 	Serial uint32   `cbor:"8,keyasint,omitzero"`
+	Busy   bool     `cbor:"12,keyasint,omitzero"`
 
 	Stream  uint64 `cbor:"9,keyasint,omitzero"`
 	Counter uint64 `cbor:"10,keyasint,omitzero"`
@@ -54,7 +55,7 @@ func (m Message) companion() companion {
 	}
 	c.Kind = kindRollCall + kind(m.Type-RollCall)
 	c.Group, c.Originator = borrowed(m.Group), borrowed(m.Originator)
-	if c.Serial = m.Serial; m.Type.hasSender() {
+	if c.Serial, c.Busy = m.Serial, m.Busy; m.Type.hasSender() {
 		c.Sender = borrowed(m.Sender)
 	}
 	switch {
@@ -106,7 +107,7 @@ func (c *companion) view() (View, error) {
 		return View{}, ErrMalformed
 	}
 	v := View{Type: RollCall + Type(c.Kind-kindRollCall), Group: c.Group, Originator: c.Originator}
-	if v.Serial = c.Serial; v.Type.hasSender() {
+	if v.Serial, v.Busy = c.Serial, c.Busy; v.Type.hasSender() {
 		v.Sender = c.Sender
 	}
 	if v.Type == Answer {

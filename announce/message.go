@@ -69,6 +69,10 @@ func (t Type) Standard() bool { return Alert <= t && t <= CancelAck }
 // Test reports whether t is a ping or part of an exercise, and so says nothing of any emergency.
 func (t Type) Test() bool { return t >= Ping }
 
+// Replayable reports whether a sealed message of this type is taken however often it is heard.
+// An acknowledgement names its alert and is the same fact each time, and a test raises no alarm.
+func (t Type) Replayable() bool { return t == AlertAck || t == CancelAck || t.Test() }
+
 // Rehearsed returns the type that an exercise message stands for, or zero if t is none.
 func (t Type) Rehearsed() Type {
 	if t < ExerciseAlert {
@@ -130,6 +134,8 @@ type Message struct {
 	Note   string
 	Serial uint32
 
+	// Busy, in a Pong, means that its sender has a real alert in view, and will join no exercise.
+	Busy bool
 	// Stamp ties the message to one alert. It travels only inside a sealed frame.
 	Stamp Stamp
 }
@@ -146,6 +152,7 @@ type View struct {
 	Note   []byte
 	Serial uint32
 
+	Busy bool
 	// Stamp is zero unless the message came out of a sealed frame.
 	Stamp Stamp
 }
@@ -155,7 +162,7 @@ func (v *View) Message() Message {
 	return Message{
 		Type: v.Type, Service: v.Service, Group: GroupID(v.Group), Originator: UserID(v.Originator), Sender: UserID(v.Sender),
 		Organization: string(v.Organization), Location: bytes.Clone(v.Location),
-		Roll: Roll{v.Roll.Salt, v.Roll.Probes, bytes.Clone(v.Roll.Bits)}, Note: string(v.Note), Serial: v.Serial, Stamp: v.Stamp,
+		Roll: Roll{v.Roll.Salt, v.Roll.Probes, bytes.Clone(v.Roll.Bits)}, Note: string(v.Note), Serial: v.Serial, Busy: v.Busy, Stamp: v.Stamp,
 	}
 }
 

@@ -1,4 +1,4 @@
-# A device file with every setting. Only user.id, interfaces and one group with
+# A device file with the usual settings. Only user.id, interfaces and one group with
 # id and l2_group_id are needed. Paths are relative to this file.
 
 user:

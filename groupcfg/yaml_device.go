@@ -70,7 +70,7 @@ func (l *loader) interfaces(n strictyaml.Node, remedy string) []string {
 	var names []string
 	for _, item := range n.List() {
 		switch name := l.text(item); {
-		case name == "" || len(name) > longestName || strings.ContainsAny(name, "/ :"):
+		case name == "" || len(name) > longestName || strings.ContainsAny(name, "/ :,"):
 			item.Errorf(`%q is not an interface name; "ip link" lists them`, name)
 		case slices.Contains(names, name):
 			item.Errorf("%s is listed twice; keep one", name)

@@ -110,6 +110,7 @@ func (c *Channel) Encode(m announce.Message) ([]Datagram, error) {
 
 // Decode returns the message in a datagram, if that was sent to this group's
 // address and names this group. Only a message that was sealed has a stamp.
+// One that names another group is returned too, with [ErrOtherGroup].
 // The view is valid until the next call, and while the payload is.
 func (c *Channel) Decode(d Datagram) (*announce.View, error) {
 	var box []byte
@@ -130,7 +131,7 @@ func (c *Channel) Decode(d Datagram) (*announce.View, error) {
 	}
 	if announce.GroupID(c.view.Group) != c.key {
 		if c.name = announce.AppendCanonical(c.name[:0], c.view.Group); announce.GroupID(c.name) != c.key {
-			return nil, ErrOtherGroup
+			return &c.view, ErrOtherGroup
 		}
 	}
 	return &c.view, nil
@@ -146,9 +147,8 @@ func (c *Channel) Open(box []byte) (*announce.View, error) {
 
 func (c *Channel) openFresh(box []byte) error {
 	seq, err := c.open(box)
-	// An acknowledgement names its alert and is the same fact however often it is heard, and
-	// a test raises no alarm. Leaving those out keeps the ledger to the few who raise or answer.
-	if t := c.view.Type; err == nil && t != announce.AlertAck && t != announce.CancelAck && !t.Test() && !c.ledger.accept(c.key, seq) {
+	// Leaving those out keeps the ledger to the few who raise or answer.
+	if err == nil && !c.view.Type.Replayable() && !c.ledger.accept(c.key, seq) {
 		return ErrReplayed
 	}
 	return err

@@ -16,7 +16,7 @@ func alertCommand() *cobra.Command {
 		Long: `Raise an emergency alert. The agent repeats it until you cancel it, across restarts
 and broken links. Raising it twice is harmless.`,
 		Example: "  mcue alert\n  mcue alert --group ops --wait 3s\n  mcue alert --after 10s",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
 	group := cmd.Flags().String("group", "", "the group to alert, by name or ID (default: the emergency group)")
 	after := cmd.Flags().Duration("after", 0, `raise it after this long, unless "mcue cancel" or "mcue check-in" comes first`)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -13,10 +14,11 @@ func cancelCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cancel",
 		Short: "Cancel your emergency alert",
-		Long: `Cancel your emergency alert, on the group that was alerted, or abort the countdown to one. With the right to, you can have the
-server cancel another user's, and end the group's in-progress emergency. Each is accepted or refused by itself.`,
+		Long: `Cancel your emergency alert, on the group that was alerted, or abort the countdown to one.
+With the right to, you can have the server cancel another user's, and end the group's in-progress
+emergency. Each is accepted or refused by itself.`,
 		Example: "  mcue cancel --wait 3s\n  mcue cancel --user engine1 --end-emergency",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
 	var request api.CancelRequest
 	cmd.Flags().StringVar(&request.User, "user", "", "cancel this other user's alert")
@@ -26,10 +28,18 @@ server cancel another user's, and end the group's in-progress emergency. Each is
 	return withAgent(cmd, func(ctx context.Context, agent remote, _ []string) error {
 		result, err := agent.Cancel(ctx, request)
 		if err != nil || !result.Changed {
+			for _, heard := range result.Heard {
+				if heard.State == api.Active && slices.Contains(result.Hosted, heard.User) {
+					agent.stderr().Linef(display.Caution, "The hosted user %s is in emergency; --as cancels for them.", heard.User)
+				}
+			}
 			return agent.done(result, err, "You are not in emergency, so there is nothing to cancel.")
 		}
 		if result.CountdownAborted {
-			return agent.done(result, nil, "The countdown is aborted, and no alert was raised.")
+			return agent.timers(result)
+		}
+		if result.Subject != "" && !request.EndEmergency && len(result.Outcomes) == 1 && result.Outcomes[0].State == api.DecisionAccepted {
+			return agent.done(result, nil, "The server has cancelled the alert of %s.", result.Subject)
 		}
 		if result.Subject != "" || result.Alert == nil || result.Emergency {
 			return agent.outcomes(result, nil)
@@ -37,6 +47,9 @@ server cancel another user's, and end the group's in-progress emergency. Each is
 		confirmed := func(s api.Status) bool {
 			return s.Alert != nil && (len(s.Alert.CancelAcknowledgedBy) > 0 || acceptedByServer(s.Alert.CancelServer))
 		}
-		return agent.confirm(ctx, result, *wait, confirmed, (*display.Printer).OwnAlert)
+		return agent.confirm(ctx, result, *wait, confirmed, func(p *display.Printer, s api.Status) {
+			p.OwnAlert(s)
+			p.Timers(s)
+		})
 	})
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/daemon"
 	"github.com/mcue/mcue/internal/display"
 	"github.com/mcue/mcue/internal/provision"
@@ -29,7 +28,7 @@ user profile, and show what it resolves to. It sends nothing and changes nothing
 	trust := cmd.Flags().String("trust", "", trustUsage)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		path := cmp.Or(append(args, paths.Config)...)
-		config, err := groupcfg.Load(path)
+		config, err := loadFile(path)
 		if err != nil {
 			return err
 		}

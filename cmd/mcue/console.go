@@ -16,7 +16,7 @@ func consoleCommand() *cobra.Command {
 		Long: `Open the console, and print its address for a browser. The address holds a token that acts for
 you, so keep it to yourself. It stays the same across restarts, until you close the console.`,
 		Example: "  mcue console\n  mcue console --as wearable1\n  mcue console --close",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
 	var request api.ConsoleRequest
 	cmd.Flags().BoolVar(&request.Close, "close", false, "close it, and void its token")

@@ -59,21 +59,22 @@ func TestConsole(t *testing.T) {
 	peer := b.start("b", opsGroup+at(48.1200, 11.5167))
 	page := openBrowser(u.start())
 	page.open(u.consoleAddresses()[0])
-	page.await("a@x", "Hold to alert "+markup)
+	page.await("a\n@x", "Hold to alert "+markup)
 	page.want("the tones are counted", `{
 		const start = OscillatorNode.prototype.start;
 		OscillatorNode.prototype.start = function (at) { window.tones++; start.call(this, at); };
 		(window.tones = 0) == 0;
 	}`)
 
-	t.Log("A tap raises nothing, and a hold does.")
-	evaluate[bool](page, `for (const name of ["keydown", "keyup"]) document.getElementById("alert").dispatchEvent(new KeyboardEvent(name, {key: " "})); true`)
-	page.want("a short key press only asks", "ask.open")
+	t.Log("A tap raises nothing, and a hold does, even with a second finger on the button.")
+	evaluate[bool](page, `for (const name of ["pointerdown", "pointerup", "click"]) document.getElementById("alert").dispatchEvent(new PointerEvent(name, {detail: 1})); true`)
+	page.want("a tap, which is all that a screen reader can do, only asks", "ask.open")
 	page.tap("#ask-no")
 	if time.Sleep(1200 * time.Millisecond); u.status().Emergency {
 		t.Fatal("a short press raised the alert")
 	}
 	release := page.press("#alert")
+	evaluate[bool](page, `for (const name of ["pointerdown", "pointerup"]) document.getElementById("alert").dispatchEvent(new PointerEvent(name, {pointerId: 99})); true`)
 	page.await("YOUR ALERT IS ACTIVE", "Received by 2 devices", "✓ "+markup, markup+": not confirmed")
 	release()
 	_, err := peer.Respond(t.Context(), api.RespondRequest{User: "a", Note: markup})
@@ -96,6 +97,8 @@ func TestConsole(t *testing.T) {
 	page.await("You are coming. Their device has confirmed that.")
 	b.stranger()(announce.Port, encode(t, announce.Message{Type: announce.Alert, Originator: markup + "\u202e", Organization: markup + strings.Repeat("W", 500)}))
 	page.await("ALERT: "+markup+"\ufffd", "Position unknown")
+	b.stranger()(announce.Port, []byte("\x15\x11\x00\x09sip:ops@x\x00\x07sip:d@x"))
+	page.want("an MCData alert is an alert too", `unreadable.innerText.includes("sip:d@x") && document.title.startsWith("(3) ALERT")`)
 	page.want("no text became markup", `!window.owned && !document.querySelector("img, b")`)
 	page.want("it fits a phone, and every control a glove", `document.documentElement.scrollWidth <= innerWidth &&
 		[...document.querySelectorAll("button, summary")].filter(b => b.checkVisibility()).every(b => b.innerText && b.offsetHeight >= 60 && b.offsetWidth >= 60)`)
@@ -118,7 +121,7 @@ func TestConsole(t *testing.T) {
 	_, err = phone.Raise(t.Context(), api.AlertRequest{Silent: true})
 	testenv.Must(t, err)
 	page.open(phone.consoleAddresses()[0])
-	page.await("phone@x", "Hold to alert", "ALERT: a")
+	page.await("phone\n@x", "Hold to alert", "ALERT: a")
 	page.want("there is no sign of it", `location.protocol == "https:" && own.hidden && hush.hidden && !document.title.includes("EMERGENCY")`)
 	page.tap("summary")
 	page.tap("#cancel-any")

@@ -50,6 +50,8 @@ file it reads standard input. It exits 1 if a message in hex is bad, and says at
 		switch {
 		case cmd.Flags().Changed("hex") && len(args) > 0:
 			return usageErrorf("give either a file or --hex")
+		case dissect.IsDump(*digits):
+			input = strings.NewReader(*digits)
 		case cmd.Flags().Changed("hex"):
 			return decodeHex(out, dissector, *digits)
 		case len(args) > 0 && args[0] != "-":
@@ -89,6 +91,9 @@ func concludeDecode(out *output, name string, s dissect.Summary, err error) erro
 	if s.Fragments > 0 {
 		out.stderr().Linef(display.Caution, "%s not put together; a long alert may be among them.", display.Count(s.Fragments, "IP fragment"))
 	}
+	if s.Unreadable > 0 {
+		out.stderr().Linef(display.Caution, `%s of an unknown kind, or cut short; an alert may be among them. "tcpdump -i any" makes a file that can be read.`, display.Count(s.Unreadable, "frame"))
+	}
 	switch {
 	case errors.As(err, new(dissect.HexError)):
 		return usageErrorf("%s: %w", name, err)
@@ -98,7 +103,7 @@ func concludeDecode(out *output, name string, s dissect.Summary, err error) erro
 		out.stderr().Linef(display.Caution, "The capture is cut short after frame %d.", s.Frames)
 	case s.Frames == 0 && s.Messages == 0:
 		out.stderr().Linef(display.Caution, "There is no message in %s.", name)
-	case s.Frames == 0 && s.Bad > 0:
+	case (s.Frames == 0 && s.Bad > 0) || (s.Frames > 0 && s.Unreadable == s.Frames):
 		return exitError{code: exitFailed}
 	}
 	return nil

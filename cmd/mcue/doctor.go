@@ -2,9 +2,11 @@ package main
 
 import (
 	"cmp"
+	"context"
 
 	"github.com/spf13/cobra"
 
+	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/display"
 	"github.com/mcue/mcue/internal/doctor"
 )
@@ -16,24 +18,27 @@ func doctorCommand() *cobra.Command {
 		Long: `Check this device for what silently breaks alerts, with or without a running agent. Each problem has a
 code and a command. It changes nothing, sends nothing to a group, and exits 1 if it finds a problem.`,
 		Example: "  mcue doctor\n  sudo mcue doctor --config device.yaml --querier-wait 130s",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
 	out, f := withOutput(cmd), withDevice(cmd)
 	cmd.Flags().StringVar(&f.paths.StateDir, "state-dir", f.paths.StateDir, "the state folder; without this flag, a running agent's comes first")
 	wait := cmd.Flags().Duration("querier-wait", 0, "listen this long for an IGMP or MLD query; make it longer than the network's query interval")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ctx := cmd.Context()
-		device, agent, err := f.load(ctx)
+		device, client, err := f.load(ctx)
 		if err != nil {
 			return err
 		}
-		patient := doctor.Patient{Device: device, Config: f.paths.Config, StateDir: f.paths.StateDir, QuerierWait: *wait}
-		if agent != nil {
-			status, err := agent.Status(ctx)
-			if err != nil {
-				return err
+		patient := doctor.Patient{
+			Device: device, Config: f.paths.Config, StateDir: f.paths.StateDir, QuerierWait: *wait, Hung: f.hung, Stored: agent.ReadOwn(f.paths.StateDir).Position,
+		}
+		if client != nil {
+			asking, stop := context.WithTimeout(ctx, agentPatience)
+			defer stop()
+			status, err := client.Status(asking)
+			if patient.Hung = err != nil; err == nil {
+				patient.Agent = &status
 			}
-			patient.Agent = &status
 		}
 		if *wait > 0 {
 			out.stderr().Linef(display.Quiet, "Listening for a querier, for %v at most.", *wait)

@@ -16,6 +16,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -67,7 +68,15 @@ func TestDoctorFindsEachFault(t *testing.T) {
 		}, "tentative-address", true},
 		"strict rp_filter": {opsGroup, func(_ *bed, u *unit) error { return u.Host.Sysctl("ipv4/conf/all/rp_filter", "1") }, "rp-filter", true},
 		"loose rp_filter":  {opsGroup, func(_ *bed, u *unit) error { return u.Host.Sysctl("ipv4/conf/e0/rp_filter", "2") }, "rp-filter", true},
-		"memberships":      {opsGroup, func(_ *bed, u *unit) error { return u.Host.Sysctl("ipv4/igmp_max_memberships", "0") }, "membership-limit", true},
+		"a better route elsewhere": {opsGroup, func(_ *bed, u *unit) error {
+			var errs []error
+			for name, metric := range map[string]int{"lo": 100, "e0": 600} {
+				link, err := u.Host.LinkByName(name)
+				errs = append(errs, err, u.Host.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Priority: metric, Dst: &net.IPNet{IP: net.IPv4zero, Mask: net.CIDRMask(0, 32)}}))
+			}
+			return errors.Join(append(errs, u.Host.Sysctl("ipv4/conf/e0/rp_filter", "1"))...)
+		}, "rp-filter", true},
+		"memberships": {opsGroup, func(_ *bed, u *unit) error { return u.Host.Sysctl("ipv4/igmp_max_memberships", "0") }, "membership-limit", true},
 		"port in use": {opsGroup, func(_ *bed, u *unit) error {
 			return u.Host.Do(func() error {
 				conn, err := net.ListenUDP("udp4", &net.UDPAddr{Port: announce.Port})
@@ -177,4 +186,6 @@ func TestDoctorBesideARunningAgent(t *testing.T) {
 	testenv.Must(t, u.Host.BlockOutput(true))
 	u.cli("alert --group air", 0, "")
 	u.examine("", "send-failed")
+	testenv.Must(t, u.Signal(syscall.SIGSTOP))
+	u.examine("--config "+config, "agent-hung")
 }

@@ -126,6 +126,9 @@ func (f *drillFlags) timingOr(other emergency.Timing) emergency.Timing {
 func (f *drillFlags) openReports() (write func(debrief.Result) error, _ error) {
 	folders := make([]*os.Root, len(f.reports))
 	for i, file := range f.reports {
+		if _, err := os.Lstat(file); err == nil && f.live.on { // That one may be the only record of an exercise.
+			return nil, usageErrorf("%s exists already, and is left as it is; remove it, or name another file", file)
+		}
 		var err error
 		if folders[i], err = os.OpenRoot(filepath.Dir(file)); err != nil {
 			return nil, usageErrorf("--report: %w", err)

@@ -3,6 +3,9 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
+	"io/fs"
+	"os"
 	"path/filepath"
 	"time"
 
@@ -11,8 +14,10 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/daemon"
+	"github.com/mcue/mcue/internal/display"
 	"github.com/mcue/mcue/internal/field"
 	"github.com/mcue/mcue/internal/multicast"
+	"github.com/mcue/mcue/internal/problem"
 )
 
 // deviceFlags finds the device that a field test is about: the file named, else the running agent's, else the default.
@@ -20,7 +25,12 @@ type deviceFlags struct {
 	cmd    *cobra.Command
 	paths  daemon.Paths
 	socket *string
+	// hung is set by load, if an agent holds the socket and does not answer.
+	hung bool
 }
+
+// agentPatience keeps a hung agent from hanging its diagnosis.
+const agentPatience = 3 * time.Second
 
 func withDevice(cmd *cobra.Command) *deviceFlags {
 	f := &deviceFlags{cmd: cmd, paths: daemon.DefaultPaths(), socket: socketFlag(cmd)}
@@ -30,10 +40,13 @@ func withDevice(cmd *cobra.Command) *deviceFlags {
 
 // load also returns a client of the agent that runs with that file, or nil.
 func (f *deviceFlags) load(ctx context.Context) (*groupcfg.Device, *api.Client, error) {
-	ctx, stop := context.WithTimeout(ctx, 3*time.Second) // A hung agent must not hang its diagnosis.
+	ctx, stop := context.WithTimeout(ctx, agentPatience)
 	defer stop()
 	agent, given := api.NewClient(*f.socket), f.cmd.Flags().Changed
 	process, err := agent.Process(ctx)
+	if f.hung = errors.Is(err, context.DeadlineExceeded); f.hung {
+		display.New(f.cmd.ErrOrStderr()).Linef(display.Alarm, "The agent at %s does not answer.", *f.socket)
+	}
 	if named, _ := filepath.Abs(f.paths.Config); err != nil || (given("config") && named != process.Config) {
 		agent = nil
 	} else if f.paths.Config = process.Config; !given("state-dir") {
@@ -43,8 +56,23 @@ func (f *deviceFlags) load(ctx context.Context) (*groupcfg.Device, *api.Client, 
 	return device, agent, err
 }
 
-func loadDevice(path string) (*groupcfg.Device, error) {
+// loadFile says what to do if there is no file yet.
+func loadFile(path string) (*groupcfg.Config, error) {
 	config, err := groupcfg.Load(path)
+	return config, withInitHint(path, err)
+}
+
+func withInitHint(path string, err error) error {
+	if _, missing := os.Stat(path); errors.Is(missing, fs.ErrNotExist) {
+		if problems, ok := errors.AsType[*problem.Error](err); ok {
+			problems.Lines = append(problems.Lines, `"mcue init" writes a first device file, and --config names another.`)
+		}
+	}
+	return err
+}
+
+func loadDevice(path string) (*groupcfg.Device, error) {
+	config, err := loadFile(path)
 	switch {
 	case err != nil:
 		return nil, err

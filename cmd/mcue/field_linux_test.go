@@ -165,4 +165,22 @@ func TestLiveDrill(t *testing.T) {
 	}
 	finish(1, "EXERCISE ABANDONED: REAL ALERT from sip:boss@x")
 	gate.awaitWarnings("no-tls", "hook-failed")
+	tester.run("drill --live", 1, "REAL ALERT.*so no exercise is started")
+}
+
+func TestLiveDrillAfterOneThatWasKilledAndAnAlertForAnotherGroup(t *testing.T) {
+	b := newBed(t)
+	listener, tester := b.start("listener", opsGroup), b.laptop("tester", opsGroup)
+	drill, finish := tester.launch("drill --live --duration 1m")
+	listener.await("shows the exercise", func(s api.Status) bool { return len(s.Exercises) == 1 })
+	testenv.Must(t, drill.Process.Kill())
+	finish(-1, "")
+
+	_, finish = tester.launch("drill --live --timing standard --duration 1m --json")
+	tester.awaitFile("stderr", "sip:listener@x confirms the exercise")
+	payload, err := announce.Message{Type: announce.Alert, Group: "sip:Ops@x", Originator: "sip:c@x"}.Encode()
+	testenv.Must(t, err)
+	b.stranger()(announce.Port, payload)
+	finish(1, `"abandoned":"REAL ALERT from sip:c@x on sip:Ops@x"`)
+	listener.awaitWarnings("similar-group")
 }

@@ -3,12 +3,14 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/daemon"
@@ -45,12 +47,15 @@ type remote struct {
 	*api.Client
 }
 
+// restartPatience outlasts a restart by systemd, so that a press made just then is not lost.
+const restartPatience = 1500 * time.Millisecond
+
 // withAgent gives a command the flags for talking to the agent, and its body.
 func withAgent(cmd *cobra.Command, run func(ctx context.Context, agent remote, args []string) error) *cobra.Command {
 	out := withOutput(cmd)
 	socket, user := socketFlag(cmd), cmd.Flags().String("as", "", "act for this user, whom the agent hosts")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		client := api.NewClient(*socket)
+		client := api.NewPatientClient(*socket, restartPatience)
 		defer client.Close()
 		return run(cmd.Context(), remote{out, client.As(*user)}, args)
 	}
@@ -142,6 +147,31 @@ func withSubcommands(name, short, example string) *cobra.Command {
 			return usageErrorf("%s needs a subcommand, as in: %s", name, strings.TrimSpace(example))
 		},
 	}
+}
+
+// noArguments points to the flag that was probably meant.
+func noArguments(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	hint := ""
+	for _, name := range []string{"user", "lat", "within", "group", "config"} {
+		if hint == "" && cmd.Flags().Lookup(name) != nil {
+			hint = "; did you mean --" + name + "?"
+		}
+	}
+	return fmt.Errorf("%s takes no argument, and was given %q%s", cmd.Name(), args[0], hint)
+}
+
+// explainFlag replaces what Go's parsers say of a value with an example of one.
+func explainFlag(_ *cobra.Command, err error) error {
+	invalid, ok := errors.AsType[*pflag.InvalidValueError](err)
+	if !ok {
+		return err
+	}
+	flag := invalid.GetFlag()
+	form := map[string]string{"duration": "a time with its unit, such as 3s or 5m", "float64": "a number with a point, such as 0.3", "bool": "no value"}[flag.Value.Type()]
+	return fmt.Errorf("--%s takes %s, not %q", flag.Name, cmp.Or(form, "a whole number"), invalid.GetValue())
 }
 
 // oneArgument requires the argument that the command's usage line names.

@@ -71,6 +71,8 @@ func TestHostedUsersOverHTTPS(t *testing.T) {
 	web.trusted = gate.write("pinned", testenv.ReadFile(t, web.trusted))
 	gate.start()
 	web.await(`"emergency":true`, "GET "+origin+"/v1/status", "Authorization", token)
+	gate.awaitHeard(watch, api.Active)
+	gate.cli("cancel", 0, "hosted user sip:watch@x is in emergency")
 	gate.cli("status --as wach", 1, "not hosted here")
 	gate.cli("console --as watch", 0, origin+"/#"+token[7:])
 	gate.cli("cancel --as watch@x --wait 20s", 0, "Cancel received")

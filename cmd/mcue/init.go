@@ -29,25 +29,31 @@ func initCommand() *cobra.Command {
 		Example: `  mcue init --user sip:engine1@fire.example --organization "County Fire" --interface wlan0`,
 		Args:    cobra.MaximumNArgs(1),
 	}
-	flags := cmd.Flags()
+	out, flags := withOutput(cmd), cmd.Flags()
 	config := flags.String("config", daemon.DefaultPaths().Config, "the file to write")
 	values := make(map[string]*string)
 	for _, flag := range [][3]string{
 		{"user", "sip:change-me@fire.example", "the user's MC service ID"},
-		{"organization", "County Fire", "the user's organization"},
-		{"interface", noInterface, "the network interface that reaches the group"},
+		{"organization", "", "the user's organization (default: the domain of their ID)"},
 		{"group", "sip:ops@fire.example", "the group's ID"},
 		{"l2-group-id", "00A1B2", "the group's ProSe layer-2 ID, in hexadecimal"},
 	} {
 		values[flag[0]] = flags.String(flag[0], flag[1], flag[2])
 	}
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+	interfaces := flags.StringSlice("interface", []string{noInterface}, "the network interface that reaches the group; give it again for another")
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		path := cmp.Or(append(args, *config)...)
 		_, address, _ := strings.Cut(*values["group"], ":")
 		name, _, _ := strings.Cut(address, "@")
 		values["name"] = &name
+		*values["organization"] = cmp.Or(*values["organization"], groupcfg.Domain(*values["user"]))
 		// Go's quoting is also YAML's, so a value stays text.
-		text := os.Expand(firstDeviceFile, func(key string) string { return strconv.Quote(*values[key]) })
+		text := os.Expand(firstDeviceFile, func(key string) string {
+			if key == "interface" {
+				return strings.Join(quoteAll(*interfaces), ", ")
+			}
+			return strconv.Quote(*values[key])
+		})
 		if err := createFile(path, text, 0o644); err != nil {
 			return err
 		}
@@ -62,8 +68,17 @@ func initCommand() *cobra.Command {
 		if !flags.Changed("user") || !flags.Changed("interface") {
 			next = "Put your own user ID and interface in it. " + next
 		}
-		display.New(cmd.OutOrStdout()).Linef(display.Plain, "Wrote %s. %s", path, next)
-		return nil
+		made := struct {
+			File string `json:"file"`
+		}{path}
+		return show(out, made, func(p *display.Printer) { p.Linef(display.Plain, "Wrote %s. %s", path, next) })
 	}
 	return cmd
+}
+
+func quoteAll(words []string) (quoted []string) {
+	for _, word := range words {
+		quoted = append(quoted, strconv.Quote(word))
+	}
+	return quoted
 }

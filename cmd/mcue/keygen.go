@@ -17,7 +17,7 @@ func keygenCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "keygen FILE",
 		Short:   "Make a key that seals a group",
-		Long:    "Make a key that seals a group. Name it as the group's key_file on every member's device.",
+		Long:    "Make a key that seals a group: name it as the group's key_file on every member's device.\nSuch a file also serves as a hosted user's api_token_file.",
 		Example: "  mcue keygen ops.key",
 		Args:    oneArgument,
 	}
@@ -32,7 +32,7 @@ func keygenCommand() *cobra.Command {
 			Fingerprint string `json:"fingerprint"`
 		}{args[0], key.String()}
 		return show(out, made, func(p *display.Printer) {
-			p.Linef(display.Plain, "Wrote %s, with fingerprint %v. Name it as the group's key_file on every member's device.", made.File, key)
+			p.Linef(display.Plain, "Wrote %s, with fingerprint %v. To seal a group, name it as key_file on every member's device.", made.File, key)
 		})
 	}
 	return cmd

@@ -15,7 +15,7 @@ func locationCommand() *cobra.Command {
 		Short:   "Give the device's position",
 		Long:    "Give the device's position, in WGS 84. It goes out with the next repeat of an alert, and holds until the next fix.",
 		Example: example,
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
 	flags := set.Flags()
 	lat, lon := flags.Float64("lat", 0, "latitude in degrees, negative in the south"), flags.Float64("lon", 0, "longitude in degrees, negative in the west")

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
+	"math"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -19,12 +19,12 @@ func logCommand() *cobra.Command {
 		Use:     "log",
 		Short:   "Show the journal of past events",
 		Example: "  mcue log --last 20\n  mcue log --state-dir /var/lib/mcue --json",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
-	last := cmd.Flags().Uint16P("last", "n", 0, "show only this many of the latest events")
+	last := cmd.Flags().Uint32P("last", "n", 0, "show only this many of the latest events")
 	stateDir := cmd.Flags().String("state-dir", "", "read this state folder, and need no agent")
 	return withAgent(cmd, func(ctx context.Context, r remote, _ []string) error {
-		events, status, err := readLog(ctx, r, *stateDir, int(*last))
+		events, status, err := readLog(ctx, r, *stateDir, int(min(*last, math.MaxInt32)))
 		if errors.Is(err, api.ErrNoAgent) {
 			return fmt.Errorf("%w; --state-dir reads the journal without one", err)
 		} else if err != nil {
@@ -45,9 +45,11 @@ func logCommand() *cobra.Command {
 
 func readLog(ctx context.Context, r remote, stateDir string, last int) ([]api.Event, api.Status, error) {
 	if stateDir != "" {
-		_, missing := os.Stat(stateDir)
 		events, err := agent.ReadJournal(stateDir)
-		return agent.Latest(events, last), api.Status{Time: time.Now()}, errors.Join(missing, err)
+		if err == nil && len(events) == 0 {
+			err = usageErrorf("there is no journal in %s; is that the agent's state folder?", stateDir)
+		}
+		return agent.Latest(events, last), api.Status{Time: time.Now()}, err
 	}
 	status, err := r.Status(ctx)
 	if err != nil {

@@ -18,10 +18,13 @@ func main() {
 }
 
 func newRoot() *cobra.Command {
+	cobra.EnableCommandSorting = false // They are in the order of use.
 	root := &cobra.Command{
 		Use:   "mcue",
 		Short: "Emergency alerts for 3GPP Mission Critical groups, with or without a network",
 		Example: `  mcue drill            see it work, on a private network
+  mcue init             write a device file
+  mcue run              run the agent
   mcue alert --wait 3s  raise an alert through the running agent`,
 		Version:       version(),
 		SilenceErrors: true,
@@ -44,5 +47,6 @@ func newRoot() *cobra.Command {
 		}
 	}
 	root.AddCommand(versionCommand())
+	root.SetFlagErrorFunc(explainFlag)
 	return root
 }

@@ -25,7 +25,7 @@ func monitorCommand() *cobra.Command {
 		Long: `Show the traffic on the device's groups, decoded, until interrupted. It joins the groups, and sends nothing
 to them. It opens sealed frames with the device's keys; in the capture file they stay sealed.`,
 		Example: "  mcue monitor\n  mcue monitor --group ops --duration 1m --out ops.pcapng",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
 	out, f := withOutput(cmd), withDevice(cmd)
 	group := cmd.Flags().String("group", "", "only this group's address, by name or ID (default: all)")

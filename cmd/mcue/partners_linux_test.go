@@ -137,7 +137,7 @@ func TestGroupOfAPartnerSystem(t *testing.T) {
 
 	// The guest's server dies with the home's cancel on its way to it.
 	fire.freeze()
-	police.boss.cli("cancel --user sip:unit@fire", 0, "accepted")
+	police.boss.cli("cancel --user sip:unit@fire", 0, "has cancelled the alert of sip:unit@fire")
 	fire.unit.Kill()
 	fire.restart()
 	fire.boss.awaitHeard(fire.unit, api.Cancelled)

@@ -29,7 +29,7 @@ func pingCommand() *cobra.Command {
 With --out it runs until interrupted, and records each ping with your position, for a coverage walk.
 With --json it prints a line for each ping, and then the sums. It exits 4 if nobody answered.`,
 		Example: "  mcue ping\n  mcue ping --group ops --count 20\n  mcue ping --out walk.geojson",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
 	out, f := withOutput(cmd), withDevice(cmd)
 	var pings field.Pings

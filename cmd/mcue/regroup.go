@@ -12,7 +12,7 @@ import (
 )
 
 func regroupCommand() *cobra.Command {
-	cmd := withSubcommands("regroup", "Make groups, or users, one group for a while", "  mcue regroup create ops patrol")
+	cmd := withSubcommands("regroup", "Make groups, or users, one group for a while", "  mcue regroup create ops rescue")
 	cmd.AddCommand(regroupCreateCommand(), regroupCancelCommand(), regroupListCommand())
 	return cmd
 }
@@ -22,7 +22,8 @@ func regroupCreateCommand() *cobra.Command {
 		Use:   "create [GROUP...]",
 		Short: "Regroup groups, or with --user users",
 		Long: `Regroup groups, or users. The regroup takes its address, key and other settings from a preconfigured
-group that the devices already hold, so it goes on working off network. It lasts until it is cancelled.`,
+group that the devices already hold, so it goes on working off network. It lasts until it is cancelled.
+A group that this device lacks, such as a partner's, is named by its whole ID.`,
 		Example: `  mcue regroup create ops sip:patrol@police.example
   mcue regroup create --user sip:engine1@fire.example --user sip:car7@police.example --id search-team
   mcue regroup create ops rescue --from mutual-aid --id mutual-aid --broadcast`,
@@ -95,7 +96,7 @@ func regroupListCommand() *cobra.Command {
 		Short:   "List the regroups in force",
 		Long:    `List the regroups in force: all of them for a user with the right "regroup", and otherwise your own.`,
 		Example: "  mcue regroup list",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}, func(ctx context.Context, agent remote, _ []string) error {
 		result, err := agent.ListRegroups(ctx, api.RegroupListRequest{})
 		if err != nil {

@@ -15,7 +15,7 @@ func reloadCommand() *cobra.Command {
 		Short:   "Have the agent read its configuration again",
 		Long:    "Have the agent read its configuration again, as SIGHUP does. A bad file changes nothing, and a live alert goes on.",
 		Example: "  mcue reload",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}, func(ctx context.Context, agent remote, _ []string) error {
 		result, err := agent.Reload(ctx, api.ReloadRequest{})
 		agent.stderr().Warnings(result.Warnings)

@@ -22,7 +22,7 @@ func runCommand() *cobra.Command {
 		Long: `Run the agent, in the foreground, logging to standard error. Stopping it cancels
 nothing: an alert resumes at the next start. SIGHUP reloads the configuration.`,
 		Example: "  mcue run\n  mcue run --config engine1.bundle --trust fleet.pub",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
 	o := daemon.Options{Paths: daemon.DefaultPaths()}
 	cmd.Flags().StringVar(&o.Config, "config", o.Config, "the device file or bundle, or set MCUE_CONFIG")
@@ -41,7 +41,7 @@ nothing: an alert resumes at the next start. SIGHUP reloads the configuration.`,
 			runtime.GOMAXPROCS(1)
 		}
 		o.Reloads, o.Log = serviceSignalsAndLog(cmd)
-		return daemon.Run(cmd.Context(), o)
+		return withInitHint(o.Config, daemon.Run(cmd.Context(), o))
 	}
 	return cmd
 }

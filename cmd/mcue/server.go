@@ -19,7 +19,7 @@ func serverCommand() *cobra.Command {
 		Long: `Run the MC service server of a fleet, in the foreground. "mcue provision" makes its certificate and
 its users' tokens first. It listens on loopback unless the fleet file says otherwise. SIGHUP reloads that.`,
 		Example: "  mcue server --config fleet.yaml\n  mcue server --config fleet.yaml --partner-gateway",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}
 	var o server.Options
 	cmd.Flags().StringVar(&o.FleetFile, "config", "", "the fleet file")

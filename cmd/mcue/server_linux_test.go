@@ -143,7 +143,7 @@ func TestAlertThroughTheServer(t *testing.T) {
 			s := newSystem(t, "address: tls", "address: "+transport)
 			a := s.join("a")
 			alertThroughServer(a, s.join("b"), s.join("boss"))
-			if metrics := s.get("/metrics"); !strings.Contains(metrics, "mcue_server_clients 3\n") || s.get("/healthz") != "ok\n" || strings.Contains(a.LogText(), s.tokenOfA()) {
+			if metrics := s.get("/metrics"); !strings.Contains(metrics, "mcue_server_clients 3\n") || s.get("/healthz") != "200 ok\n" || strings.Contains(a.LogText(), s.tokenOfA()) {
 				t.Errorf("the metrics or the health are wrong, or a token is logged:\n%s", metrics)
 			}
 		})
@@ -175,11 +175,11 @@ func TestAffiliation(t *testing.T) {
 	second.awaitAffiliation("ems", "none")
 	a.awaitAffiliation("ops", "affiliated")
 
-	a.cli("affiliate air --user sip:b@x", 1, "refused")
-	boss.cli("affiliate air --user sip:b@x", 0, "sip:air@x: accepted")
+	a.cli("affiliate air --user b", 1, "refused")
+	boss.cli("affiliate air --user b", 0, "sip:air@x: accepted")
 	b.awaitAffiliation("air", "affiliated")
 	for _, answer := range [][2]string{{"--decline", "affiliated"}, {"--accept", "none"}} {
-		boss.cli("deaffiliate air --user sip:b@x --ask", 0, "delivered")
+		boss.cli("deaffiliate air --user b --ask", 0, "delivered")
 		b.await("is asked", func(s api.Status) bool { return len(s.Server.Requests) == 1 })
 		b.cli("affiliate "+answer[0], 0, "")
 		b.awaitAffiliation("air", answer[1])

@@ -13,7 +13,7 @@ func statusCommand() *cobra.Command {
 		Use:     "status",
 		Short:   "Show your alert, the alerts heard, and anything wrong",
 		Example: "  mcue status\n  mcue status --json",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}, func(ctx context.Context, agent remote, _ []string) error {
 		status, err := agent.Status(ctx)
 		if err != nil {

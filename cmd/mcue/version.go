@@ -17,7 +17,7 @@ func version() string {
 }
 
 func versionCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "version", Short: "Show the version", Example: "  mcue version", Args: cobra.NoArgs}
+	cmd := &cobra.Command{Use: "version", Short: "Show the version", Example: "  mcue version", Args: noArguments}
 	out := withOutput(cmd)
 	cmd.RunE = func(*cobra.Command, []string) error {
 		build := struct {

@@ -17,7 +17,7 @@ func watchCommand() *cobra.Command {
 		Short:   "Show events as they happen",
 		Long:    "Show the status, then each event as it happens, until interrupted. With --json, only the events, a line each.",
 		Example: "  mcue watch\n  mcue watch --json",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 	}, watch)
 }
 

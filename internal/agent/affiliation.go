@@ -48,13 +48,13 @@ func (c *Core) Deaffiliate(request api.AffiliationRequest, reply Reply) {
 func (c *Core) changeAffiliation(request api.AffiliationRequest, add bool, reply Reply) {
 	c.withServer(reply, func(client *onnet.Client, done onnet.Done) error {
 		groups, err := c.findGroups(request.Groups)
-		user := announce.UserID(request.User)
+		user := announce.UserID(c.wholeID(request.User))
 		switch other := user != "" && user.Canonical() != c.device.User.ID.Canonical(); {
 		case err != nil:
 			return err
 		case slices.ContainsFunc(groups, func(id announce.GroupID) bool { return c.regroups[id.Canonical()].ID != "" }):
 			return invalid("nobody affiliates to a regroup: a user is in it by its groups, or by being named in it")
-		case other && !isURI(request.User):
+		case other && !isURI(string(user)):
 			return invalid("%q is not a user's ID; write it like sip:engine1@fire.example", user)
 		case request.Ask && !other:
 			return invalid("asking needs another user; name them with --user")
@@ -71,6 +71,14 @@ func (c *Core) changeAffiliation(request api.AffiliationRequest, add bool, reply
 		}
 		return nil
 	})
+}
+
+// wholeID takes a bare name, such as engine1, for one in the user's own domain. The server says if there is no such.
+func (c *Core) wholeID(name string) string {
+	if name == "" || strings.ContainsAny(name, ":@ ") {
+		return name
+	}
+	return "sip:" + name + "@" + groupcfg.Domain(string(c.device.User.ID))
 }
 
 func isURI(text string) bool { return strings.Contains(text, ":") && len(text) <= groupcfg.MaxText }
@@ -108,7 +116,7 @@ func (c *Core) Decide(request api.DecisionRequest, reply Reply) {
 // Alias activates or deactivates a functional alias.
 func (c *Core) Alias(request api.AliasRequest, reply Reply) {
 	c.withServer(reply, func(client *onnet.Client, done onnet.Done) error {
-		if !isURI(request.Alias) {
+		if request.Alias = c.wholeID(request.Alias); !isURI(request.Alias) {
 			return invalid("%q is not a functional alias; write it like sip:incident-commander@fire.example", request.Alias)
 		}
 		client.Activate(c.clock.now, groupcfg.FunctionalAlias(request.Alias), !request.Deactivate, done)

@@ -21,10 +21,7 @@ func (c *Core) Cancel(request api.CancelRequest, reply Reply) {
 	}
 	if err != nil || (!own && user == "" && !request.EndEmergency) {
 		aborted := err == nil && c.abortCountdown()
-		c.finish(&c.own, aborted, err, func(result api.Result, err error) {
-			result.CountdownAborted = aborted
-			reply(result, err)
-		})
+		c.finish(&c.own, aborted, err, reply.aborted(aborted))
 		return
 	}
 	parts := &cancelParts{core: c, group: group, reply: reply.about(user), saved: true, open: 1}

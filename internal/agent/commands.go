@@ -160,7 +160,7 @@ func refusal(err error) error {
 		{emergency.ErrNoGroup, api.CodeNoGroup, `name one with --group, run "mcue select GROUP", or set user.emergency_group`},
 		{emergency.ErrUnknownGroup, api.CodeUnknownGroup, `"mcue status" lists the groups`},
 		{emergency.ErrAlertForbidden, api.CodeForbidden, `the user needs the rights "alert" and "off-network"`},
-		{emergency.ErrGroupForbids, api.CodeForbidden, `name another with --group; "mcue check" shows what is wrong with it`},
+		{emergency.ErrGroupForbids, api.CodeForbidden, `name another; "mcue check" shows the groups`},
 		{emergency.ErrCancelForbidden, api.CodeForbidden, `the alert stays active; grant the right "cancel" and run "mcue reload"`},
 		{emergency.ErrNotHeard, api.CodeUnknownUser, "it has been cancelled"},
 		{emergency.ErrCannotReply, api.CodeConflict, "answer by other means, or set send_plain on the group"},

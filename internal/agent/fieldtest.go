@@ -46,7 +46,10 @@ func (c *Core) hearTest(group announce.GroupID, v *announce.View) {
 		c.counters.Unverified++
 	case v.Type == announce.Ping:
 		if t.pongs.AllowN(now, 1) {
-			c.transmit(announce.Message{Type: announce.Pong, Group: group, Originator: announce.UserID(v.Originator), Sender: self, Serial: v.Serial, Stamp: v.Stamp}, prose.Direct)
+			c.transmit(announce.Message{
+				Type: announce.Pong, Group: group, Originator: announce.UserID(v.Originator), Sender: self, Serial: v.Serial, Stamp: v.Stamp,
+				Busy: t.exercise == nil && !c.mayExercise(),
+			}, prose.Direct)
 		}
 	case t.exercise != nil || c.mayExercise():
 		if t.exercise == nil {

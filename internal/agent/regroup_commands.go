@@ -84,6 +84,7 @@ func (c *Core) regroupFrom(request api.RegroupRequest) (r mcxml.Regroup, err err
 		}
 	}
 	for _, user := range request.Users {
+		user = c.wholeID(user)
 		if r.Users = append(r.Users, announce.UserID(user)); !isURI(user) {
 			return r, invalid("%q is not a user's ID; write it like sip:engine1@fire.example", user)
 		}
@@ -115,6 +116,9 @@ func (c *Core) findTemplate(reference string) (announce.GroupID, error) {
 	}
 	templates := slices.DeleteFunc(slices.Clone(c.provisioned.Groups), func(g groupcfg.Group) bool { return !g.Preconfigured })
 	if len(templates) != 1 {
+		if len(templates) == 0 {
+			return "", invalid("this device has no preconfigured group to regroup from; give the fleet one, with preconfigured: true")
+		}
 		return "", invalid("this device has %d preconfigured groups; name the one to use with --from", len(templates))
 	}
 	return templates[0].ID, nil

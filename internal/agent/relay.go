@@ -2,6 +2,7 @@ package agent
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 	"slices"
 	"time"
@@ -113,8 +114,11 @@ func (c *Core) settleRelay() {
 			c.askForBridge(request)
 		}
 		for _, refusal := range effects.Refusals {
-			c.warnFor(attackMemory, warningKey{code: "relay-refused"},
-				`the server did not take the alert of %s from this gateway: %v; it needs the right "relay", or that user's credentials`, refusal.User, refusal.Verdict)
+			format := `the server did not take the alert of %s from this gateway: %v; it needs the right "relay", or that user's credentials`
+			if refusal.OfCancel {
+				format = "the server did not take the cancel of %s from this gateway (%v), and still holds the alert; tell the dispatcher"
+			}
+			c.warnFor(attackMemory, warningKey{"relay-refused", fmt.Sprint(refusal.OfCancel)}, format, refusal.User, refusal.Verdict)
 		}
 		if effects.Full {
 			c.overLimit("bridge", "the relay carries 256 alerts to or from the server, and no more; a device may be flooding the group")

@@ -28,6 +28,10 @@ func (c *Core) Status() api.Status {
 		Counters:         c.counters,
 	}
 	status.Counters.OtherMessages = maps.Clone(c.counters.OtherMessages)
+	status.Hosted = []announce.UserID{}
+	for _, user := range c.device.Gateway.Users {
+		status.Hosted = append(status.Hosted, user.Profile.ID)
+	}
 	c.describeServer(&status)
 	c.describeTimers(&status)
 	return status

@@ -66,16 +66,17 @@ func (s *diskStore) Append(events []api.Event) error {
 	return s.journal.Sync()
 }
 
-// AlertLive reports whether a state folder holds an alert, or a cancel, that must be resumed.
-func AlertLive(path string) bool {
-	alert := platform.ReadState[OwnState](path, ownFile, stateVersion).Machine.Alert
-	return alert != nil && alert.State != emergency.OwnCancelled
+// ReadOwn reads what a state folder holds of its user, whether or not an agent holds it.
+func ReadOwn(path string) OwnState { return platform.ReadState[OwnState](path, ownFile, stateVersion) }
+
+// Armed reports whether the user is in emergency, or will be unless they act.
+func (s OwnState) Armed() bool {
+	return (s.Machine.Alert != nil && s.Machine.Alert.State == emergency.OwnActive) || s.Timers != Timers{}
 }
 
-// InEmergency reports whether a state folder holds an alert that is not cancelled.
-func InEmergency(path string) bool {
-	alert := platform.ReadState[OwnState](path, ownFile, stateVersion).Machine.Alert
-	return alert != nil && alert.State == emergency.OwnActive
+// Live reports whether there is anything that must be resumed: that, or a cancel.
+func (s OwnState) Live() bool {
+	return s.Armed() || (s.Machine.Alert != nil && s.Machine.Alert.State == emergency.OwnCancelling)
 }
 
 // ReadJournal reads the journal in a state folder, whether or not an agent holds it.

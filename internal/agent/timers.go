@@ -97,6 +97,13 @@ func (c *Core) abortCountdown() (aborted bool) {
 	return aborted
 }
 
+func (reply Reply) aborted(aborted bool) Reply {
+	return func(result api.Result, err error) {
+		result.CountdownAborted = aborted
+		reply(result, err)
+	}
+}
+
 // CheckIn starts the lone worker's timer, starts it again, or stops it.
 func (c *Core) CheckIn(request api.CheckInRequest, reply Reply) {
 	var err error
@@ -113,7 +120,7 @@ func (c *Core) CheckIn(request api.CheckInRequest, reply Reply) {
 		err = refusal(c.machine.MayRaise(""))
 	}
 	if err == nil {
-		c.abortCountdown()
+		reply = reply.aborted(c.abortCountdown())
 		c.timers.CheckIn = Timer{Span: span}
 		c.runTimers()
 		c.publish(api.Event{Type: api.EventCheckedIn, Due: c.describeTimer(c.timers.CheckIn).Due})

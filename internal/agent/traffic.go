@@ -3,7 +3,11 @@ package agent
 import (
 	"cmp"
 	"errors"
+	"net/netip"
+	"strings"
 	"time"
+
+	"github.com/agnivade/levenshtein"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
@@ -38,6 +42,11 @@ func (c *Core) transmit(message announce.Message, hops prose.Hops) (left bool) {
 		datagrams, err := ch.Encode(message)
 		if err != nil { // A reply about a peer whose ID is very long.
 			c.overLimit("datagram", "a reply was not sent, because the other user's ID makes it longer than 1,200 bytes")
+		}
+		if err == nil && len(datagrams) == 0 && hops == prose.FromServer && (message.Type == announce.Alert || message.Type == announce.Cancel) {
+			// It was heard unsealed, and is passed on so: a sealed group shows that as unverified.
+			payload, _ := message.Encode() // Its parts fitted when it was heard.
+			datagrams = []prose.Datagram{{To: netip.AddrPortFrom(ch.address, announce.Port), Payload: payload, Priority: ch.priority}}
 		}
 		for _, d := range datagrams {
 			d.Hops = hops
@@ -87,6 +96,9 @@ func (c *Core) Receive(d prose.Datagram) {
 			c.hear(ch, d, view)
 			return
 		}
+		if view != nil && view.Type == announce.Alert && !ch.retired {
+			c.noteNearMiss(ch.id, view)
+		}
 		// Where groups share an address, the channel that got furthest knows best.
 		if group == "" || errors.Is(reason, prose.ErrNoKey) {
 			reason, group = err, ch.id
@@ -96,6 +108,20 @@ func (c *Core) Receive(d prose.Datagram) {
 		c.hearCall(d)
 	}
 	c.noteRefusal(reason, group)
+}
+
+// noteNearMiss warns of an alert for a group whose ID is all but this one's. Others that share the address are no fault.
+func (c *Core) noteNearMiss(group announce.GroupID, v *announce.View) {
+	const slip = 2
+	key := warningKey{"similar-group", string(group)}
+	if max(len(v.Group)-len(group), len(group)-len(v.Group)) > slip || c.prolong(key, attackMemory) {
+		return
+	}
+	heard := announce.GroupID(v.Group)
+	if c.members[heard.Canonical()].Group == nil && c.regroups[group.Canonical()].template == nil &&
+		levenshtein.ComputeDistance(strings.ToLower(string(heard)), strings.ToLower(string(group))) <= slip {
+		c.warnFor(attackMemory, key, "an ALERT from %s was ignored, since it is for %s and this device has %s; if they are meant to be one group, correct the ID", v.Originator, heard, group)
+	}
 }
 
 // hear lets a relay pass a message on before anything else is done with it.

@@ -84,7 +84,7 @@ type Result struct {
 	Changed bool `json:"changed"`
 	// Saved is false if the outcome would not yet survive a restart.
 	Saved bool `json:"saved"`
-	// CountdownAborted means that a cancel came before the alert.
+	// CountdownAborted means that a cancel or a check-in came before the alert.
 	CountdownAborted bool `json:"countdown_aborted,omitzero"`
 	// Subject is the other user that the command turned out to be about, if any.
 	Subject announce.UserID `json:"subject,omitzero"`

@@ -31,9 +31,17 @@ type Client struct {
 }
 
 // NewClient returns a client of the agent at a socket. It connects only when used.
-func NewClient(socket string) *Client {
+func NewClient(socket string) *Client { return NewPatientClient(socket, 0) }
+
+// NewPatientClient returns one that, for a while from now, waits for an agent that is starting.
+func NewPatientClient(socket string, patience time.Duration) *Client {
+	end := time.Now().Add(patience)
 	dial := func(ctx context.Context, _, _ string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, "unix", socket)
+		for err != nil && !errors.Is(err, fs.ErrPermission) && ctx.Err() == nil && time.Now().Before(end) {
+			time.Sleep(20 * time.Millisecond)
+			conn, err = new(net.Dialer).DialContext(ctx, "unix", socket)
+		}
 		switch {
 		case errors.Is(err, fs.ErrPermission):
 			return nil, fmt.Errorf("%w to use %s; run this as the agent's user, or join its group", errNoPermission, socket)

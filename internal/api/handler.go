@@ -11,7 +11,9 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/netip"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/mcue/mcue/internal/plaintext"
@@ -97,13 +99,38 @@ func agentMux(find func(*http.Request) (Agent, error)) *http.ServeMux {
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler) error {
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: maxRequest,
-		ErrorLog: slog.NewLogLogger(slog.DiscardHandler, slog.LevelDebug), // Any stranger could fill the log with failed handshakes.
+		ConnState: (&peers{open: make(map[netip.Addr]int)}).follow,
+		ErrorLog:  slog.NewLogLogger(slog.DiscardHandler, slog.LevelDebug), // Any stranger could fill the log with failed handshakes.
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
 	return nil
+}
+
+// peers keeps one host, perhaps a faulty one, from taking all the connections of a TCP listener.
+type peers struct {
+	mu   sync.Mutex
+	open map[netip.Addr]int
+}
+
+func (p *peers) follow(conn net.Conn, state http.ConnState) {
+	const mostPerHost = 300
+	from, isTCP := conn.RemoteAddr().(*net.TCPAddr)
+	if !isTCP || (state != http.StateNew && state != http.StateClosed) {
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	host := from.AddrPort().Addr()
+	if state == http.StateClosed {
+		if p.open[host]--; p.open[host] == 0 {
+			delete(p.open, host)
+		}
+	} else if p.open[host]++; p.open[host] > mostPerHost {
+		_ = conn.Close() // It is refused either way.
+	}
 }
 
 func command[Request any](run func(Agent, context.Context, Request) (Result, error)) route {
@@ -123,6 +150,9 @@ func decode[Request any](w http.ResponseWriter, r *http.Request, request *Reques
 	if r.ContentLength == 0 {
 		return nil
 	}
+	control := http.NewResponseController(w)
+	_ = control.SetReadDeadline(time.Now().Add(10 * time.Second)) // Every server of ours can.
+	defer func() { _ = control.SetReadDeadline(time.Time{}) }()
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
 	if errors.As(err, new(*http.MaxBytesError)) {
 		return &Error{Code: CodeTooLarge, Message: "the request is larger than the limit of 64 KiB"}

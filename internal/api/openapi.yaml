@@ -225,7 +225,7 @@ components:
           properties:
             changed: {type: boolean, description: False if there was nothing to do.}
             saved: {type: boolean, description: False if a restart would undo it.}
-            countdown_aborted: {type: boolean, description: A cancel came before the alert.}
+            countdown_aborted: {type: boolean, description: A cancel or a check-in came before the alert.}
             subject: {type: string, description: The ID of the other user that the command was about.}
             outcomes:
               type: array
@@ -278,6 +278,7 @@ components:
           description: It raises an alert when it is due, unless the user acts.
           properties: {due: *time, seconds: {type: number}, imminent: {type: boolean, description: Warn the user now.}}
         check_in: *timer
+        hosted: {type: array, items: {type: string}, description: The users that this device hosts.}
         exercises:
           type: array
           description: Live drills under way. None is an emergency, and there are none while a real alert is active.

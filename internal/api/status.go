@@ -24,9 +24,11 @@ type Status struct {
 	InsideAreas []string    `json:"inside_areas"`
 	Groups      []Group     `json:"groups"`
 	Interfaces  []Interface `json:"interfaces"`
-	Server      Server      `json:"server"`
-	Warnings    []Warning   `json:"warnings"`
-	Counters    Counters    `json:"counters"`
+	// Hosted holds the users that this device hosts, each with a status of their own.
+	Hosted   []announce.UserID `json:"hosted"`
+	Server   Server            `json:"server"`
+	Warnings []Warning         `json:"warnings"`
+	Counters Counters          `json:"counters"`
 }
 
 // Timer raises an alert when it is due, unless the user acts. Due is zero while the user is in emergency.

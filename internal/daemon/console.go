@@ -58,8 +58,10 @@ func (s *services) Console(user string, request api.ConsoleRequest) (api.Console
 	switch {
 	case err != nil:
 		return api.Console{}, err
-	case hosted && (request.Close || token == ""):
-		return api.Console{}, &api.Error{Code: api.CodeConflict, Message: "a hosted user's console goes by their api_token_file; give or remove that, and reload"}
+	case hosted && request.Close:
+		return api.Console{}, &api.Error{Code: api.CodeConflict, Message: "a hosted user's console is closed by removing their api_token_file, and reloading"}
+	case hosted && token == "":
+		return api.Console{}, &api.Error{Code: api.CodeConflict, Message: `that user has no token; make one with "mcue keygen FILE", name it as their api_token_file, and reload`}
 	case request.Close:
 		return api.Console{Addresses: []string{}}, s.setConsoleLocked(consoleState{}, nil)
 	}

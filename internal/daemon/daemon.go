@@ -52,7 +52,7 @@ func Run(ctx context.Context, o Options) error {
 		return fmt.Errorf("%w; stop that one, or give this one its own with --state-dir", err)
 	}
 	defer dir.Close()
-	alertLive := agent.AlertLive(o.StateDir) || len(homesInEmergency(o.StateDir)) > 0
+	alertLive := agent.ReadOwn(o.StateDir).Live() || len(armedHomes(o.StateDir)) > 0
 	source, damage := openSource(o.Config, o.Trusted, dir)
 	source.admit = func(device *groupcfg.Device) error { return keepsEmergencies(o.StateDir, device) }
 	device, refused := source.load()
@@ -66,6 +66,8 @@ func Run(ctx context.Context, o Options) error {
 		return err
 	}
 
+	// A log that nobody reads must not hold the agent up.
+	go o.Log.Info("starting", "config", o.Config, "state", o.StateDir, "socket", o.Socket)
 	s := newServices(ctx, o.Paths, dir)
 	s.gateway = gateway.New(ctx, gateway.Options{Home: homes(o.StateDir), Options: agent.Options{
 		Device: device, Refused: refused, Damage: damage, Reload: source.load, Reloaded: s.configure,

@@ -50,22 +50,22 @@ type lockedOut struct {
 
 func (s lockedOut) SaveOwn(agent.OwnState) error { return s.reason }
 
-func homesInEmergency(stateDir string) (names []string) {
+func armedHomes(stateDir string) (names []string) {
 	entries, _ := os.ReadDir(filepath.Join(stateDir, homesFolder)) // There may be none.
 	for _, entry := range entries {
-		if agent.InEmergency(filepath.Join(stateDir, homesFolder, entry.Name())) {
+		if agent.ReadOwn(filepath.Join(stateDir, homesFolder, entry.Name())).Armed() {
 			names = append(names, entry.Name())
 		}
 	}
 	return names
 }
 
-// keepsEmergencies refuses a configuration that would silence a hosted user's alert: only a person ends that.
+// keepsEmergencies refuses a configuration that would silence a hosted user's alert or timer: only a person ends those.
 func keepsEmergencies(stateDir string, device *groupcfg.Device) error {
-	for _, name := range homesInEmergency(stateDir) {
+	for _, name := range armedHomes(stateDir) {
 		if !slices.ContainsFunc(device.Gateway.Users, func(user groupcfg.HostedUser) bool { return homeName(user.Profile.ID) == name }) {
 			user := name[:max(strings.LastIndex(name, "-"), 0)]
-			return fmt.Errorf(`it leaves out the hosted user %s, who is in emergency; run "mcue cancel --as %[1]s" first`, user)
+			return fmt.Errorf(`it leaves out the hosted user %s, who is in emergency or has a timer running; first run "mcue cancel" and "mcue check-in --stop", with --as %[1]s`, user)
 		}
 	}
 	return nil

@@ -19,12 +19,25 @@ func (r Result) Verdict() string {
 	if r.Abandoned != "" {
 		return "EXERCISE ABANDONED: " + r.Abandoned + "."
 	}
-	text := fmt.Sprintf("%s: of %s, %d heard the alert and %d confirmed it; %d heard the cancel and %d confirmed it.",
-		word, display.Count(len(r.Listeners), "listener"), r.Heard, r.Acknowledged, r.CancelHeard, r.CancelAcknowledged)
+	listeners, due := display.Count(len(r.Listeners), "listener"), 0
 	if len(r.Alerts) > 1 {
-		text = strings.Replace(text, ", ", fmt.Sprintf(" to %d alerts, ", len(r.Alerts)), 1)
+		listeners += fmt.Sprintf(" to %d alerts", len(r.Alerts))
 	}
-	return text
+	for _, l := range r.Listeners {
+		if r.Alerts[l.Alert-1].Cancelled != nil {
+			due++
+		}
+	}
+	text := fmt.Sprintf("%s: of %s, %d heard the alert and %d confirmed it", word, listeners, r.Heard, r.Acknowledged)
+	switch {
+	case len(r.Listeners) == 0:
+		return word + ": there were no listeners."
+	case due == 0:
+		return text + "."
+	case due < len(r.Listeners):
+		return fmt.Sprintf("%s; of the %d whose alert was cancelled, %d heard that and %d confirmed it.", text, due, r.CancelHeard, r.CancelAcknowledged)
+	}
+	return fmt.Sprintf("%s; %d heard the cancel and %d confirmed it.", text, r.CancelHeard, r.CancelAcknowledged)
 }
 
 // cells returns a listener's four times in words.

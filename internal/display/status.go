@@ -22,8 +22,15 @@ func (p *Printer) Status(s api.Status) {
 		p.Linef(Caution, "EXERCISE   by %s on %s, first heard %s; it is not an emergency", e.User, groupLabel(s.Groups, e.Group), ago(e.FirstHeardAt, s.Time))
 	}
 	for _, ask := range s.Server.Requests {
-		p.Linef(Caution, `%s asks you to join %v and leave %v; run "mcue affiliate --accept" or "--decline" within %s.`,
-			ask.From, ask.Affiliate, ask.Deaffiliate, span(ask.ExpiresAt.Sub(s.Time)))
+		var changes []string
+		for _, id := range ask.Affiliate {
+			changes = append(changes, "join "+groupLabel(s.Groups, id))
+		}
+		for _, id := range ask.Deaffiliate {
+			changes = append(changes, "leave "+groupLabel(s.Groups, id))
+		}
+		p.Linef(Caution, `%s asks you to %s; run "mcue affiliate --accept" or "--decline" within %s.`,
+			ask.From, strings.Join(changes, ", "), span(ask.ExpiresAt.Sub(s.Time)))
 	}
 	p.Blank()
 
@@ -41,6 +48,13 @@ func (p *Printer) Status(s api.Status) {
 	}
 	for _, alias := range s.Server.Aliases {
 		rows = append(rows, Row{Plain, []string{"Alias", string(alias)}})
+	}
+	if len(s.Hosted) > 0 {
+		hosted := make([]api.Member, len(s.Hosted))
+		for i, user := range s.Hosted {
+			hosted[i].User = user
+		}
+		rows = append(rows, Row{Plain, []string{"Hosts", listed(hosted)}})
 	}
 	for _, link := range s.Interfaces {
 		rows = append(rows, Row{Plain, []string{"Interface", strings.Join(append([]string{link.Name, link.State}, link.Addresses...), "  ")}})
@@ -116,7 +130,7 @@ func (p *Printer) delivery(what string, delivery api.Delivery, acks []api.Confir
 	case delivery == api.NotSent:
 		p.Linef(Alarm, "  %s NOT SENT: no link works. It goes out as soon as one does.", what)
 	case len(acks) == 0:
-		p.Linef(Caution, "  %s sent; no device has confirmed it.", what)
+		p.Linef(Caution, "  %s sent; no device has confirmed it yet.", what)
 	default:
 		p.Linef(Plain, "  %s received by %s: %s", what, Count(len(acks), "device"), listed(members))
 	}

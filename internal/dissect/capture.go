@@ -2,14 +2,12 @@ package dissect
 
 import (
 	"bufio"
-	"cmp"
 	"compress/gzip"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
 	"net/netip"
-	"strings"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -25,6 +23,8 @@ type Summary struct {
 	Frames, Messages, Bad int
 	// Fragments counts multicast IP fragments, which are not put together.
 	Fragments int
+	// Unreadable counts frames of an unknown kind, or that end before their ports.
+	Unreadable int
 	// CutShort means that the file ends within a frame. All before that has been read.
 	CutShort bool
 }
@@ -47,7 +47,7 @@ func (x *Dissector) Read(input io.Reader, each func(Entry) error) (summary Summa
 	}
 	next, err := openCapture(r)
 	if next == nil && err == nil {
-		err = readHex(r, func(data []byte) error { return count(x.Bytes(data)) })
+		err = x.readHex(r, count)
 		return summary, err
 	}
 	for err == nil {
@@ -56,11 +56,13 @@ func (x *Dissector) Read(input io.Reader, each func(Entry) error) (summary Summa
 			break
 		}
 		summary.Frames++
-		d, ours, fragment := f.datagram()
-		if fragment {
+		switch d, kind := f.datagram(); kind {
+		case otherTraffic:
+		case fragment:
 			summary.Fragments++
-		}
-		if ours {
+		case unreadable:
+			summary.Unreadable++
+		case ours:
 			e := x.Datagram(d)
 			if e.Frame = summary.Frames; f.CaptureLength < f.Length {
 				e.Remark = fmt.Sprintf("the capture kept only %d of the frame's %d bytes", f.CaptureLength, f.Length)
@@ -77,7 +79,7 @@ func (x *Dissector) Read(input io.Reader, each func(Entry) error) (summary Summa
 // Bytes takes a message, or a whole Ethernet frame or IP packet with one in it.
 func (x *Dissector) Bytes(data []byte) Entry {
 	for _, link := range []layers.LinkType{layers.LinkTypeEthernet, layers.LinkTypeRaw, layers.LinkTypeLinuxSLL, layers.LinkTypeLinuxSLL2} {
-		if d, ours, _ := (frame{data: data, link: link}).datagram(); ours {
+		if d, kind := (frame{data: data, link: link}).datagram(); kind == ours {
 			return x.Datagram(d)
 		}
 	}
@@ -103,7 +105,7 @@ func openCapture(r *bufio.Reader) (func() (frame, error), error) {
 			if f.data, f.CaptureInfo, err = file.ReadPacketData(); err == nil {
 				f.link, _ = f.AncillaryData[0].(layers.LinkType)
 			}
-			return f, cmp.Or(err, f.checkLink())
+			return f, err
 		}, err
 	case "a1b2c3d4", "d4c3b2a1", "a1b23c4d", "4d3cb2a1":
 		file, err := pcapgo.NewReader(r)
@@ -116,33 +118,47 @@ func openCapture(r *bufio.Reader) (func() (frame, error), error) {
 			if f.data, f.CaptureInfo, err = file.ReadPacketData(); errors.Is(err, io.EOF) && f.CaptureLength > 0 { // It ends after a frame's header.
 				err = io.ErrUnexpectedEOF
 			}
-			return f, cmp.Or(err, f.checkLink())
+			return f, err
 		}, nil
 	}
 	return nil, nil
 }
 
-// checkLink keeps a capture that cannot be read from seeming to be one without alerts.
-func (f frame) checkLink() error {
-	if f.link >= layers.LinkTypeMax || strings.HasPrefix(f.link.String(), "Unknown") {
-		return fmt.Errorf(`its link type, %d, cannot be read; capture with "tcpdump -i any"`, uint16(f.link))
-	}
-	return nil
-}
+type frameKind uint8
 
-func (f frame) datagram() (d prose.Datagram, ours, fragment bool) {
+const (
+	otherTraffic frameKind = iota
+	ours
+	fragment
+	unreadable
+)
+
+func (f frame) datagram() (d prose.Datagram, _ frameKind) {
+	if f.link == layers.LinkTypeIPv4 || f.link == layers.LinkTypeIPv6 {
+		f.link = layers.LinkTypeRaw
+	}
+	if f.link >= layers.LinkTypeMax {
+		return d, unreadable
+	}
 	packet := gopacket.NewPacket(f.data, f.link, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
 	network := packet.NetworkLayer()
 	if network == nil {
-		return d, false, false
+		if packet.ErrorLayer() != nil {
+			return d, unreadable
+		}
+		return d, otherTraffic
 	}
 	source, _ := netip.AddrFromSlice(network.NetworkFlow().Src().Raw())
 	destination, _ := netip.AddrFromSlice(network.NetworkFlow().Dst().Raw())
-	udp, isUDP := packet.Layer(layers.LayerTypeUDP).(*layers.UDP)
-	if !isUDP {
-		return d, false, destination.IsMulticast() && packet.Layer(gopacket.LayerTypeFragment) != nil
+	switch udp, _ := packet.Layer(layers.LayerTypeUDP).(*layers.UDP); {
+	case udp != nil && (udp.DstPort == announce.Port || udp.DstPort == announce.CompanionPort):
+		return prose.Datagram{
+			From: netip.AddrPortFrom(source, uint16(udp.SrcPort)), To: netip.AddrPortFrom(destination, uint16(udp.DstPort)), Payload: udp.Payload, Arrived: f.Timestamp,
+		}, ours
+	case destination.IsMulticast() && packet.Layer(gopacket.LayerTypeFragment) != nil:
+		return d, fragment
+	case (udp == nil || udp.DstPort == 0) && packet.Metadata().Truncated && (destination.IsMulticast() || !destination.IsValid()):
+		return d, unreadable
 	}
-	return prose.Datagram{
-		From: netip.AddrPortFrom(source, uint16(udp.SrcPort)), To: netip.AddrPortFrom(destination, uint16(udp.DstPort)), Payload: udp.Payload, Arrived: f.Timestamp,
-	}, udp.DstPort == announce.Port || udp.DstPort == announce.CompanionPort, false
+	return d, otherTraffic
 }

@@ -2,7 +2,9 @@ package dissect_test
 
 import (
 	"bytes"
+	"encoding/hex"
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 	"testing"
@@ -65,6 +67,7 @@ func TestHexAsToolsPrintIt(t *testing.T) {
 	for name, text := range map[string]string{
 		"plain":      "# a comment\r\n\r\n" + strings.ToUpper(alertHex) + "\r\n",
 		"C":          "0x11, 0x00, 0x07, 0x73, 0x69, 0x70, 0x3a, 0x67, 0x40, 0x78, 0x00, 0x07, 0x73, 0x69, 0x70, 0x3a, 0x61, 0x40, 0x78, 0x00, 0x03, 0x4f, 0x72, 0x67,",
+		"Python":     "0x11, 0x0, 0x7, 0x73, 0x69, 0x70, 0x3a, 0x67, 0x40, 0x78, 0x0, 0x7, 0x73, 0x69, 0x70, 0x3a, 0x61, 0x40, 0x78, 0x0, 0x3, 0x4f, 0x72, 0x67",
 		"colons":     "11:00:07:73:69:70:3a:67:40:78:00:07:73:69:70:3a:61:40:78:00:03:4f:72:67",
 		"Wireshark":  "0000   11 00 07 73 69 70 3a 67 40 78 00 07 73 69 70 3a   ...sip:g@x..sip:\n0010   61 40 78 00 03 4f 72 67                           a@x..Org\n",
 		"xxd":        "00000000: 1100 0773 6970 3a67 4078 0007 7369 703a  ...sip:g@x..sip:\n00000010: 6140 7800 034f 7267                      a@x..Org\n",
@@ -77,7 +80,16 @@ func TestHexAsToolsPrintIt(t *testing.T) {
 			t.Errorf("%s: %v: %+v", name, err, entries)
 		}
 	}
-	for _, text := range []string{"hello", "110", strings.Repeat("\x00", 1<<20)} {
+	long := hex.EncodeToString(octets(t, "11 0007 7369703a674078 0007 7369703a614078 003b"+strings.Repeat("41", 59)))
+	for name, text := range map[string]string{
+		"xxd -p":     long[:60] + "\n" + long[60:120] + "\n" + long[120:],
+		"hexdump -C": fmt.Sprintf("00000000  % x\n00000010  % x\n00000020  % x\n*\n00000050\n", octets(t, long[:32]), octets(t, long[32:64]), octets(t, long[64:96])),
+	} {
+		if entries, _, err := read([]byte(text)); err != nil || len(entries) != 1 || len(entries[0].Organization) != 59 {
+			t.Errorf("%s: %v: %+v", name, err, entries)
+		}
+	}
+	for _, text := range []string{"hello", "110", "hello\n" + alertHex, strings.Repeat("\x00", 1<<20)} {
 		if _, _, err := read([]byte(text)); !errors.As(err, new(dissect.HexError)) {
 			t.Errorf("%.10q: %v", text, err)
 		}
@@ -121,7 +133,7 @@ func TestEveryLinkTypeInBothFormats(t *testing.T) {
 		header string
 	}{
 		"Ethernet": {1, addresses + "TYPE"}, "VLAN": {1, addresses + "8100 0005 TYPE"}, "two VLANs": {1, addresses + "88a8 0005 8100 0006 TYPE"},
-		"cooked": {113, "0002 0001 0006 0200000000010000 TYPE"}, "cooked v2": {276, "TYPE 0000 00000002 0001 02 06 0200000000010000"}, "raw": {101, ""},
+		"cooked": {113, "0002 0001 0006 0200000000010000 TYPE"}, "cooked v2": {276, "TYPE 0000 00000002 0001 02 06 0200000000010000"}, "raw": {101, ""}, "raw IPv4": {228, ""},
 	} {
 		for variant := range 4 {
 			entries, summary, err := read(capture(t, variant&1 != 0, link.kind, link.header, variant&2 != 0))
@@ -131,7 +143,7 @@ func TestEveryLinkTypeInBothFormats(t *testing.T) {
 			}
 		}
 	}
-	if _, _, err := read(capture(t, false, 200, "", false)); err == nil {
+	if _, summary, _ := read(capture(t, false, 200, "", false)); summary.Unreadable != 3 {
 		t.Error("an unknown link type seems to hold nothing")
 	}
 }

@@ -54,7 +54,7 @@ func (p Patient) stateFolder(context.Context) []Check {
 
 func (p Patient) position(ctx context.Context) []Check {
 	t, source := topic{name: "position"}, p.Device.Location
-	at, remedy := api.DescribeLocation(source.Fixed), "mcue location set --lat LAT --lon LON"
+	at, remedy := api.DescribeLocation(cmp.Or(source.Fixed, p.Stored)), "mcue location set --lat LAT --lon LON"
 	if p.Agent != nil {
 		at = p.Agent.Location
 	}
@@ -71,7 +71,7 @@ func (p Patient) position(ctx context.Context) []Check {
 	}
 	switch {
 	case at == nil:
-		return []Check{t.skipped("none is configured or set, so an alert carries none")}
+		return []Check{t.skipped("none is configured, and no other is known; without one an alert says nothing of where its user is")}
 	case at.Time.IsZero():
 		return []Check{t.fine("%.5f, %.5f", at.Lat, at.Lon)}
 	case time.Since(at.Time) > staleAfter:
@@ -112,9 +112,13 @@ func (p Patient) controls(ctx context.Context) (checks []Check) {
 	for _, hook := range p.Device.Hooks {
 		t := topic{"hook", filepath.Base(hook.Run[0])}
 		if path, err := exec.LookPath(hook.Run[0]); err != nil {
-			checks = append(checks, t.problem("hook-failed", command("install", "-m", "755", "PROGRAM", hook.Run[0]), "the hook cannot be run: %v", err))
+			remedy := command("editor", p.Config)
+			if errors.Is(err, fs.ErrPermission) {
+				remedy = command("chmod", "+x", hook.Run[0])
+			}
+			checks = append(checks, t.problem("hook-failed", remedy, "the hook cannot be run (%v); for a program beside the file, write ./NAME", err))
 		} else {
-			checks = append(checks, t.fine("%s can be run", path))
+			checks = append(checks, t.fine("%s is a program; it was not run", path))
 		}
 	}
 	return checks

@@ -2,6 +2,7 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"regexp"
@@ -10,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/display"
@@ -49,6 +51,10 @@ type Patient struct {
 	Config, StateDir string
 	// Agent is the status of the running agent, or nil.
 	Agent *api.Status
+	// Hung means that an agent holds the socket, and does not answer.
+	Hung bool
+	// Stored is the position in the state folder, or nil.
+	Stored *announce.Location
 	// QuerierWait is how long to listen for an IGMP or MLD query.
 	QuerierWait time.Duration
 }
@@ -114,12 +120,17 @@ func (p Patient) configuration() (checks []Check) {
 // agentWarnings adds what only a running agent can know, such as a firewall that refuses its sends.
 func (p Patient) agentWarnings(found []Check) (checks []Check) {
 	t := topic{name: "agent"}
+	if p.Hung {
+		return []Check{t.problem("agent-hung", "systemctl restart mcue", "the agent does not answer: it may neither send nor hear an alert")}
+	}
 	if p.Agent == nil {
 		return []Check{t.skipped("none answers for this file, so what only an agent sees is not known")}
 	}
 	for _, w := range p.Agent.Warnings {
 		if !slices.ContainsFunc(found, func(c Check) bool { return c.Code == w.Code }) {
-			checks = append(checks, t.problem(w.Code, "mcue log --last 20", "%s", w.Message))
+			remedy := cmp.Or(map[api.WarningCode]string{"wrong-key": "mcue check", "similar-group": "mcue check", "config-refused": "mcue check", "own-id-in-use": "mcue monitor",
+				"send-failed": "nft list ruleset", "tak-failed": "ip -brief link", "listen-failed": "ss -tlpn", "no-button": "evtest"}[w.Code], "mcue log --last 20")
+			checks = append(checks, t.problem(w.Code, remedy, "%s", w.Message))
 		}
 	}
 	if checks == nil {

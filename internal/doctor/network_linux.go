@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"os"
 	"slices"
@@ -119,19 +120,17 @@ func sockets(state platform.Interface, plan multicast.Plan) []Check {
 }
 
 // reversePath follows Documentation/networking/ip-sysctl.rst: the larger of two settings counts, 1 is strict and 2 is loose.
-// A packet from an unknown subnet passes only by a default route: any, if loose, and else one on the same interface.
+// A packet from an unknown subnet passes only if there is a route back: any, if loose, and else the best must be by the same interface.
 func reversePath(state platform.Interface) Check {
 	t, own := topic{"rp_filter", state.Name}, "ipv4/conf/"+state.Name+"/rp_filter"
 	mode := max(setting("ipv4/conf/all/rp_filter"), setting(own))
-	routes, err := netlink.RouteList(nil, netlink.FAMILY_V4)
+	routes, err := netlink.RouteGet(net.IPv4(192, 0, 2, 1)) // RFC 5737 keeps it from being anyone's. Nothing is sent.
 	switch {
 	case mode == 0:
 		return t.fine("off")
-	case mode < 0 || err != nil:
-		return t.skipped("the setting or the routes cannot be read")
-	case slices.ContainsFunc(routes, func(r netlink.Route) bool {
-		return (r.Dst == nil || r.Dst.String() == "0.0.0.0/0") && (mode == 2 || r.LinkIndex == state.Index)
-	}):
+	case mode < 0:
+		return t.skipped("the setting cannot be read")
+	case err == nil && len(routes) > 0 && (mode == 2 || routes[0].LinkIndex == state.Index):
 		return t.fine("on, but a default route lets other subnets pass")
 	}
 	return t.problem("rp-filter", command("sysctl", "net/ipv4/conf/all/rp_filter=0", "net/"+own+"=0"),

@@ -8,6 +8,7 @@ import (
 	"encoding/pem"
 	"errors"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/mcue/mcue/groupcfg"
@@ -40,7 +41,11 @@ func (p Patient) server(ctx context.Context) []Check {
 	}
 	checks := []Check{t.fine("%v answers; the token was not tried", next)}
 	if err != nil {
-		checks[0] = t.problem("server-unreachable", command("ping", "-c", "3", next.Host()), "%v does not answer (%v): alerts go off network only", next, err)
+		remedy := command("ping", "-c", "3", next.Host())
+		if errors.Is(err, syscall.ECONNREFUSED) { // The host is there.
+			remedy = "mcue server --config FLEET"
+		}
+		checks[0] = t.problem("server-unreachable", remedy, "%v does not answer (%v): alerts go off network only", next, err)
 	} else if p.Agent != nil && p.Agent.Server.State == api.ServerConnected {
 		checks[0] = t.fine("%v answers, and the agent is logged on", next)
 	}

@@ -74,12 +74,18 @@ func Run(ctx context.Context, s *scenario.Scenario, field Field, narrate Narrato
 			return debrief.Result{}, fmt.Errorf("step %d (%s): %w", i+1, step.Verb, err)
 		}
 	}
-	for n := range r.agents {
-		if err := r.readJournal(ctx, n); err != nil {
-			return debrief.Result{}, err
+	// Confirmations are spread out, so those of the last step may still be on their way.
+	const settling, look = 2 * time.Second, 100 * time.Millisecond
+	for end := time.Now().Add(settling); ; time.Sleep(look) {
+		for n := range r.agents {
+			if err := r.readJournal(ctx, n); err != nil {
+				return debrief.Result{}, err
+			}
+		}
+		if result := r.result(); time.Now().After(end) || !slices.ContainsFunc(result.Listeners, func(l debrief.Listener) bool { return l.Missed }) {
+			return result, nil
 		}
 	}
-	return r.result(), nil
 }
 
 func (r *run) assemble(ctx context.Context) error {

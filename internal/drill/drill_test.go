@@ -63,6 +63,7 @@ func TestADrillCanFail(t *testing.T) {
 		"state":       "{expect: x, on: medic, alert_of: engine, state: cancelled}",
 		"throughout":  "{leave: engine}\n  - {expect: x, on: medic, alert_of: engine, for: 1m}",
 		"unconfirmed": "{expect: x, on: engine, confirmed_by: all}",
+		"all on all":  "{expect: x, on: all, confirmed_by: all}",
 		"unanswered":  "{expect: x, on: engine, responded_by: medic}",
 		"traffic":     "{expect: x, on: engine, max_sent: 1}",
 		"off":         "{leave: medic}\n  - {expect: x, on: medic, alert_of: engine}",

@@ -68,7 +68,7 @@ func (r *run) holds(ctx context.Context, c scenario.Claim, agent api.Agent, s ap
 		"": true, scenario.Away: s.Server.State != api.ServerConnected, scenario.Accepted: accepted(server),
 		scenario.Affiliated: !slices.ContainsFunc(s.Groups, func(g api.Group) bool { return !g.Preconfigured && g.Affiliation != "affiliated" }),
 	}
-	return r.lists(roster, c.ConfirmedBy) && r.lists(own.Responses, c.RespondedBy) && standing[c.Server] &&
+	return r.lists(s.User, roster, c.ConfirmedBy) && r.lists(s.User, own.Responses, c.RespondedBy) && standing[c.Server] &&
 		(c.Regrouped == nil || *c.Regrouped == regrouped) && (c.MaxSent == 0 || s.Counters.Sent <= uint64(c.MaxSent)) &&
 		(c.Of == "" || r.showsOnce(ctx, c, agent, s))
 }
@@ -83,11 +83,11 @@ func ownPhase(own *api.OwnAlert) ([]api.Confirmation, *api.ServerDelivery) {
 
 func accepted(d *api.ServerDelivery) bool { return d != nil && d.State == api.DecisionAccepted }
 
-func (r *run) lists(roster []api.Confirmation, devices []scenario.Name) bool {
-	if len(roster) < len(devices) {
+func (r *run) lists(self announce.UserID, roster []api.Confirmation, devices []scenario.Name) bool {
+	if len(roster)+1 < len(devices) {
 		return false
 	}
-	listed := make(map[announce.UserID]bool, len(roster))
+	listed := map[announce.UserID]bool{self: true}
 	for _, entry := range roster {
 		listed[entry.User] = true
 	}

@@ -16,7 +16,7 @@ import (
 const partnerPatience = 10 * time.Second
 
 func (r *run) take(ctx context.Context, step scenario.Step) error {
-	if r.began.IsZero() && step.Verb != scenario.Expect {
+	if r.began.IsZero() && (step.Verb != scenario.Expect || step.At > 0) {
 		r.began = time.Now()
 	}
 	r.await(ctx, r.began.Add(step.At), "the next step", nil)
@@ -105,7 +105,9 @@ func (r *run) act(ctx context.Context, step scenario.Step, name scenario.Name) e
 			r.alerts = append(r.alerts, &alert{step: step, raised: result.Alert.RaisedAt, told: make(map[string]bool)})
 		}
 	case scenario.Cancel:
-		result, err = agent.Cancel(ctx, api.CancelRequest{})
+		if result, err = agent.Cancel(ctx, api.CancelRequest{}); err == nil && !result.Changed {
+			err = errors.New("it has no alert to cancel")
+		}
 	case scenario.Respond:
 		_, err = agent.Respond(ctx, api.RespondRequest{User: string(r.userID(step.Others[0]))})
 	case scenario.Move:

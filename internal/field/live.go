@@ -61,7 +61,14 @@ func (s *Station) Drill(ctx context.Context, d Drill) (debrief.Result, error) {
 	survey, err := s.Ping(census, Pings{d.Group, censusInterval, censusPings, func() *api.Location { return nil }, func(alert RealAlert) {
 		r.real = &alert
 		stop()
-	}}, func(Round) error { return nil })
+	}}, func(round Round) error {
+		if i := slices.IndexFunc(round.Answers, func(a Answer) bool { return a.Busy }); i >= 0 {
+			return fmt.Errorf("%s has a REAL ALERT in view, so no exercise is started", round.Answers[i].User)
+		}
+		// After a drill that was killed, an open group would take this one for its repeat.
+		s.send(announce.Message{Type: announce.ExerciseCancel, Group: d.Group.ID, Originator: s.device.User.ID, Sender: s.device.User.ID})
+		return nil
+	})
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return debrief.Result{}, err
 	}
@@ -75,6 +82,10 @@ func (s *Station) Drill(ctx context.Context, d Drill) (debrief.Result, error) {
 		r.listener(user)
 	}
 	d.Narrate(-1, fmt.Sprintf("%s in range, and %d expected", display.Count(survey.InRange(), "agent"), len(r.listeners)))
+
+	if survey.InRange() == 0 {
+		d.Narrate(-1, nobodyRemedy)
+	}
 
 	var seed [32]byte
 	_, _ = crand.Read(seed[:]) // It never fails.

@@ -46,6 +46,8 @@ type Answer struct {
 	RoundTrip float64         `json:"round_trip_ms"`
 	// Gateways counts those that it came through.
 	Gateways int `json:"gateways"`
+	// Busy means that it has a real alert in view.
+	Busy bool `json:"busy"`
 }
 
 // Survey sums up the rounds.
@@ -134,7 +136,7 @@ func (s *Station) pingOnce(ctx context.Context, p Pings, round *Round, alarms ma
 			}
 			user := announce.UserID(v.Sender)
 			if _, again := answers[user.Canonical()]; !again && len(answers) < emergency.MaxRoster {
-				answers[user.Canonical()] = Answer{user, debrief.Milliseconds(time.Since(round.Time)), int(d.Hops)}
+				answers[user.Canonical()] = Answer{user, debrief.Milliseconds(time.Since(round.Time)), int(d.Hops), v.Busy}
 			}
 		})
 	}
@@ -155,6 +157,8 @@ func (r Round) Print(p *display.Printer) {
 	}
 	p.Linef(style, "%s  ping %d: %s", r.Time.Format(time.TimeOnly), r.Number, text)
 }
+
+const nobodyRemedy = `If one is running near by, compare "mcue check" on both: the group's ID, address and key must be the same, and the users must differ.`
 
 // Print writes a table.
 func (s Survey) Print(p *display.Printer) {
@@ -178,4 +182,7 @@ func (s Survey) Print(p *display.Printer) {
 	}
 	p.Blank()
 	p.Linef(display.Plain, "%s in range on %s. Only mcue answers a ping.", display.Count(s.InRange(), "agent"), s.Group)
+	if s.InRange() == 0 {
+		p.Linef(display.Caution, "%s", nobodyRemedy)
+	}
 }

@@ -112,10 +112,9 @@ func (s *Station) read(d prose.Datagram, on *groupcfg.Group) (*announce.View, *R
 			return nil, &RealAlert{alert.Originator, alert.Group}
 		}
 		switch {
-		case err != nil:
-		case v.Type == announce.Alert:
-			return nil, &RealAlert{announce.UserID(v.Originator), ch.group.ID}
-		case ch.group.ID == on.ID && v.Type.Test() && announce.UserID(v.Originator).Canonical() == s.device.User.ID.Canonical() &&
+		case v != nil && v.Type == announce.Alert: // It may be for a regroup, which has another group's address.
+			return nil, &RealAlert{announce.UserID(v.Originator), announce.GroupID(v.Group)}
+		case err == nil && ch.group.ID == on.ID && v.Type.Test() && announce.UserID(v.Originator).Canonical() == s.device.User.ID.Canonical() &&
 			(on.Security() == emergency.Open || !v.Stamp.IsZero()):
 			return v, nil
 		}

@@ -2,10 +2,11 @@
 package hooks
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"os/exec"
 	"reflect"
 	"slices"
@@ -161,24 +162,42 @@ func run(ctx context.Context, hook groupcfg.Hook, input Input) error {
 	}
 	ctx, stop := context.WithTimeout(ctx, hook.Timeout)
 	defer stop()
-	var output head
+	// With files for its input and output, what the program leaves running is neither waited for nor cut off.
+	stdin, feed, err := os.Pipe()
+	if err != nil {
+		return err
+	}
+	defer stdin.Close()
+	go func() {
+		defer feed.Close()
+		_, _ = feed.Write(data) // The program need not read it.
+	}()
+	drain, stderr, err := os.Pipe()
+	if err != nil {
+		return err
+	}
+	said := make(chan []byte, 1)
+	go func() {
+		defer drain.Close()
+		head, _ := io.ReadAll(io.LimitReader(drain, maxOutput))
+		said <- head
+		_, _ = io.Copy(io.Discard, drain)
+	}()
+
 	cmd := exec.CommandContext(ctx, hook.Run[0], hook.Run[1:]...)
-	cmd.Stdin, cmd.Stderr, cmd.WaitDelay = bytes.NewReader(data), &output, 100*time.Millisecond
+	cmd.Stdin, cmd.Stderr = stdin, stderr
 	killWithChildren(cmd)
-	switch err := cmd.Run(); {
-	case err == nil || errors.Is(err, exec.ErrWaitDelay): // It has left something running, which is its right.
+	err = cmd.Run()
+	switch _ = stderr.Close(); {
+	case err == nil:
 		return nil
 	case ctx.Err() != nil:
 		return fmt.Errorf("the hook %s was killed at its limit of %v", hook.Run[0], hook.Timeout)
-	default:
-		return fmt.Errorf("the hook %s failed: %s", hook.Run[0], strings.Trim(err.Error()+"; "+string(output), "; \n"))
 	}
-}
-
-// head keeps the first of what is written to it.
-type head []byte
-
-func (h *head) Write(data []byte) (int, error) {
-	*h = append(*h, data[:min(len(data), maxOutput-len(*h))]...)
-	return len(data), nil
+	select {
+	case head := <-said:
+		err = errors.New(strings.Trim(err.Error()+"; "+string(head), "; \n"))
+	case <-time.After(time.Second):
+	}
+	return fmt.Errorf("the hook %s failed: %w", hook.Run[0], err)
 }

@@ -5,6 +5,7 @@ package hooks
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -96,4 +97,11 @@ func TestAFloodIsBoundedAndPushesOutNothingThatMatters(t *testing.T) {
 	if inputs := inputsIn(t, file); last == nil || !strings.Contains(last.Error(), "dropped") || len(inputs) != 1+maxQueued || !inputs[1].Own || !inputs[2].Verified {
 		t.Errorf("%v, after %d runs", last, len(inputs))
 	}
+}
+
+func TestWhatAHookLeavesRunningGoesOn(t *testing.T) {
+	r, file, results := start(t, `(while ! [ -e "$0" ]; do sleep 0.02; done; echo a log line >&2; echo alive > "$0") &`, groupcfg.Hook{On: []groupcfg.Trigger{"alert"}})
+	r.Notify(t.Context(), api.Event{Type: api.EventRaised})
+	testenv.Must(t, errors.Join(<-results, os.WriteFile(file, nil, 0o600)))
+	testenv.Eventually(t, "it has outlived its log line", func() bool { return testenv.ReadFile(t, file) != "" })
 }

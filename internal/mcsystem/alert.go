@@ -49,6 +49,10 @@ type Alert struct {
 	Unverified bool             `cbor:"17,keyasint,omitzero"`
 	Lost       bool             `cbor:"18,keyasint,omitzero"`
 	Leased     bool             `cbor:"19,keyasint,omitzero"`
+	// Unsealed means that only a gateway vouches for it, and heard it on an open group. A sealed regroup must not show it as verified.
+	Unsealed bool `cbor:"20,keyasint,omitzero"`
+	// heardAt is when a gateway last heard it.
+	heardAt time.Time
 
 	// endedThrough is the gateway that relayed its cancel, if one did.
 	endedThrough ClientKey
@@ -251,7 +255,7 @@ func (s *System) notify(c *Client, alert *Alert) bool {
 
 func notification(alert *Alert, name announce.GroupID) mcxml.Body {
 	body := mcxml.Body{Info: &mcxml.Info{CallingUser: alert.User, CallingGroup: name, Alert: mcxml.FlagOf(alert.Active)}}
-	body.Info.Extension = mcxml.Extension{AirID: alert.AirID, Unverified: alert.Unverified}
+	body.Info.Extension = mcxml.Extension{AirID: alert.AirID, Unverified: alert.Unverified || alert.Unsealed}
 	switch {
 	case alert.Active:
 		body.Info.Leased, body.Info.Lost = !alert.heldDirectly(), alert.Lost

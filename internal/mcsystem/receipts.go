@@ -16,8 +16,8 @@ import (
 const (
 	// reportDelay gathers acknowledgements into one receipt.
 	reportDelay = 100 * time.Millisecond
-	// cancelMemory is how long partners' and gateways' acknowledgements of a cancel are still passed on.
-	cancelMemory = 30 * time.Second
+	// cancelMemory is how long partners' and gateways' acknowledgements of a cancel are still passed on. It outlasts a gateway's lease.
+	cancelMemory = emergency.MaxTFE1
 )
 
 // Receipt stands for one notification: of an alert, of a regroup, of its removal or, with none of those, of entering an alert area.

@@ -23,6 +23,8 @@ const (
 	maxStrangers = 256
 	// cancelShadow is how long after a cancel another gateway's word of the alert is taken for an older one.
 	cancelShadow = time.Second
+	// transit is how much later than its age says a gateway may have seemed to hear something.
+	transit = 250 * time.Millisecond
 )
 
 func (s *System) relayed(u *user, c *Client, info *mcxml.Info, at *announce.Location, reply Reply) {
@@ -36,6 +38,9 @@ func (s *System) relayed(u *user, c *Client, info *mcxml.Info, at *announce.Loca
 			verdict.Body = extension(mcxml.Extension{RelayTaken: true})
 		}
 		reply(verdict)
+	}
+	if g != nil && info.AirID == 0 && (len(g.Keys) > 0 || s.fleet.NeedsKey(g.ID)) { // A gateway that lacks the key does not know.
+		info.Unverified = true
 	}
 	switch {
 	case !u.Rights.Has(groupcfg.RightRelay) && slices.ContainsFunc(speaksFor, func(id announce.UserID) bool { return id.Canonical() != u.key }):
@@ -80,7 +85,8 @@ func (s *System) admitRelayed(u *user, c *Client, g *group, key AlertKey, info *
 		return verdict
 	case held != nil && held.Active && !held.Unverified && info.Unverified:
 		return forbidden("the user having an alert that is verified")
-	case cancelled != nil && !cancelled.Active && cancelled.endedThrough != c.Key && s.now.Sub(cancelled.began) < cancelShadow:
+	case cancelled != nil && !cancelled.Active && cancelled.endedThrough != c.Key &&
+		s.now.Sub(cancelled.began) < max(cancelShadow, info.Relayed.Age+transit):
 		return mcxml.Verdict{Status: 480}
 	case (held == nil || !held.Active) && s.users[key.User] == nil && !s.makeRoomForStranger():
 		return forbidden("the limit of 256 relayed alerts of unknown users")
@@ -95,7 +101,7 @@ func (s *System) relayedAlert(u *user, c *Client, g *group, info *mcxml.Info, at
 		return
 	}
 	alert := g.record(key.User)
-	fresh := !alert.Active || (alert.Unverified && !info.Unverified) || (info.AirID != 0 && info.AirID != alert.AirID && !alert.heldDirectly())
+	fresh := !alert.Active || (alert.Unverified && info.AirID != 0) || (info.AirID != 0 && info.AirID != alert.AirID && !alert.heldDirectly())
 	news := fresh || alert.Lost || (at != nil && moved(alert.Position, at))
 	if fresh {
 		s.openRelayed(alert, info)
@@ -103,6 +109,9 @@ func (s *System) relayedAlert(u *user, c *Client, g *group, info *mcxml.Info, at
 	if alert.Relays[c.Key].IsZero() {
 		s.reportAgain(alert)
 		s.effects.Alerts = append(s.effects.Alerts, key)
+	}
+	if heard := s.now.Add(-info.Relayed.Age); heard.After(alert.heardAt) {
+		alert.heardAt = heard
 	}
 	alert.Relays[c.Key] = s.now.Add(min(info.Relayed.Lease, emergency.MaxTFE1))
 	s.nextLapse = deadline.Earliest(s.nextLapse, alert.Relays[c.Key])
@@ -128,6 +137,7 @@ func (s *System) openRelayed(alert *Alert, info *mcxml.Info) {
 	}
 	alert.From, alert.Alias, alert.Position = "", "", nil
 	s.open(alert, ClientKey{User: alert.Key.User}, info.Extension)
+	alert.Unsealed = info.AirID == 0
 }
 
 // open begins a new raise. Without an ID for the air it keeps the one that it has, or else gets one.
@@ -137,7 +147,7 @@ func (s *System) open(alert *Alert, sender ClientKey, x mcxml.Extension) {
 		clear(alert.Relays)
 	}
 	s.newRound(alert, sender)
-	alert.Active, alert.Lost, alert.Unverified = true, false, x.Unverified
+	alert.Active, alert.Lost, alert.Unverified, alert.Unsealed = true, false, x.Unverified, false
 	alert.ID = mcxml.AlertID(fmt.Sprintf("%x-%x", s.now.UnixMilli(), alert.round))
 	sum := fnv.New64a()
 	_, _ = sum.Write([]byte(alert.ID)) // A hash does not fail.
@@ -176,6 +186,8 @@ func (s *System) relayedCancel(u *user, c *Client, g *group, info *mcxml.Info, r
 		s.spread(alert, reply)
 	case (info.Unverified && !alert.Unverified) || alert.From != "" || len(alert.Raisers) > 1 || (alert.heldDirectly() && info.AirID != alert.AirID):
 		reply(forbidden("the alert being held by the user's own client, or verified"))
+	case (info.AirID != 0 && info.AirID != alert.AirID && !alert.Unsealed) || alert.heardAt.After(s.now.Add(transit-info.Relayed.Age)):
+		reply(mcxml.Acceptance()) // It is an earlier alert's, which a gateway has kept while it had no server.
 	case s.users[alert.Key.User] != nil && !s.users[alert.Key.User].Rights.Has(groupcfg.RightCancel):
 		reply(forbidden("user authorisation"))
 	default:

@@ -197,6 +197,7 @@ func (s *System) partnerRaises(p *partner, info *mcxml.Info, location *mcxml.Loc
 		s.newRound(alert, ClientKey{User: user})
 	}
 	if !repeat || alert.Lost != info.Lost || (at != nil && moved(alert.Position, at)) {
+		alert.Unsealed = false // The partner says so by Unverified.
 		alert.Position, alert.AirID, alert.Unverified, alert.Lost, alert.Leased = at, info.AirID, info.Unverified, info.Lost, info.Leased
 		s.announce(alert)
 		s.spread(alert, nil)

@@ -19,7 +19,9 @@ type Relayed struct {
 	Senders    []announce.UserID
 
 	// Lease is how long the alert may be taken as still heard.
-	Lease  time.Duration
+	Lease time.Duration
+	// Age is how long ago the gateway heard the alert or the cancel, which puts the words of several in order.
+	Age    time.Duration
 	Note   string
 	Serial uint32
 }
@@ -37,7 +39,7 @@ func (r *Relayed) element() *xmltree.Element {
 	}
 	return xmltree.Own.New("relayed",
 		xmltree.Own.Text("originator", string(r.Originator)), xmltree.Own.Text("note", r.Note),
-		ownNumber("lease-ms", uint64(r.Lease.Milliseconds())), ownNumber("serial", uint64(r.Serial)),
+		ownNumber("lease-ms", uint64(r.Lease.Milliseconds())), ownNumber("age-ms", uint64(r.Age.Milliseconds())), ownNumber("serial", uint64(r.Serial)),
 	).With("type", relayedTypes()[r.Type]).Add(textElements(xmltree.Own, "sender", r.Senders)...)
 }
 
@@ -48,7 +50,8 @@ func decodeRelayed(e *xmltree.Element) *Relayed {
 	}
 	r := &Relayed{
 		Originator: announce.UserID(e.First(xmltree.Own, "originator").Text()), Senders: texts[announce.UserID](e.All(xmltree.Own, "sender")),
-		Lease: time.Duration(decodeNumber(e, "lease-ms", 32)) * time.Millisecond, Note: e.First(xmltree.Own, "note").Text(), Serial: uint32(decodeNumber(e, "serial", 32)),
+		Lease: time.Duration(decodeNumber(e, "lease-ms", 32)) * time.Millisecond, Age: time.Duration(decodeNumber(e, "age-ms", 32)) * time.Millisecond,
+		Note: e.First(xmltree.Own, "note").Text(), Serial: uint32(decodeNumber(e, "serial", 32)),
 	}
 	for t, name := range relayedTypes() {
 		if name == e.Attr("type") {

@@ -33,10 +33,11 @@ type Request struct {
 	Answered func(now time.Time, verdict mcxml.Verdict)
 }
 
-// Refusal is the server's, of a relayed alert.
+// Refusal is the server's, of a relayed alert or its cancel.
 type Refusal struct {
-	User    announce.UserID
-	Verdict mcxml.Verdict
+	User     announce.UserID
+	OfCancel bool
+	Verdict  mcxml.Verdict
 }
 
 // Effects is the work that a bridge asks of its caller.

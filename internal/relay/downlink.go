@@ -32,7 +32,9 @@ type downlink struct {
 	open, quashed bool
 	// proxy announces it in its user's name, with all the repeats and roll calls of the user's own machine.
 	proxy *emergency.Machine
-	by    announce.UserID
+	// by has cancelled it at the server, at endedAt. That is zero again once the cancel is announced, or is not to be.
+	by      announce.UserID
+	endedAt time.Time
 
 	unreported map[announce.Type][]announce.UserID
 	reportAt   time.Time
@@ -84,19 +86,33 @@ func (b *Bridge) HearServerAlert(now time.Time, alert ServerAlert) {
 	}
 }
 
-// HearServerCancel has the cancel announced, unless the user is heard here: they then say for themselves how they are.
+// HearServerCancel has the cancel announced, at once if the alert is being announced.
 func (b *Bridge) HearServerCancel(now time.Time, alert ServerAlert, by announce.UserID) {
 	d := b.downlinkOf(now, alert)
 	if d == nil {
 		return
 	}
 	d.open, d.by = false, by
-	if u := b.heardHere(d); d.proxy == nil && !d.quashed && (u == nil || now.Sub(u.heardAt) >= b.config.TFE1) {
-		b.startProxy(now, d, emergency.OwnCancelling)
-	} else if d.proxy != nil {
+	if d.proxy != nil {
 		d.proxy.CancelOnAuthority(now)
 		d.proxy.AnnounceCancel(now)
+	} else if !d.quashed {
+		d.endedAt = now
 	}
+}
+
+// considerCancel leaves it to a user who is heard here to say how they are, and speaks for one who has left.
+func (b *Bridge) considerCancel(now time.Time, d *downlink) {
+	u := b.heardHere(d)
+	switch {
+	case u != nil && (u.heardAt.After(d.endedAt) || now.Sub(u.cancelHeardAt) < b.config.TFE1):
+	case u != nil && now.Sub(u.heardAt) < 2*b.config.TFE2:
+		b.wake(u.heardAt.Add(2 * b.config.TFE2))
+		return
+	default:
+		b.startProxy(now, d, emergency.OwnCancelling)
+	}
+	d.endedAt = time.Time{}
 }
 
 // LoseServer says that the server can no longer tell of cancels on a group, or on any if that is empty. The repeats stop, and no cancel is sent.
@@ -116,11 +132,11 @@ func (b *Bridge) heardHere(d *downlink) (latest *uplink) {
 	return latest
 }
 
-// yield stops announcing for a user who has been heard.
+// yield stops announcing for a user who has been heard. An unsealed cancel from one whose alert never was could be anyone's, and only pauses it.
 func (b *Bridge) yield(u *uplink) {
 	for _, key := range b.family(u.key) {
 		if d := b.down[key]; d != nil && b.heardHere(d) == u {
-			d.proxy, d.quashed = nil, u.cancelled && (u.airID == 0 || u.airID == d.stamp().Alert)
+			d.proxy, d.quashed = nil, u.cancelled && ((u.airID == 0 && u.alerted) || (u.airID != 0 && u.airID == d.stamp().Alert))
 		}
 	}
 }
@@ -155,6 +171,9 @@ func (b *Bridge) advanceDownlink(now time.Time, d *downlink) {
 	if d.proxy != nil && !d.open && d.by == "" {
 		d.proxy = nil
 	}
+	if !d.endedAt.IsZero() {
+		b.considerCancel(now, d)
+	}
 	if d.proxy == nil && d.open && !d.quashed {
 		if at := b.startsAt(now, d); deadline.Due(at, now) {
 			b.startProxy(now, d, emergency.OwnActive)
@@ -182,12 +201,31 @@ func (b *Bridge) drain(now time.Time, d *downlink) {
 			m.Sender = d.by
 		}
 		b.effects.Air = append(b.effects.Air, m)
+		for _, part := range b.partsOf(m.Group, d) {
+			m.Group, m.Service = part.ID, part.Service
+			b.effects.Air = append(b.effects.Air, m)
+		}
 	}
 	for _, e := range effects.Events {
 		if t, isAck := (map[emergency.EventKind]announce.Type{emergency.Acknowledged: announce.AlertAck, emergency.CancelAcknowledged: announce.CancelAck})[e.Kind]; isAck {
 			d.unreported[t], d.reportAt = append(d.unreported[t], e.User), deadline.Earliest(d.reportAt, now.Add(reportDelay))
 		}
 	}
+}
+
+// partsOf returns the gateway's groups in the regroup that an alert came down on, whose members here may have missed the regroup.
+// What is sealed there stays sealed.
+func (b *Bridge) partsOf(id announce.GroupID, d *downlink) (parts []emergency.Group) {
+	whole, _ := b.group(id)
+	for _, r := range b.config.Regroups {
+		for _, part := range r.Groups {
+			g, known := b.group(part)
+			if known && r.ID == whole.ID && id.Canonical() == d.key.group && (d.Unverified || whole.Security != emergency.Sealed || g.Security == emergency.Sealed) {
+				parts = append(parts, g)
+			}
+		}
+	}
+	return parts
 }
 
 func (b *Bridge) report(now time.Time, d *downlink) {
@@ -213,7 +251,11 @@ func (b *Bridge) hearListener(now time.Time, key alertKey, m announce.Message) {
 		switch {
 		case d == nil || d.proxy == nil || (!m.Stamp.IsZero() && m.Stamp != d.stamp()):
 		case m.Type != announce.Answer:
-			d.proxy.Receive(now, m.Group, &announce.View{Type: m.Type, Originator: []byte(m.Originator), Sender: []byte(m.Sender), Stamp: m.Stamp})
+			on := m.Group
+			if !slices.Contains(d.groups(), on) {
+				on = d.Group
+			}
+			d.proxy.Receive(now, on, &announce.View{Type: m.Type, Originator: []byte(m.Originator), Sender: []byte(m.Sender), Stamp: m.Stamp})
 		case d.open && now.Sub(d.answeredAt[sender]) >= noticeGap && len(d.answeredAt) < emergency.MaxRoster: // Only its user's own device may confirm an answer.
 			d.answeredAt[sender] = now
 			b.pass(now, "", d.Group, mcxml.Relayed{Type: announce.Answer, Originator: d.User, Senders: []announce.UserID{m.Sender}, Note: m.Note, Serial: m.Serial})

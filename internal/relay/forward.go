@@ -100,6 +100,7 @@ func (f *Forwarder) Judge(now time.Time, m announce.Message, d prose.Datagram) V
 	case r == nil:
 		r = &route{limiter: rate.NewLimiter(streamPerSecond, streamBurst)}
 		f.routes[key] = r
+	case key.verified && !m.Type.Replayable(): // A second copy would not have opened, whichever way the first came.
 	case by != r.way && by.hops >= r.hops && now.Sub(r.last) < routeHold:
 		return Echo
 	}

@@ -30,6 +30,9 @@ type uplink struct {
 	unverified bool
 	cancelled  bool
 	heardAt    time.Time
+	// alerted means that the alert itself has been heard here, and cancelHeardAt is when a cancel last was.
+	alerted       bool
+	cancelHeardAt time.Time
 
 	// owed means that the server has not been sent the latest word, and phase counts the changes between alert and cancel.
 	owed, busy      bool
@@ -47,6 +50,8 @@ func (b *Bridge) hearOriginator(now time.Time, g emergency.Group, key alertKey, 
 	cancels, unverified := m.Type == announce.Cancel, g.Security != emergency.Open && m.Stamp.IsZero()
 	u := b.up[key]
 	switch {
+	case cancels && m.Sender.Canonical() != key.user: // It would go up as the user's own word.
+		return
 	case u == nil:
 		if u = b.newUplink(now, g, key, unverified); u == nil {
 			return
@@ -59,9 +64,16 @@ func (b *Bridge) hearOriginator(now time.Time, g emergency.Group, key alertKey, 
 	if u.phase == 0 || u.cancelled != cancels || u.unverified != unverified || u.airID != m.Stamp.Alert {
 		u.phase, u.owed, u.retryAt, u.sentAt = u.phase+1, true, time.Time{}, time.Time{}
 		u.taken, u.refused, u.roster, u.noticedAt = false, false, nil, time.Time{}
+		if !cancels { // What was heard before may have been forged.
+			u.position = nil
+			clear(u.answerers)
+		}
 	}
 	u.User, u.cancelled, u.unverified, u.airID, u.heardAt = m.Originator, cancels, unverified, m.Stamp.Alert, now
-	if !cancels {
+	if cancels {
+		u.cancelHeardAt = now
+	} else {
+		u.alerted = true
 		u.Organization, u.owed = m.Organization, u.owed || !u.plain
 		if at, err := announce.DecodeLocation(m.Location); err == nil {
 			u.position = &at
@@ -129,7 +141,7 @@ func (b *Bridge) advanceUplink(now time.Time, u *uplink) {
 }
 
 func (b *Bridge) send(now time.Time, u *uplink) {
-	word := mcxml.Relayed{Type: announce.Alert, Originator: u.User, Lease: b.lease(now, u)}
+	word := mcxml.Relayed{Type: announce.Alert, Originator: u.User, Lease: b.lease(now, u), Age: now.Sub(u.heardAt)}
 	if u.cancelled {
 		word.Type, word.Lease = announce.Cancel, 0
 	}
@@ -152,8 +164,8 @@ func (b *Bridge) send(now time.Time, u *uplink) {
 		case verdict.Passing():
 			u.owed, u.taken, u.retryAt = true, false, now.Add(retryAfterFailure)
 		default:
-			if u.owed, u.taken, u.retryAt = !u.cancelled, false, now.Add(retryAfterRefusal); !u.refused && !u.cancelled {
-				b.effects.Refusals, u.refused = append(b.effects.Refusals, Refusal{u.User, verdict}), true
+			if u.owed, u.taken, u.retryAt = !u.cancelled, false, now.Add(retryAfterRefusal); !u.refused && u.alerted {
+				b.effects.Refusals, u.refused = append(b.effects.Refusals, Refusal{u.User, u.cancelled, verdict}), true
 			}
 		}
 	}

@@ -33,6 +33,7 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		"tfe1: 1s\n" + pair + "- alert: engine":                 "twice tfe2",
 		pair + "- alert: engin":                                 `:3:.*no device "engin".*engine`,
 		pair + "- alarm: engine":                                "nothing to do",
+		pair + "- {expect: x, on: all, confirmed_by: none}":     "no other device",
 		pair + "- wait: 1s":                                     "could not fail",
 		pair + "- {expect: x, on: all}":                         "checks nothing",
 		pair + "- leave: engine\n- alert: engine":               `:4:.*off by now`,

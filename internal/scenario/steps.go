@@ -143,7 +143,7 @@ func (r *reader) claim(step *Step, m strictyaml.Map) {
 	if step.Who = r.devices(m.Get("on").Require("name the devices to look at, or all"), c.Of); len(step.Who) == 0 && m.Get("on").Present() {
 		m.Get("on").Errorf("names no device, so it could not fail")
 	}
-	c.ConfirmedBy, c.RespondedBy = r.devices(m.Get("confirmed_by"), step.Who...), r.devices(m.Get("responded_by"), step.Who...)
+	c.ConfirmedBy, c.RespondedBy = r.roster(m.Get("confirmed_by"), step.Who), r.roster(m.Get("responded_by"), step.Who)
 	if n, claims := m.Get("server"), []string{string(Affiliated), string(Away), string(Accepted)}; n.Present() {
 		c.Server = ServerClaim(claims[n.Choice(claims...)])
 	}
@@ -160,6 +160,16 @@ func (r *reader) claim(step *Step, m strictyaml.Map) {
 	}
 }
 
+// roster reads who must be on the rosters of some devices. None is looked for on its own.
+func (r *reader) roster(n strictyaml.Node, on []Name) []Name {
+	before := r.problems.Count()
+	names := r.devices(n)
+	if n.Present() && r.problems.Count() == before && (len(names) == 0 || (len(names) == 1 && slices.Contains(on, names[0]))) {
+		n.Errorf("names no other device, so it could not fail")
+	}
+	return names
+}
+
 // powerCheck follows which devices are on. One that joins before it does anything else starts off.
 type powerCheck struct {
 	*reader
@@ -167,6 +177,14 @@ type powerCheck struct {
 }
 
 func (p powerCheck) follow(step Step, at strictyaml.Node) {
+	for _, name := range step.Who {
+		if step.Verb != Partition && step.Verb != Loss {
+			break
+		}
+		if host := p.Devices[p.Device(name)].Host; host != "" && !slices.Contains(step.Who, host) {
+			at.Errorf("%s is hosted, and has the links of %s; name that", name, host)
+		}
+	}
 	if step.Verb == Cut || step.Verb == Restore || step.Verb == Partition || step.Verb == Loss || step.Verb == Expect {
 		return
 	}

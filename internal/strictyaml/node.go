@@ -137,7 +137,7 @@ func (n Node) Int(low, high, absent int) int {
 
 // Float returns a finite number, or nil.
 func (n Node) Float() *float64 {
-	return read(n, nil, "a number with a decimal point, such as 48.1173", func(text string) (*float64, bool) {
+	return read(n, nil, "a number with a decimal point and no unit, such as 0.5", func(text string) (*float64, bool) {
 		value, err := strconv.ParseFloat(text, 64)
 		return &value, err == nil && !math.IsNaN(value) && !math.IsInf(value, 0)
 	})

@@ -52,6 +52,9 @@ func (n Node) syntaxError(err error, text string) {
 		message = message[len(match[0]):]
 	}
 	remedy := `check the indentation, and put quotes round text that holds ": " or " #"`
+	if strings.HasPrefix(message, "did not find expected") { // The parser names the line where the block began.
+		message += ", in the block that begins here"
+	}
 	if strings.Contains(text, "\n\t") {
 		remedy = "indent with spaces, not tabs"
 	}

@@ -41,17 +41,24 @@ export function follow(show, lost) {
       if (!document.hidden) await sleep(50); // A crowd's confirmations are drawn together.
     }
   })();
-  (async () => {
+  // A browser has six connections to a host, so only one tab holds a stream, and wakes the others.
+  const name = `events ${location.hash}`, tabs = new BroadcastChannel(name);
+  tabs.onmessage = () => hurry();
+  const stream = async () => {
     for (;; await sleep(pollPeriod)) {
       try {
         const reader = (await fetch("v1/events", {headers: headers()})).body.getReader();
-        while (!(await reader.read()).done) hurry();
+        while (!(await reader.read()).done) {
+          hurry();
+          tabs.postMessage(null);
+        }
       } catch {
         // The poll says so.
       }
       hurry();
     }
-  })();
+  };
+  navigator.locks.request(name, stream);
   document.addEventListener("visibilitychange", () => hurry());
   return () => hurry();
 }

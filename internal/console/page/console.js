@@ -4,7 +4,7 @@ import {follow, Refusal, request} from "./agent.js";
 import {ask, onHold} from "./controls.js";
 import {$, setText} from "./dom.js";
 import {Sounder} from "./sound.js";
-import {headline, keyOf, show, whereabouts} from "./view.js";
+import {headline, keyOf, show, unreadable, whereabouts} from "./view.js";
 import {count, nameOf} from "./words.js";
 
 /** status is the latest. It is out of date while lostSince is set. */
@@ -60,8 +60,9 @@ function causes() {
   if (lostSince) return [[`lost ${lostSince}`, "lost"]];
   const timer = status.countdown ?? status.check_in;
   return [
-    ...status.heard.filter(alert => alert.state === "active" && !alert.response).map(alert => [keyOf(alert), "alert"]),
-    ...status.warnings.filter(({code}) => code === "mcdata-alert").map(({message}) => [message, "alert"]),
+    // One that is lost goes on sounding: to the ear, stopping would be a cancel.
+    ...status.heard.filter(alert => alert.state !== "cancelled" && !alert.response).map(alert => [keyOf(alert) + alert.state, "alert"]),
+    ...unreadable(status).map(message => [message, "alert"]),
     ...timer?.imminent ? [["countdown", "countdown"]] : [],
   ];
 }
@@ -79,6 +80,7 @@ function announce() {
   const own = status.silent ? null : status.alert, timer = status.silent ? null : status.countdown ?? status.check_in;
   const news = [
     ...status.heard.map(alert => [keyOf(alert) + alert.state, `${headline(status, alert)}. ${alert.state === "active" ? whereabouts(status, alert) : ""}`]),
+    ...unreadable(status).map(message => [message, message]),
     ...status.exercises.map(exercise => [`exercise ${exercise.user}`, `Exercise by ${nameOf(exercise)}. It is not an emergency.`]),
     ...own?.state === "active" ? own.responses.map(response => [`coming ${response.user}`, `${nameOf(response)} is coming.`]) : [],
     ...timer?.imminent ? [["countdown", "An alert will be raised soon, unless you say that you are OK."]] : [],
@@ -101,7 +103,7 @@ function showStatus(fresh) {
   });
   // The focus goes to a heading, so that a key that is still held cannot work another button.
   if (focused.hidden) $($("own").hidden || focused.closest("#heard") ? "heard-title" : "own-title").focus({preventScroll: true});
-  const active = status.heard.filter(alert => alert.state === "active").length;
+  const active = status.heard.filter(alert => alert.state !== "cancelled").length + unreadable(status).length;
   document.title = status.emergency && !status.silent ? "EMERGENCY · mcue" : active ? `(${active}) ALERT · mcue` : "mcue";
   announce();
   sound();

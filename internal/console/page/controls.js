@@ -5,47 +5,58 @@ import {$, setText} from "./dom.js";
 const holdTime = 1000; // as in console.css
 
 /**
- * onHold calls held once a button has been down for long enough, by pointer or by key. A screen reader
- * or a switch can only click, and some hands cannot hold a key, so for those it calls clicked.
+ * onHold calls held once a button has been down for long enough, by pointer or by key. For anything shorter
+ * it calls clicked: a screen reader or a switch can only click, and some hands cannot hold.
  */
 export function onHold(button, held, clicked) {
-  let timer = null, lastKey = -Infinity;
-  const release = () => {
-    const early = timer !== null;
+  // down holds the pointers and keys, since a second finger or a fold of a glove must not end the hold.
+  const down = new Set();
+  let timer = null, completed = false;
+  const stop = () => {
     clearTimeout(timer);
-    timer = null;
     button.classList.remove("held");
-    return early;
   };
-  const press = () => {
+  const press = what => {
+    if (down.add(what).size > 1) return;
+    stop();
+    completed = false;
     button.classList.add("held");
-    timer ??= setTimeout(() => release() && held(), holdTime);
+    timer = setTimeout(() => {
+      stop();
+      down.clear(); // The button may be hidden by the time that it is let go.
+      completed = true;
+      held();
+    }, holdTime);
+  };
+  const release = what => {
+    const last = down.delete(what) && down.size === 0;
+    if (last) stop();
+    return last;
   };
   const isKey = event => event.key === " " || event.key === "Enter";
 
-  let byPointer = false;
   button.addEventListener("pointerdown", event => {
     if (event.button !== 0) return;
-    byPointer = event.width > 0; // Some screen readers make up a pointer of no size.
-    button.setPointerCapture(event.pointerId); // A finger in a glove wanders.
-    press();
+    if (event.isPrimary) down.clear();
+    press(event.pointerId);
+    if (event.isTrusted) button.setPointerCapture(event.pointerId); // A finger in a glove wanders.
   });
-  for (const name of ["pointerup", "pointercancel", "blur"]) button.addEventListener(name, release);
+  for (const name of ["pointerup", "pointercancel"]) button.addEventListener(name, event => release(event.pointerId));
+  button.addEventListener("blur", () => release("key"));
   button.addEventListener("contextmenu", event => event.preventDefault());
   button.addEventListener("keydown", event => {
     if (!isKey(event)) return;
     event.preventDefault();
-    if (!event.repeat) press();
+    if (!event.repeat) press("key");
   });
   button.addEventListener("keyup", event => {
     if (!isKey(event)) return;
     event.preventDefault();
-    lastKey = event.timeStamp;
-    if (release()) clicked();
+    if (release("key")) clicked();
   });
   button.addEventListener("click", event => {
-    if ((!byPointer || event.detail === 0) && event.timeStamp - lastKey > 100) clicked();
-    byPointer = false;
+    if (down.size === 0 && (!completed || event.detail === 0)) clicked();
+    completed = false;
   });
 }
 

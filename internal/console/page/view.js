@@ -11,6 +11,9 @@ export const keyOf = alert => JSON.stringify([alert.user, alert.group, alert.ver
 export const headline = (status, alert) =>
   `${{active: "ALERT", lost: "LOST", cancelled: "Cancelled"}[alert.state]}: ${nameOf(alert)}${unverified(status, alert.group, alert.verified)}`;
 
+/** unreadable returns the warnings that are someone's emergency, in a format that the agent cannot follow. */
+export const unreadable = status => status.warnings.filter(({code}) => code === "mcdata-alert").map(({message}) => message);
+
 export function whereabouts(status, alert) {
   if (!alert.location) return "Position unknown";
   return status.location ? direction(status.location, alert.location) : coordinates(status, alert.location);
@@ -96,8 +99,9 @@ function showHeard(status, alerts, actions) {
     dismiss.onclick = () => actions.dismiss(alert.user);
   });
   setLines($("exercises"), status.exercises.map(exercise => [`EXERCISE by ${nameOf(exercise)} on ${groupName(status, exercise.group)}. It is not an emergency.`]));
+  setLines($("unreadable"), unreadable(status).map(message => [message]));
   const unshown = status.heard.length - alerts.length;
-  setText($("heard-note"), unshown ? `And ${unshown} more.` : alerts.length ? "" : "None.");
+  setText($("heard-note"), unshown ? `And ${unshown} more.` : alerts.length || unreadable(status).length ? "" : "None.");
 }
 
 function age(status, alert) {
@@ -121,7 +125,8 @@ function showLinks(status) {
     ...status.interfaces.map(link => [`Interface ${link.name}: ${link.state}`, link.state === "ready" ? "" : "failed"]),
   ]);
   // These would give a silent alert away.
-  const warnings = status.warnings.filter(({code}) => !status.silent || !["alert-refused", "false-cancel", "send-failed"].includes(code));
+  const telltale = ["alert-refused", "false-cancel", "send-failed"];
+  const warnings = status.warnings.filter(({code}) => code !== "mcdata-alert" && !(status.silent && telltale.includes(code)));
   $("warnings-section").hidden = !warnings.length;
   setLines($("warnings"), warnings.map(warning => [warning.message]));
 }
