@@ -23,8 +23,8 @@ func (r Result) table() ([]byte, error) {
 	for _, l := range r.Listeners {
 		alert := r.Alerts[l.Alert-1]
 		line := []string{r.Scenario, strconv.Itoa(l.Alert), alert.By, alert.Group, l.Name, map[bool]string{true: "yes", false: "no"}[l.Missed]}
-		for i, text := range line {
-			line[i] = plaintext.Cell(text)
+		for i, cell := range line {
+			line[i] = plaintext.Cell(cell)
 		}
 		for _, ms := range []*float64{l.Heard, l.Acknowledged, l.CancelHeard, l.CancelAcknowledged} {
 			if line = append(line, ""); ms != nil {

@@ -28,16 +28,16 @@ func (r Result) Verdict() string {
 			due++
 		}
 	}
-	text := fmt.Sprintf("%s: of %s, %d heard the alert and %d confirmed it", word, listeners, r.Heard, r.Acknowledged)
+	verdict := fmt.Sprintf("%s: of %s, %d heard the alert and %d confirmed it", word, listeners, r.Heard, r.Acknowledged)
 	switch {
 	case len(r.Listeners) == 0:
 		return word + ": there were no listeners."
 	case due == 0:
-		return text + "."
+		return verdict + "."
 	case due < len(r.Listeners):
-		return fmt.Sprintf("%s; of the %d whose alert was cancelled, %d heard that and %d confirmed it.", text, due, r.CancelHeard, r.CancelAcknowledged)
+		return fmt.Sprintf("%s; of the %d whose alert was cancelled, %d heard that and %d confirmed it.", verdict, due, r.CancelHeard, r.CancelAcknowledged)
 	}
-	return fmt.Sprintf("%s; %d heard the cancel and %d confirmed it.", text, r.CancelHeard, r.CancelAcknowledged)
+	return fmt.Sprintf("%s; %d heard the cancel and %d confirmed it.", verdict, r.CancelHeard, r.CancelAcknowledged)
 }
 
 // cells returns a listener's four times in words.
@@ -89,8 +89,16 @@ func (r Result) Print(p *display.Printer) {
 		if check.Held {
 			p.Linef(display.Plain, "yes  %s", check.Claim)
 		} else {
-			p.Linef(display.Alarm, "NO   %s", strings.TrimSuffix(check.Claim+"; this failed on "+strings.Join(check.FailedOn[:min(len(check.FailedOn), shown)], ", "), "; this failed on "))
+			p.Linef(display.Alarm, "NO   %s", check.failure(shown))
 		}
 	}
 	p.Linef(map[bool]display.Style{true: display.Good, false: display.Alarm}[r.Passed], "%s", r.Verdict())
+}
+
+// failure names the first few devices that a claim did not hold on.
+func (c Check) failure(most int) string {
+	if len(c.FailedOn) == 0 {
+		return c.Claim
+	}
+	return c.Claim + "; this failed on " + strings.Join(c.FailedOn[:min(len(c.FailedOn), most)], ", ")
 }

@@ -3,9 +3,11 @@ package dissect_test
 import (
 	"bytes"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -17,6 +19,7 @@ import (
 	"github.com/mcue/mcue/internal/display"
 	"github.com/mcue/mcue/internal/dissect"
 	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/prose"
 )
 
 const alertHex = "11 0007 7369703a674078 0007 7369703a614078 0003 4f7267"
@@ -194,9 +197,61 @@ func FuzzRead(f *testing.F) {
 	f.Fuzz(func(t *testing.T, input []byte) {
 		entries, _, _ := read(input)
 		for _, e := range entries {
-			if e.Message == "" || (e.Error != "") != (e.Octet > 0) || e.Octet > e.Length+1 {
+			if _, err := json.Marshal(e); err != nil || e.Message == "" || (e.Error != "") != (e.Octet > 0) || e.Octet > e.Length+1 {
 				t.Errorf("%+v", e)
 			}
 		}
 	})
+}
+
+func TestWhatIsRecordedIsReadByGopacketAndByUs(t *testing.T) {
+	for _, ends := range [][2]string{{"198.18.0.1:40000", "239.0.0.1:8809"}, {"[fe80::1]:40000", "[ff12::8000:1]:8809"}} {
+		d := prose.Datagram{
+			From: netip.MustParseAddrPort(ends[0]), To: netip.MustParseAddrPort(ends[1]), Interface: "wlan0", Arrived: time.Unix(1e9, 123456000), Payload: octets(t, alertHex+"80"),
+		}
+		var file bytes.Buffer
+		recorder, err := dissect.NewRecorder(&file, []string{"e0", "wlan0"})
+		testenv.Must(t, errors.Join(err, recorder.Record(d)))
+		entries, _, err := read(file.Bytes())
+		if e := entries[0]; err != nil || e.From != d.From || e.To != d.To || e.Interface != "wlan0" || !e.Time.Equal(d.Arrived) || e.Length != len(d.Payload) {
+			t.Errorf("%v: %+v", err, e)
+		}
+
+		theirs, err := pcapgo.NewNgReader(&file, pcapgo.DefaultNgReaderOptions)
+		testenv.Must(t, err)
+		data, info, err := theirs.ReadPacketData()
+		testenv.Must(t, err)
+		packet := gopacket.NewPacket(data, theirs.LinkType(), gopacket.Default)
+		udp, _ := packet.TransportLayer().(*layers.UDP)
+		testenv.Must(t, udp.SetNetworkLayerForChecksum(packet.NetworkLayer()))
+		if err, mismatches := packet.VerifyChecksums(); err != nil || len(mismatches) > 0 || !bytes.Equal(udp.Payload, d.Payload) || !info.Timestamp.Equal(d.Arrived) {
+			t.Errorf("%v: %v: %v", err, mismatches, packet)
+		}
+	}
+}
+
+func TestOddPacketsAndBlocks(t *testing.T) {
+	const (
+		v6      = "60000000 0030 %s ff fe800000000000000000000000000001 ff120000000000000000000080000001"
+		udp     = "9c40 2269 0020 0000" + alertHex
+		section = "0a0d0d0a 0000001c 1a2b3c4d 00010000 ffffffffffffffff 0000001c 00000001 00000014 0065 0000 00000000 00000014"
+		v4      = "45000034 00000000 ff11 0000 c6120001 ef000001" + udp
+	)
+	for name, digits := range map[string]string{
+		"IPv4 options, and padding": "01005e000001 020000000001 9100 0001 0800 46000038 00000000 ff11 0000 c6120001 ef000001 94040000" + udp + "000000",
+		"IPv6 extensions":           fmt.Sprintf(v6, "00") + "2c00 000000000000 1100 0001 00000001" + udp,
+		"big-endian pcap":           "a1b2c3d4 00020004 00000000 00000000 0000ffff 00000065 00000001 00000002 00000034 00000034" + v4,
+		"a simple block":            section + "00000bad 0000000c 0000000c 00000003 00000044 00000034" + v4 + "00000044",
+	} {
+		input := octets(t, digits)
+		if strings.HasPrefix(name, "IP") {
+			input = []byte(digits)
+		}
+		if entries, _, err := read(input); err != nil || len(entries) != 1 || entries[0].Organization != "Org" || entries[0].Remark != "" {
+			t.Errorf("%s: %v: %+v", name, err, entries)
+		}
+	}
+	if _, _, err := read(octets(t, section+"00000006 00000020 00000007 00000000 00000000 00000000 00000000 00000020")); err == nil {
+		t.Error("a frame of an unknown interface was taken")
+	}
 }

@@ -1,57 +1,76 @@
 package dissect
 
 import (
-	"errors"
+	"cmp"
+	"encoding/binary"
 	"io"
+	"math"
 	"slices"
-
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/mcue/mcue/prose"
 )
 
 // Recorder writes pcapng. A socket shows no headers, so IP and UDP are made up from the addresses and ports; the TTL is not the real one.
 type Recorder struct {
-	file       *pcapgo.NgWriter
+	out        io.Writer
 	interfaces []string
 }
 
-// NewRecorder needs at least one interface.
+// words writes each as 32 bits. The whole file is big-endian, as the packets are.
+func words(values ...uint32) (data []byte) {
+	for _, value := range values {
+		data = binary.BigEndian.AppendUint32(data, value)
+	}
+	return data
+}
+
+func padded(data []byte) []byte { return slices.Concat(data, make([]byte, -len(data)&3)) }
+
+func block(kind uint32, parts ...[]byte) []byte {
+	body := slices.Concat(parts...)
+	length := uint32(len(body) + 12)
+	return slices.Concat(words(kind, length), body, words(length))
+}
+
+// NewRecorder writes the head of the file.
 func NewRecorder(out io.Writer, interfaces []string) (*Recorder, error) {
-	describe := func(name string) pcapgo.NgInterface {
-		return pcapgo.NgInterface{Name: name, LinkType: layers.LinkTypeRaw, TimestampResolution: 9}
+	const version, unknownLength, endOfOptions = 1 << 16, math.MaxUint32, 0
+	head := block(blockSection, words(byteOrderMagic, version, unknownLength, unknownLength))
+	for _, name := range interfaces {
+		head = append(head, block(blockInterface, words(uint32(linkRaw)<<16, longestFrame, optionName<<16|uint32(len(name))), padded([]byte(name)), words(endOfOptions))...)
 	}
-	file, err := pcapgo.NewNgWriterInterface(out, describe(interfaces[0]), pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "mcue monitor"}})
-	for _, name := range interfaces[1:] {
-		if err == nil {
-			_, err = file.AddInterface(describe(name))
-		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	return &Recorder{file, interfaces}, file.Flush()
+	_, err := out.Write(head)
+	return &Recorder{out, interfaces}, err
 }
 
 // Record leaves the file whole, so that it can be read at any moment.
 func (r *Recorder) Record(d prose.Datagram) error {
+	packet, at := ipPacket(d), uint64(d.Arrived.UnixMicro())
+	index, length := uint32(slices.Index(r.interfaces, d.Interface)), uint32(len(packet))
+	_, err := r.out.Write(block(blockEnhanced, words(index, uint32(at>>32), uint32(at), length, length), padded(packet)))
+	return err
+}
+
+func ipPacket(d prose.Datagram) []byte {
 	const ttl = 255
-	from, to := d.From.Addr().AsSlice(), d.To.Addr().AsSlice()
-	var ip interface {
-		gopacket.NetworkLayer
-		gopacket.SerializableLayer
-	} = &layers.IPv6{Version: 6, HopLimit: ttl, NextHeader: layers.IPProtocolUDP, SrcIP: from, DstIP: to}
-	if d.To.Addr().Is4() {
-		ip = &layers.IPv4{Version: 4, TTL: ttl, Protocol: layers.IPProtocolUDP, SrcIP: from, DstIP: to}
+	addresses, length := slices.Concat(d.From.Addr().AsSlice(), d.To.Addr().AsSlice()), uint32(udpHeader+len(d.Payload))
+	udp := slices.Concat(words(uint32(d.From.Port())<<16|uint32(d.To.Port()), length<<16), d.Payload)
+	// RFC 768: zero would mean that there is none.
+	binary.BigEndian.PutUint16(udp[6:], cmp.Or(checksum(slices.Concat(addresses, words(length, protocolUDP), udp)), math.MaxUint16))
+	if d.To.Addr().Is6() {
+		return slices.Concat(words(6<<28, length<<16|protocolUDP<<8|ttl), addresses, udp)
 	}
-	udp, packet := &layers.UDP{SrcPort: layers.UDPPort(d.From.Port()), DstPort: layers.UDPPort(d.To.Port())}, gopacket.NewSerializeBuffer()
-	if err := errors.Join(udp.SetNetworkLayerForChecksum(ip),
-		gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ip, udp, gopacket.Payload(d.Payload))); err != nil {
-		return err
+	header := slices.Concat(words(0x45<<24|(ipv4Header+length), 0, ttl<<24|protocolUDP<<16), addresses)
+	binary.BigEndian.PutUint16(header[10:], checksum(header))
+	return append(header, udp...)
+}
+
+// checksum is that of RFC 1071.
+func checksum(data []byte) uint16 {
+	sum := 0
+	for pair := range slices.Chunk(padded(data), 2) {
+		sum += be16(pair)
+		sum = sum&0xffff + sum>>16
 	}
-	length := len(packet.Bytes())
-	info := gopacket.CaptureInfo{Timestamp: d.Arrived, CaptureLength: length, Length: length, InterfaceIndex: slices.Index(r.interfaces, d.Interface)}
-	return errors.Join(r.file.WritePacket(info, packet.Bytes()), r.file.Flush())
+	return ^uint16(sum)
 }

@@ -19,6 +19,9 @@ import (
 const (
 	// retryDelay is the wait after a failure that no kernel event will announce the end of, such as a port in use.
 	retryDelay = time.Second
+	// settleDelay is when a link that has come back is reported once more. The kernel gives it a carrier a
+	// moment before it, or the switch, carries traffic, and under the standard timing nothing else would repeat the alert.
+	settleDelay = 100 * time.Millisecond
 	// surveyPeriod is the wait between looks at what the kernel has no events for.
 	surveyPeriod = 20 * time.Second
 )
@@ -147,13 +150,20 @@ func (n *Network) run(ctx context.Context) {
 	case <-ctx.Done():
 		return
 	}
-	for joined := time.Now(); ; {
+	var settling []netip.Addr
+	var settled time.Time
+	for joined, replanned := time.Now(), true; ; {
 		if n.plan.Rejoin > 0 && time.Since(joined) >= n.plan.Rejoin {
 			// Only leaving makes the kernel report the memberships again.
 			n.link.Leave()
 			joined = time.Now()
 		}
 		report, failed := n.reconcile(ctx)
+		if len(report.Reconnected) > 0 && !replanned {
+			settling, settled = slices.Compact(slices.SortedFunc(slices.Values(slices.Concat(settling, report.Reconnected)), netip.Addr.Compare)), time.Now().Add(settleDelay)
+		} else if !time.Now().Before(settled) {
+			report.Reconnected, settling = append(report.Reconnected, settling...), nil
+		}
 		select {
 		case n.reports <- report:
 		case <-ctx.Done():
@@ -167,8 +177,12 @@ func (n *Network) run(ctx context.Context) {
 		if n.plan.Rejoin > 0 {
 			wait = min(wait, n.plan.Rejoin-time.Since(joined))
 		}
+		if replanned = false; settling != nil {
+			wait = min(wait, time.Until(settled))
+		}
 		select {
 		case n.plan = <-n.plans:
+			replanned = true
 		case <-n.monitor.Hints():
 		case <-time.After(wait):
 		case <-ctx.Done():
