@@ -87,6 +87,12 @@ func TestConsole(t *testing.T) {
 	page.agree()
 	page.await("Your alert is cancelled")
 	peer.awaitHeard(u, api.Cancelled)
+	time.Sleep(time.Second) // No exercise is joined so soon after a real alert.
+
+	t.Log("An exercise is marked, and makes no sound.")
+	b.stranger()(announce.CompanionPort, encode(t, announce.Message{Type: announce.ExerciseAlert, Originator: markup}))
+	page.await("EXERCISE by " + markup)
+	page.want("nothing sounds", "hush.hidden && tones == 0")
 
 	t.Log("An alert is heard, sounded, plotted and answered.")
 	peer.raise()

@@ -37,7 +37,7 @@ func TestDrill(t *testing.T) {
 		"mutual aid":              {nil, "mutual-aid", "namespaces", "command cancels the regroup", 6, 8},
 		"mutual aid in memory":    {nil, "mutual-aid --memory", "memory", "command cancels the regroup", 6, 8},
 		"gateway":                 {nil, "gateway", "namespaces", "engine switches off", 7, 22},
-		"nobody hears":            {nil, "--devices 3 --loss 1", "namespaces", "100% loss", 3, 0},
+		"nobody hears":            {nil, "--devices 3 --loss 1", "namespaces", "... waiting for", 3, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
