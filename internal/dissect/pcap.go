@@ -57,11 +57,11 @@ func (i captureInterface) frame(ticks uint64, data []byte) frame {
 
 // openCapture returns the function that reads the next frame, or nil if the input is no capture.
 func openCapture(r *bufio.Reader) (func() (frame, error), error) {
-	magic, err := r.Peek(4)
+	magic, _ := r.Peek(4) // An error comes again, when it is read as hex.
+	if len(magic) < 4 {
+		return nil, nil
+	}
 	for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
-		if err != nil {
-			break
-		}
 		file := &captureFile{r: r, order: order}
 		switch kind := order.Uint32(magic); kind {
 		case blockSection:
