@@ -19,8 +19,8 @@ import (
 
 // These tests have SIP software that is not ours on the other side. They show that the SIP is sound, not MCPTT interoperability.
 
-// runPeer starts a program on a host, and returns the function that waits for it to succeed.
-func runPeer(t *testing.T, host *lan.Host, program string, args ...string) (wait func()) {
+// runPeer starts a program on a host, and returns the function that sends it some signals and waits for it to succeed.
+func runPeer(t *testing.T, host *lan.Host, program string, args ...string) (wait func(...os.Signal)) {
 	var output bytes.Buffer
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = t.TempDir(), &output, &output
@@ -33,7 +33,12 @@ func runPeer(t *testing.T, host *lan.Host, program string, args ...string) (wait
 			t.Logf("%s:\n%.6000s\n%.6000s", program, errorLog, &output)
 		}
 	})
-	return func() { testenv.Must(t, finish()) }
+	return func(signals ...os.Signal) {
+		for _, signal := range signals {
+			testenv.Must(t, cmd.Process.Signal(signal))
+		}
+		testenv.Must(t, finish())
+	}
 }
 
 func peerFile(t *testing.T, name string) string {
@@ -42,7 +47,7 @@ func peerFile(t *testing.T, name string) string {
 	return path
 }
 
-func sipp(t *testing.T, host *lan.Host, scenario, options string) (wait func()) {
+func sipp(t *testing.T, host *lan.Host, scenario, options string) (wait func(...os.Signal)) {
 	common := " -t t1 -nostdin -timeout 25 -timeout_error -trace_err -error_file errors -sf " + peerFile(t, scenario)
 	return runPeer(t, host, testenv.Program(t, "sipp"), strings.Fields(options+common)...)
 }
@@ -50,15 +55,16 @@ func sipp(t *testing.T, host *lan.Host, scenario, options string) (wait func()) 
 func TestSIPpAsServer(t *testing.T) {
 	b, host := newBed(t), lantest.NewHost(t)
 	b.plug(host)
-	// Each request is a call: REGISTER, PUBLISH, two SUBSCRIBEs, the alert and the cancel.
-	finished := sipp(t, host, "server.xml", "-i 198.18.0.2 -p 5060 -m 6")
+	finished := sipp(t, host, "server.xml", "-i 198.18.0.2 -p 5060")
 	a := b.start("a", "groups: [{id: 'sip:ops@x'}]\nlocation: {fixed: {lat: 48, lon: 2}}\n"+fmt.Sprintf(
 		"server: {address: 'tcp://198.18.0.2', service_uri: 'sip:mcptt@x', token_file: %q, digest_password_file: %q}",
 		testenv.WriteFiles(t, "token", "t0ken"), testenv.WriteFiles(t, "password", "s3cret")))
 	a.await("hears SIPp's alert", func(s api.Status) bool { return len(s.Heard) == 1 && s.Heard[0].Organization == "Mutual Aid" })
 	a.cli("alert --wait 20s", 0, "Accepted by the server")
-	a.cli("cancel --wait 1s", 4, `REFUSED by the server: function not allowed due to local policy \(403, warning 100\)`)
-	finished()
+	a.cancel()
+	a.await("has its cancel refused", func(s api.Status) bool { return s.Alert.CancelServer.State == api.DecisionRefused })
+	a.cli("status", 0, `REFUSED by the server: function not allowed due to local policy \(403, warning 100\)`)
+	finished(syscall.SIGUSR1) // Each request is a call to SIPp, and the number of keep-alives varies.
 }
 
 func TestSIPpAsClient(t *testing.T) {

@@ -9,6 +9,7 @@
     </action>
   </recv>
   <recv request="SUBSCRIBE" optional="true" next="accept"/>
+  <recv request="OPTIONS" optional="true" next="accept"/>
   <recv request="MESSAGE" optional="true" next="message">
     <action>
       <ereg regexp="^MESSAGE sip:mcptt@x " search_in="msg" check_it="true" assign_to="seen"/>
