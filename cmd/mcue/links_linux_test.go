@@ -264,3 +264,15 @@ func TestLinkLocalAddressIsProbedClaimedAndGivenUp(t *testing.T) {
 	testenv.Must(t, a.Host.AddAddress("e0", lan.Address(50)))
 	a.await("gives way to a routable address", func(s api.Status) bool { return claimed(s) == "" && len(s.Warnings) == 0 })
 }
+
+func TestALinkThatReturnsGetsTheAlertAgainOnceItHasSettled(t *testing.T) {
+	b := newBed(t)
+	a := b.start("a", opsGroup+slowStandard)
+	testenv.Must(t, b.Switch.LinkSetDown(lan.Named(a.port)))
+	a.awaitWarnings("no-carrier")
+	raised := time.Now()
+	a.raise()
+	testenv.Must(t, b.Switch.LinkSetUp(lan.Named(a.port)))
+	a.await("has sent twice", func(s api.Status) bool { return s.Counters.Sent >= 2 })
+	a.wantNoRepeatYet(raised)
+}
