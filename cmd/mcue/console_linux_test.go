@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/chromedp"
+
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/debrief"
@@ -135,6 +137,16 @@ func TestConsole(t *testing.T) {
 	peer.awaitHeard(phone, api.Cancelled)
 	page.open(strings.Replace(phone.consoleAddresses()[0], "#0", "#1", 1))
 	page.await("NOT CONNECTED")
+
+	t.Log("More tabs than a browser has connections to one host all work.")
+	for range 7 {
+		ctx, closeTab := chromedp.NewContext(page.ctx)
+		t.Cleanup(closeTab)
+		testenv.Must(t, chromedp.Do(ctx)) // The tab lives as long as the context of its first action.
+		tab := browser{t, ctx}
+		tab.do(chromedp.Navigate(u.consoleAddresses()[0]))
+		tab.await("YOUR ALERT IS ACTIVE")
+	}
 
 	t.Log("A report keeps text as text too.")
 	report := filepath.Join(t.TempDir(), "report.html")

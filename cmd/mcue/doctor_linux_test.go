@@ -87,7 +87,7 @@ func TestDoctorFindsEachFault(t *testing.T) {
 		"read-only state": {opsGroup, func(_ *bed, u *unit) error {
 			u.t.Cleanup(func() { _ = unix.Unmount(u.StateDir, 0) })
 			return errors.Join(os.Mkdir(u.StateDir, 0o700), unix.Mount("tmpfs", u.StateDir, "tmpfs", unix.MS_RDONLY, ""))
-		}, "state-unwritable", true},
+		}, "state-unwritable", false},
 		"no gpsd": {opsGroup, func(_ *bed, u *unit) error {
 			u.rewrite("interfaces:", "location: {gpsd: '127.0.0.1:2947'}\ninterfaces:")
 			return nil
