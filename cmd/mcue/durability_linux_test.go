@@ -113,9 +113,10 @@ func TestAlertGoesOutWithABadDisk(t *testing.T) {
 }
 
 func TestDiskThatFillsUpStillSavesTheAlert(t *testing.T) {
-	a, disk := newBed(t).prepare(lantest.NewHost(t), "a", opsGroup), t.TempDir()
+	b, disk := newBed(t), t.TempDir()
 	testenv.Must(t, lan.MountScratch(disk, 256<<10))
 	t.Cleanup(func() { _ = syscall.Unmount(disk, syscall.MNT_DETACH) })
+	a := b.prepare(lantest.NewHost(t), "a", opsGroup) // It is killed before its disk is taken away.
 	a.StateDir = disk
 	a.start().Stop()
 	_ = os.WriteFile(filepath.Join(disk, "ballast"), make([]byte, 1<<20), 0o600)
