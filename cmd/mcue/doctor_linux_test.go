@@ -171,9 +171,11 @@ func TestDoctorListensForAQuerier(t *testing.T) {
 	u.run("doctor --querier-wait 200ms", 1, "PROBLEM +IGMP querier e0 +no-querier.*PROBLEM +MLD querier e0 +no-querier")
 
 	testenv.Must(t, errors.Join(b.Switch.Sysctl("ipv6/conf/br0/disable_ipv6", "0"), b.Switch.AddAddress(lan.Bridge, netip.MustParsePrefix("fe80::99/64"))))
-	query := exec.CommandContext(t.Context(), testenv.Program(t, "ip"), strings.Fields(
-		"link set br0 type bridge mcast_startup_query_interval 50 mcast_query_interval 100 mcast_query_response_interval 50 mcast_querier 1")...)
-	testenv.Must(t, errors.Join(b.Switch.Start(query), query.Wait()))
+	// The intervals come first: a querier that starts before they are set times its next query by the default, 31 s.
+	for _, settings := range []string{"mcast_startup_query_interval 50 mcast_query_interval 100 mcast_query_response_interval 50", "mcast_querier 1"} {
+		set := exec.CommandContext(t.Context(), testenv.Program(t, "ip"), strings.Fields("link set br0 type bridge "+settings)...)
+		testenv.Must(t, errors.Join(b.Switch.Start(set), set.Wait()))
+	}
 	u.run("doctor --querier-wait 30s", 0, "fine +IGMP querier e0 .*fine +MLD querier e0 +fe80::")
 }
 
