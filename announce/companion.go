@@ -16,7 +16,9 @@ const (
 	kindMONP
 	// From here on, each kind is a [Type], in the same order.
 	kindRollCall
-	lastKind = kindRollCall + kind(lastType-RollCall)
+	// kindRecord is a MONP message with its record, which the first release skips.
+	kindRecord = kindRollCall + kind(lastType-RollCall) + 1
+	lastKind   = kindRecord
 )
 
 // companion is every companion message, and the content of a sealed frame.
@@ -34,6 +36,8 @@ type companion struct {
 	Serial uint32   `cbor:"8,keyasint,omitzero"`
 	Busy   bool     `cbor:"12,keyasint,omitzero"`
 
+	Record wireRecord `cbor:"13,keyasint,omitzero"`
+
 	Stream  uint64 `cbor:"9,keyasint,omitzero"`
 	Counter uint64 `cbor:"10,keyasint,omitzero"`
 	Stamp   Stamp  `cbor:"11,keyasint,omitzero"`
@@ -48,9 +52,12 @@ func (b *borrowed) UnmarshalBinary(data []byte) error {
 }
 
 func (m Message) companion() companion {
-	c := companion{Version: companionVersion}
+	c := companion{Version: companionVersion, Record: m.Record.wire()}
 	if m.Type.Standard() {
 		c.Kind, c.Body = kindMONP, m.encodeMONP()
+		if m.RecordOnly && m.Type == Alert { // The first release would take it for a sign of life.
+			c.Kind = kindRecord
+		}
 		return c
 	}
 	c.Kind = kindRollCall + kind(m.Type-RollCall)
@@ -103,10 +110,13 @@ func (d *CompanionDecoder) unmarshal(data []byte) error {
 }
 
 func (c *companion) view() (View, error) {
-	if c.Kind < kindRollCall {
+	switch {
+	case c.Kind == kindRecord && c.Record.Alert != 0:
+		return c.standardView()
+	case c.Kind < kindRollCall || c.Kind == kindRecord:
 		return View{}, ErrMalformed
 	}
-	v := View{Type: RollCall + Type(c.Kind-kindRollCall), Group: c.Group, Originator: c.Originator}
+	v := View{Type: RollCall + Type(c.Kind-kindRollCall), Group: c.Group, Originator: c.Originator, Record: c.Record.record()}
 	if v.Serial, v.Busy = c.Serial, c.Busy; v.Type.hasSender() {
 		v.Sender = c.Sender
 	}
@@ -119,5 +129,15 @@ func (c *companion) view() (View, error) {
 	if !isID(v.Group) || !isID(v.Originator) || (v.Type.hasSender() && !isID(v.Sender)) || len(v.Note) > MaxNote {
 		return View{}, ErrMalformed
 	}
+	return v, nil
+}
+
+// standardView reads the MONP message in the body.
+func (c *companion) standardView() (View, error) {
+	v, err := Decode(c.Body)
+	if err != nil {
+		return View{}, err
+	}
+	v.Record = c.Record.record()
 	return v, nil
 }

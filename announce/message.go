@@ -138,6 +138,10 @@ type Message struct {
 	Busy bool
 	// Stamp ties the message to one alert. It travels only inside a sealed frame.
 	Stamp Stamp
+	// Record travels on [CompanionPort], sealed or not. For a standard message see [Message.EncodeRecord].
+	Record Record
+	// RecordOnly keeps a standard message off [Port], where nothing would say how old it is or which alert it means.
+	RecordOnly bool
 }
 
 // View is a received message. Its slices point into the datagram, and are valid only as long as that is.
@@ -154,7 +158,8 @@ type View struct {
 
 	Busy bool
 	// Stamp is zero unless the message came out of a sealed frame.
-	Stamp Stamp
+	Stamp  Stamp
+	Record Record
 }
 
 // Message returns a copy that outlives the datagram.
@@ -163,6 +168,7 @@ func (v *View) Message() Message {
 		Type: v.Type, Service: v.Service, Group: GroupID(v.Group), Originator: UserID(v.Originator), Sender: UserID(v.Sender),
 		Organization: string(v.Organization), Location: bytes.Clone(v.Location),
 		Roll: Roll{v.Roll.Salt, v.Roll.Probes, bytes.Clone(v.Roll.Bits)}, Note: string(v.Note), Serial: v.Serial, Busy: v.Busy, Stamp: v.Stamp,
+		Record: v.Record,
 	}
 }
 

@@ -12,10 +12,17 @@ type Sequence struct {
 // frame: two CBOR maps, nonce, tag, sequence and stamp.
 const maxFraming = 176
 
+// maxRecord bounds what a record adds to that, but for the ID of who cancelled.
+const maxRecord = 96
+
 // Room returns how many bytes of Location or of Roll.Bits m can take, and still
 // fit in a datagram even when sealed.
 func (m Message) Room() int {
-	return MaxDatagram - maxFraming - len(m.Group) - len(m.Originator) - len(m.Sender) - len(m.Organization)
+	room := MaxDatagram - maxFraming - len(m.Group) - len(m.Originator) - len(m.Sender) - len(m.Organization)
+	if !m.Record.IsZero() {
+		room -= maxRecord + len(m.Record.CancelledBy)
+	}
+	return room
 }
 
 // EncodeContent returns the plaintext of a sealed frame that holds m and its stamp.
@@ -43,7 +50,7 @@ func (d *CompanionDecoder) DecodeContent(plaintext []byte) (v View, seq Sequence
 	case c.Stamp.IsZero() || c.Counter == 0:
 		err = ErrMalformed
 	case c.Kind == kindMONP:
-		v, err = Decode(c.Body)
+		v, err = c.standardView()
 	default:
 		v, err = c.view()
 	}

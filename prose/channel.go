@@ -73,39 +73,45 @@ func NewChannel(group Group, ledger *Ledger) (*Channel, error) {
 }
 
 // Encode returns the datagrams for a message: sealed, plain, both, or none if
-// it has no stamp and the group sends nothing plain.
+// it has no stamp and the group sends nothing plain. A plain standard message
+// follows its record, if it has one.
 func (c *Channel) Encode(m announce.Message) ([]Datagram, error) {
-	var datagrams []Datagram
-	add := func(port uint16, payload []byte) {
-		datagrams = append(datagrams, Datagram{To: netip.AddrPortFrom(c.group.Address, port), Payload: payload, Priority: c.group.Priority})
-	}
-
 	sealed := len(c.ciphers) > 0 && !m.Stamp.IsZero()
-	if sealed {
-		content, err := m.EncodeContent(c.ledger.next())
-		if err != nil {
-			return nil, err
-		}
-		payload, err := announce.EncodeSealed(c.ciphers[0].Seal(nil, nil, content, nil))
-		if err != nil {
-			return nil, err
-		}
-		add(announce.CompanionPort, payload)
-	}
-	if len(c.ciphers) > 0 && (!c.group.SendPlain || (sealed && !m.Type.Standard())) {
-		return datagrams, nil
-	}
+	plain := len(c.ciphers) == 0 || c.group.SendPlain
+	standard := m.Type.Standard()
+	// Members without the key need the record of an alert too, but not that of a reply to it.
+	named := !m.Record.IsZero() && (!sealed || m.Type == announce.Alert || m.Type == announce.Cancel)
 
-	payload, err := m.Encode()
-	switch {
-	case err != nil:
-		return nil, err
-	case m.Type.Standard():
-		add(announce.Port, payload)
-	default:
-		add(announce.CompanionPort, payload)
+	var datagrams []Datagram
+	for _, form := range []struct {
+		wanted bool
+		port   uint16
+		encode func() ([]byte, error)
+	}{
+		{sealed, announce.CompanionPort, func() ([]byte, error) { return c.seal(m) }},
+		{plain && standard && named, announce.CompanionPort, m.EncodeRecord},
+		{plain && standard && !m.RecordOnly, announce.Port, m.Encode},
+		{plain && !standard && !sealed, announce.CompanionPort, m.Encode},
+	} {
+		if !form.wanted {
+			continue
+		}
+		payload, err := form.encode()
+		if err != nil {
+			return nil, err
+		}
+		to := netip.AddrPortFrom(c.group.Address, form.port)
+		datagrams = append(datagrams, Datagram{To: to, Payload: payload, Priority: c.group.Priority})
 	}
 	return datagrams, nil
+}
+
+func (c *Channel) seal(m announce.Message) ([]byte, error) {
+	content, err := m.EncodeContent(c.ledger.next())
+	if err != nil {
+		return nil, err
+	}
+	return announce.EncodeSealed(c.ciphers[0].Seal(nil, nil, content, nil))
 }
 
 // Decode returns the message in a datagram, if that was sent to this group's

@@ -33,6 +33,7 @@ const (
 	EventHeardMoved        EventType = "heard-moved"
 	EventHeardCancelled    EventType = "heard-cancelled"
 	EventHeardLost         EventType = "heard-lost"
+	EventHeardReplaced     EventType = "heard-replaced"
 	EventResponding        EventType = "responding"
 	EventResponseDelivered EventType = "response-delivered"
 	EventDismissed         EventType = "dismissed"
@@ -65,6 +66,13 @@ const (
 type Event struct {
 	Time time.Time `json:"time"`
 	Type EventType `json:"type"`
+
+	// ID is that of the alert which the event is about, unless that is anonymous.
+	ID AlertID `json:"id,omitzero"`
+	// CancelledBy is who cancelled that alert.
+	CancelledBy announce.UserID `json:"cancelled_by,omitzero"`
+	// Again means that the alert was lost, and is heard once more. It is no new emergency.
+	Again bool `json:"again,omitzero"`
 
 	User         announce.UserID  `json:"user,omitzero"`
 	Group        announce.GroupID `json:"group,omitzero"`

@@ -333,6 +333,7 @@ components:
       nullable: true
       description: The user's latest alert.
       properties:
+        id: {type: string, description: "Names this alert on every device. It is new at each raise."}
         group: {type: string}
         state: {type: string, enum: [active, cancelling, cancelled]}
         delivery: &delivery
@@ -346,6 +347,7 @@ components:
         cancel_server: *serverDelivery
         raised_at: *time
         cancelled_at: *time
+        cancelled_by: {type: string, description: "Who cancelled it: the user, or someone else."}
         acknowledged_by: &roster {type: array, items: {$ref: "#/components/schemas/Confirmation"}}
         cancel_acknowledged_by: *roster
         responses: *roster
@@ -358,7 +360,9 @@ components:
       properties: {user: {type: string}, name: {type: string}, at: *time, verified: {type: boolean}, note: {type: string}}
     Heard:
       type: object
+      description: One alert. A user has an entry for each that is open. A cancelled one leaves when its user raises another.
       properties:
+        id: {type: string, description: "As in the originator's own status. Absent for an anonymous alert."}
         user: {type: string}
         name: {type: string}
         group: {type: string}
@@ -416,11 +420,14 @@ components:
         type:
           type: string
           enum: [raised, resumed, acknowledged, responded, cancelling, cancel-acknowledged, cancelled,
-                 heard, heard-verified, heard-moved, heard-cancelled, heard-lost, responding, response-delivered, dismissed,
+                 heard, heard-verified, heard-moved, heard-cancelled, heard-lost, heard-replaced, responding, response-delivered, dismissed,
                  server-connected, server-lost, server-accepted, server-cancel-accepted, cancelled-by-other,
                  affiliated, deaffiliated, affiliation-asked, affiliation-ask-expired, group-emergency, group-emergency-ended,
                  relayed, cancel-relayed, countdown, countdown-aborted, checked-in, exercise, exercise-ended, regroup-accepted, regrouped, regroup-ended,
                  area-entered, area-left, warning, warning-cleared, started, reloaded, stopped]
+        id: {type: string, description: "The alert that it is about, unless that is anonymous."}
+        cancelled_by: {type: string, description: Who cancelled that alert.}
+        again: {type: boolean, description: "With heard: the alert was lost, and is heard once more. It is no new emergency."}
         user: {type: string, description: "Who acknowledged or responded, else the user in emergency."}
         group: {type: string}
         organization: {type: string}

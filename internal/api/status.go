@@ -1,6 +1,7 @@
 package api
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/mcue/mcue/announce"
@@ -39,6 +40,17 @@ type Timer struct {
 	Imminent bool `json:"imminent"`
 }
 
+// AlertID names one alert on every device and path. It is empty for an anonymous alert.
+type AlertID string
+
+// DescribeID returns sixteen hexadecimal digits, or nothing for the zero ID.
+func DescribeID(id announce.AlertID) AlertID {
+	if id == 0 {
+		return ""
+	}
+	return AlertID(fmt.Sprintf("%016x", uint64(id)))
+}
+
 // AlertState is the state of an own or a heard alert.
 type AlertState string
 
@@ -64,12 +76,14 @@ const (
 
 // OwnAlert is the user's latest alert.
 type OwnAlert struct {
+	ID                   AlertID          `json:"id"`
 	Group                announce.GroupID `json:"group"`
 	State                AlertState       `json:"state"`
 	Delivery             Delivery         `json:"delivery"`
 	CancelDelivery       Delivery         `json:"cancel_delivery,omitzero"`
 	RaisedAt             time.Time        `json:"raised_at"`
 	CancelledAt          time.Time        `json:"cancelled_at,omitzero"`
+	CancelledBy          announce.UserID  `json:"cancelled_by,omitzero"`
 	AcknowledgedBy       []Confirmation   `json:"acknowledged_by"`
 	CancelAcknowledgedBy []Confirmation   `json:"cancel_acknowledged_by"`
 	Responses            []Confirmation   `json:"responses"`
@@ -97,6 +111,7 @@ type Confirmation struct {
 // Heard is another user's alert.
 type Heard struct {
 	Member
+	ID              AlertID          `json:"id,omitzero"`
 	Group           announce.GroupID `json:"group"`
 	Organization    string           `json:"organization"`
 	State           AlertState       `json:"state"`

@@ -1,0 +1,108 @@
+package announce
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+// Beat rises each time that an originator says that its alert goes on. Nobody else raises it.
+type Beat uint64
+
+// Earlier holds the alerts that a device ended before the present one, newest first, then zeros.
+type Earlier [4]AlertID
+
+// Holds reports whether an alert is among them.
+func (e Earlier) Holds(alert AlertID) bool { return alert != 0 && slices.Contains(e[:], alert) }
+
+// With returns them with one more in front, at the cost of the oldest.
+func (e Earlier) With(alert AlertID) Earlier {
+	if alert == 0 || e.Holds(alert) {
+		return e
+	}
+	longer := Earlier{alert}
+	copy(longer[1:], e[:])
+	return longer
+}
+
+// Record names the alert that a message is about, on an open group as on a sealed one.
+// An ALERT or a CANCEL carries all of it, an inquiry the ID and the beat, and any other message the ID alone.
+// The standard's messages, and those of the first release, have none.
+type Record struct {
+	Alert AlertID
+	// Press is the beat at which the user last pressed the button. A cancel holds the press that it ends.
+	Press Beat
+	Beat  Beat
+	// Age is the time since that beat, or since the cancel. Lasted is the time since the raise.
+	Age, Lasted time.Duration
+	// Lease is how long after a beat the next may take. Zero leaves that to the receiver's TFE1.
+	Lease time.Duration
+	// CancelledBy is set in a cancel that was not the originator's own.
+	CancelledBy UserID
+	Earlier     Earlier
+}
+
+// IsZero reports whether there is no record.
+func (r Record) IsZero() bool { return r.Alert == 0 }
+
+// Alert returns the ID of the alert that v is about, or zero if it does not say.
+func (v *View) Alert() AlertID {
+	if v.Record.IsZero() {
+		return v.Stamp.Alert
+	}
+	return v.Record.Alert
+}
+
+// Alert is like [View.Alert].
+func (m Message) Alert() AlertID {
+	return (&View{Record: m.Record, Stamp: m.Stamp}).Alert()
+}
+
+// wireRecord is a record in a companion message. Its durations are in milliseconds.
+type wireRecord struct {
+	Alert       AlertID  `cbor:"1,keyasint"`
+	Press       Beat     `cbor:"2,keyasint,omitzero"`
+	Beat        Beat     `cbor:"3,keyasint,omitzero"`
+	Age         uint32   `cbor:"4,keyasint,omitzero"`
+	Lasted      uint32   `cbor:"5,keyasint,omitzero"`
+	Lease       uint32   `cbor:"6,keyasint,omitzero"`
+	CancelledBy borrowed `cbor:"7,keyasint,omitzero"`
+	Earlier     Earlier  `cbor:"8,keyasint,omitzero"`
+}
+
+func (r Record) wire() wireRecord {
+	milliseconds := func(d time.Duration) uint32 { return uint32(min(max(d.Milliseconds(), 0), math.MaxUint32)) }
+	w := wireRecord{
+		Alert: r.Alert, Press: r.Press, Beat: r.Beat, Earlier: r.Earlier,
+		Age: milliseconds(r.Age), Lasted: milliseconds(r.Lasted), Lease: milliseconds(r.Lease),
+	}
+	if r.CancelledBy != "" {
+		w.CancelledBy = borrowed(r.CancelledBy)
+	}
+	return w
+}
+
+// record leaves out one that is of no use, since the message is good without it.
+func (w *wireRecord) record() Record {
+	if w.Alert == 0 || len(w.CancelledBy) > MaxText {
+		return Record{}
+	}
+	duration := func(milliseconds uint32) time.Duration { return time.Duration(milliseconds) * time.Millisecond }
+	return Record{
+		Alert: w.Alert, Press: w.Press, Beat: w.Beat, Earlier: w.Earlier, CancelledBy: UserID(w.CancelledBy),
+		Age: duration(w.Age), Lasted: duration(w.Lasted), Lease: duration(w.Lease),
+	}
+}
+
+// EncodeRecord returns the datagram for [CompanionPort] that holds a standard message together with its record.
+func (m Message) EncodeRecord() ([]byte, error) {
+	if err := m.check(); err != nil {
+		return nil, err
+	}
+	if !m.Type.Standard() || m.Record.IsZero() {
+		return nil, ErrMalformed
+	}
+	c := m.companion()
+	c.Kind = kindRecord
+	return withinLimit(c.encode())
+}
