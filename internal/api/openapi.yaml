@@ -348,6 +348,7 @@ components:
         raised_at: *time
         cancelled_at: *time
         cancelled_by: {type: string, description: "Who cancelled it: the user, or someone else."}
+        silent: {type: boolean, description: "It was raised silently. Unlike the status's own field, this stays set after the cancel."}
         acknowledged_by: &roster {type: array, items: {$ref: "#/components/schemas/Confirmation"}}
         cancel_acknowledged_by: *roster
         responses: *roster

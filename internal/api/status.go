@@ -87,6 +87,8 @@ type OwnAlert struct {
 	AcknowledgedBy       []Confirmation   `json:"acknowledged_by"`
 	CancelAcknowledgedBy []Confirmation   `json:"cancel_acknowledged_by"`
 	Responses            []Confirmation   `json:"responses"`
+	// Silent means that it was raised silently. Unlike [Status.Silent], it stays set after the cancel.
+	Silent bool `json:"silent,omitzero"`
 	// Server and CancelServer are nil unless the server is, or is to be, told.
 	Server       *ServerDelivery `json:"server,omitzero"`
 	CancelServer *ServerDelivery `json:"cancel_server,omitzero"`
