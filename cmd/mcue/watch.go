@@ -38,8 +38,7 @@ func watch(ctx context.Context, agent remote, _ []string) error {
 
 	var refreshed time.Time
 	for event := range events {
-		// Distances are from where this device is now.
-		if !agent.json && (event.Type == api.EventReloaded || (event.Location != nil && time.Since(refreshed) > time.Second)) {
+		if !agent.json && needsFreshStatus(event, time.Since(refreshed)) {
 			if fresh, err := agent.Status(ctx); err == nil {
 				status, refreshed = fresh, time.Now()
 			}
@@ -53,5 +52,15 @@ func watch(ctx context.Context, agent remote, _ []string) error {
 		return nil
 	default:
 		return exitError{exitNoAgent, errors.New(`LOST THE AGENT: no more alerts will be shown here; run "mcue status"`)}
+	}
+}
+
+// needsFreshStatus reports whether a status of some age is too old to show an event with.
+func needsFreshStatus(event api.Event, age time.Duration) bool {
+	switch event.Type {
+	case api.EventReloaded, api.EventHeardCancelled: // The groups may have changed, or the user may have another alert open.
+		return true
+	default: // Distances are from where this device is now.
+		return event.Location != nil && age > time.Second
 	}
 }

@@ -9,8 +9,12 @@ import (
 )
 
 // LiveEvent writes an event as it happens. The status gives group names and the own position.
+// For a cancel it must be newer than the event, since it tells whether that user has another alert open.
 func (p *Printer) LiveEvent(e api.Event, s api.Status) {
 	style, text := describe(e, s)
+	if e.Type == api.EventHeardCancelled && s.HasOpenAlert(e.User) {
+		style, text = Caution, text+"; "+anotherOpen
+	}
 	p.Linef(style, "%s  %s", e.Time.Local().Format(time.TimeOnly), text)
 }
 
@@ -18,8 +22,12 @@ func (p *Printer) LiveEvent(e api.Event, s api.Status) {
 func (p *Printer) Journal(events []api.Event, s api.Status) {
 	s.Location = nil
 	rows := make([]Row, len(events))
+	several := usersWithSeveralAlerts(events)
 	for i, e := range events {
 		style, text := describe(e, s)
+		if several[e.User.Canonical()] && isAboutHeard(e) {
+			text += tag(e.ID)
+		}
 		rows[i] = Row{style, []string{e.Time.Local().Format(time.DateTime), ago(e.Time, s.Time), text}}
 	}
 	p.Table("", rows)
@@ -32,30 +40,19 @@ func describe(e api.Event, s api.Status) (Style, string) {
 	case api.EventRaised:
 		return Alarm, "EMERGENCY: you raised an alert on " + group
 	case api.EventResumed:
+		if e.Message != "" {
+			return Alarm, fmt.Sprintf("your alert on %s GOES ON: %s", group, e.Message)
+		}
 		return Caution, "resumed announcing on " + group + " after a restart"
 	case api.EventAcknowledged:
 		return Plain, user + " received your alert"
 	case api.EventResponded:
 		return Good, user + " is COMING" + quoted(e.Note)
-	case api.EventCancelling:
-		return Good, "you cancelled your alert on " + group
-	case api.EventCancelAcknowledged:
-		return Plain, user + " received your cancel"
-	case api.EventCancelled:
-		return Quiet, "finished announcing your cancel"
-	case api.EventHeard:
-		if e.Organization != "" {
-			user += ", " + e.Organization + ","
-		}
-		return Alarm, fmt.Sprintf("ALERT from %s on %s: %s", user, group, where)
-	case api.EventHeardVerified:
-		return Alarm, fmt.Sprintf("the alert of %s on %s is now verified: %s", user, group, where)
-	case api.EventHeardMoved:
-		return Plain, fmt.Sprintf("%s is now %s", user, where)
-	case api.EventHeardCancelled:
-		return Good, fmt.Sprintf("the alert of %s on %s is cancelled", user, group)
-	case api.EventHeardLost:
-		return Caution, fmt.Sprintf("LOST the alert of %s on %s, which is NOT cancelled: %s", user, group, where)
+	case api.EventCancelledByOther, api.EventCancelling, api.EventCancelAcknowledged, api.EventCancelled,
+		api.EventServerCancelAccepted, api.EventCancelRelayed:
+		return describeOwnCancel(e, user, group)
+	case api.EventHeard, api.EventHeardVerified, api.EventHeardMoved, api.EventHeardCancelled, api.EventHeardReplaced, api.EventHeardLost:
+		return describeHeard(e, user, group, where)
 	case api.EventResponding:
 		return Plain, fmt.Sprintf("you answered %s%s", e.User, quoted(e.Note))
 	case api.EventResponseDelivered:
@@ -78,6 +75,55 @@ func describe(e api.Event, s api.Status) (Style, string) {
 		return Quiet, "agent stopped; that cancels no alert"
 	default:
 		return describeRoutine(e, group)
+	}
+}
+
+func describeHeard(e api.Event, user, group, where string) (Style, string) {
+	switch e.Type {
+	case api.EventHeard:
+		if e.Organization != "" {
+			user += ", " + e.Organization + ","
+		}
+		if e.Again {
+			return Alarm, fmt.Sprintf("ALERT from %s on %s is heard again: %s", user, group, where)
+		}
+		return Alarm, fmt.Sprintf("ALERT from %s on %s: %s", user, group, where)
+	case api.EventHeardVerified:
+		return Alarm, fmt.Sprintf("the alert of %s on %s is now verified: %s", user, group, where)
+	case api.EventHeardMoved:
+		return Plain, fmt.Sprintf("%s is now %s", user, where)
+	case api.EventHeardCancelled:
+		if e.CancelledByOther() {
+			return Good, fmt.Sprintf("the alert of %s on %s is cancelled, by %s", user, group, e.CancelledBy)
+		}
+		return Good, fmt.Sprintf("the alert of %s on %s is cancelled", user, group)
+	case api.EventHeardReplaced:
+		return Caution, fmt.Sprintf("an earlier alert of %s on %s is replaced by their later one", user, group)
+	default: // It is lost.
+		return Caution, fmt.Sprintf("LOST the alert of %s on %s, which is NOT cancelled: %s", user, group, where)
+	}
+}
+
+// describeOwnCancel calls a cancel the user's only if they made it.
+func describeOwnCancel(e api.Event, user, group string) (Style, string) {
+	switch {
+	case e.Type == api.EventCancelledByOther:
+		return Alarm, fmt.Sprintf("ALERT ENDED: %s cancelled your alert on %s. %s", e.User, group, raiseAgain(e.Silent))
+	case e.Type == api.EventCancelling && e.CancelledByOther():
+		return Caution, fmt.Sprintf("telling %s that your alert was cancelled by %s", group, e.CancelledBy)
+	case e.Type == api.EventCancelling:
+		return Good, "you cancelled your alert on " + group
+	case e.Type == api.EventCancelled && e.CancelledByOther():
+		return Quiet, fmt.Sprintf("finished announcing the cancel by %s", e.CancelledBy)
+	case e.Type == api.EventCancelled:
+		return Quiet, "finished announcing your cancel"
+	// The remaining events do not name the originator, so they cannot tell whose cancel it was.
+	case e.Type == api.EventCancelAcknowledged:
+		return Plain, user + " received the cancel"
+	case e.Type == api.EventCancelRelayed:
+		return Plain, fmt.Sprintf("the server accepted the cancel, says the gateway %s", e.User)
+	default:
+		return Plain, "the server accepted the cancel"
 	}
 }
 
@@ -109,14 +155,8 @@ func describeOnNetwork(e api.Event, group string) (Style, string) {
 		return Caution, "lost the server: " + e.Message
 	case api.EventServerAccepted:
 		return Plain, "the server accepted your alert"
-	case api.EventServerCancelAccepted:
-		return Plain, "the server accepted your cancel"
 	case api.EventRelayed:
 		return Plain, fmt.Sprintf("the server accepted your alert, says the gateway %s", e.User)
-	case api.EventCancelRelayed:
-		return Plain, fmt.Sprintf("the server accepted your cancel, says the gateway %s", e.User)
-	case api.EventCancelledByOther:
-		return Caution, fmt.Sprintf("%s cancelled your alert on %s", e.User, group)
 	case api.EventAffiliated:
 		return Quiet, "affiliated to " + group
 	case api.EventDeaffiliated:

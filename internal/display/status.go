@@ -11,7 +11,12 @@ import (
 
 // Status writes what matters most first.
 func (p *Printer) Status(s api.Status) {
-	if !s.Emergency {
+	switch {
+	case s.Emergency:
+	case s.CancelledByOther(): // The user has not said that the emergency is over.
+	case s.HasOpenAlert(s.User):
+		p.Linef(Caution, "%s has no alert on this device, but has one open on another.", s.User)
+	default:
 		p.Linef(Plain, "%s is not in emergency.", s.User)
 	}
 	p.OwnAlert(s)
@@ -96,7 +101,7 @@ func (p *Printer) OwnAlert(s api.Status) {
 		return d != nil && d.State == api.DecisionPending && s.Server.State == api.ServerConnected
 	}
 	if alert.State != api.Active {
-		p.Linef(Good, "Alert on %s cancelled %s.", group, ago(alert.CancelledAt, s.Time))
+		p.ownCancel(s, group)
 		p.delivery("Cancel", alert.CancelDelivery, alert.CancelAcknowledgedBy, onItsWay(alert.CancelServer))
 		p.serverDelivery(alert.CancelServer)
 		if alert.State == api.Cancelling && alert.CancelDelivery != api.NotSent {
@@ -117,6 +122,16 @@ func (p *Printer) OwnAlert(s api.Status) {
 	for _, response := range alert.Responses {
 		p.Linef(Good, "  COMING: %s%s, %s%s", who(response.Member), unverified(s.Groups, alert.Group, response.Verified), ago(response.At, s.Time), quoted(response.Note))
 	}
+}
+
+func (p *Printer) ownCancel(s api.Status, group string) {
+	when := ago(s.Alert.CancelledAt, s.Time)
+	if !s.CancelledByOther() {
+		p.Linef(Good, "Alert on %s cancelled %s.", group, when)
+		return
+	}
+	p.Linef(Alarm, "ALERT ENDED: %s cancelled your alert on %s %s.", s.Alert.CancelledBy, group, when)
+	p.Linef(Alarm, "  %s", raiseAgain(s.Alert.Silent))
 }
 
 func (p *Printer) delivery(what string, delivery api.Delivery, acks []api.Confirmation, toServer bool) {
@@ -175,6 +190,9 @@ func (p *Printer) heard(s api.Status) {
 			from += ", " + h.Organization + ","
 		}
 		from += " on " + groupLabel(s.Groups, h.Group) + unverified(s.Groups, h.Group, h.Verified)
+		if len(s.HeardFrom(h.User)) > 1 {
+			from += tag(h.ID)
+		}
 		switch h.State {
 		case api.Active:
 			latest := "last " + ago(h.LastHeardAt, s.Time)
@@ -186,10 +204,13 @@ func (p *Printer) heard(s api.Status) {
 			p.Linef(Caution, "LOST       %s: last heard %s, and NOT cancelled", from, ago(h.LastHeardAt, s.Time))
 		default:
 			by := ""
-			if h.CancelledBy.Canonical() != h.User.Canonical() {
+			if h.CancelledByOther() {
 				by = fmt.Sprintf(", by %s", h.CancelledBy)
 			}
 			p.Linef(Quiet, "cancelled  %s: %s%s", from, ago(h.EndedAt, s.Time), by)
+			if s.HasOpenAlert(h.User) {
+				p.Linef(Caution, "           %s", anotherOpen)
+			}
 			continue
 		}
 		p.Linef(Plain, "           %s", place(h.Location, s.Location, s.Time))

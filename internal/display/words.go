@@ -123,3 +123,11 @@ func quoted(note string) string {
 	}
 	return ": “" + note + "”"
 }
+
+// raiseAgain is for a user whose alert someone else has cancelled. A silent alert is raised again silently.
+func raiseAgain(silent bool) string {
+	if silent {
+		return `If you still need help, run "mcue alert --silent".`
+	}
+	return `If you still need help, run "mcue alert".`
+}
