@@ -87,6 +87,8 @@ const (
 	// OnCancelled is for the own alert and for one heard.
 	OnCancelled Trigger = "cancelled"
 	OnLost      Trigger = "lost"
+	// OnCancelledByOther says that someone else has cancelled the own alert. OnCancelled runs too, after it.
+	OnCancelledByOther Trigger = "cancelled-by-other"
 	// OnCall says that an emergency call should follow the own alert.
 	OnCall Trigger = "call"
 	// OnCountdown says that an alert will be raised unless the user acts, and OnAborted that they have.

@@ -14,7 +14,8 @@ func TestGatewayAndControlSettings(t *testing.T) {
 	load := func(settings string) (*groupcfg.Config, error) {
 		return groupcfg.Load(testenv.WriteFiles(t, "device.yaml", device+settings, "token", "0123456789abcdef\n", "short", "1234"))
 	}
-	config, err := load("gateway: {relay: true, tak: {interface: a}, users: [{id: 'sip:w@x', api_token_file: token}]}\nbutton: {device: /dev/x, key: 148}\nhooks: [{on: Alert, run: siren}]")
+	config, err := load("gateway: {relay: true, tak: {interface: a}, users: [{id: 'sip:w@x', api_token_file: token}]}\n" +
+		"button: {device: /dev/x, key: 148}\nhooks: [{on: Alert, run: siren}, {on: cancelled-by-other, run: siren}]")
 	testenv.Must(t, err)
 	d := config.Device
 	hosted := d.Hosted(d.Gateway.Users[0])

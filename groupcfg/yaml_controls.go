@@ -48,7 +48,8 @@ func (l *loader) controls(file strictyaml.Map, d *Device) {
 
 func (l *loader) hook(n strictyaml.Node) Hook {
 	triggers := []string{
-		string(OnAlert), string(OnConfirmed), string(OnHeard), string(OnCancelled), string(OnLost), string(OnCall), string(OnCountdown), string(OnAborted),
+		string(OnAlert), string(OnConfirmed), string(OnHeard), string(OnCancelled), string(OnLost), string(OnCall),
+		string(OnCountdown), string(OnAborted), string(OnCancelledByOther),
 	}
 	m := n.Map("on", "run", "timeout", "when_silent")
 	h := Hook{Timeout: m.Get("timeout").Duration(10*time.Millisecond, 10*time.Minute, 10*time.Second), WhenSilent: m.Get("when_silent").Bool(false)}

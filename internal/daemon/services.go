@@ -73,7 +73,8 @@ func newServices(ctx context.Context, paths Paths, dir *platform.StateDir) *serv
 	s := &services{ctx: ctx, paths: paths, consoleFile: platform.NewStateFile[consoleState](dir, "console", consoleVersion)}
 	console, _ := s.consoleFile.Load() // If it is lost, "mcue console" makes another.
 	s.console.Store(&console)
-	s.hooks = hooks.New(func(program string, fault error) { s.gateway.Own.SetWarning("hook-failed", program, fault) })
+	status := func(ctx context.Context) (api.Status, error) { return s.gateway.Own.Status(ctx) }
+	s.hooks = hooks.New(status, func(program string, fault error) { s.gateway.Own.SetWarning("hook-failed", program, fault) })
 	return s
 }
 

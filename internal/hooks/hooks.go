@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/plaintext"
@@ -24,6 +25,8 @@ const (
 	maxQueued = 64
 	// maxOutput is how much of a failed program's output goes in the warning.
 	maxOutput = 200
+	// statusPatience bounds how long a hook waits for the agent's status.
+	statusPatience = time.Second
 )
 
 // Input is what a program reads on its standard input.
@@ -31,6 +34,9 @@ type Input struct {
 	Hook groupcfg.Trigger `json:"hook"`
 	// Own means that it is about the device's own user.
 	Own bool `json:"own"`
+	// StillInEmergency is given to "cancelled". It says whether that user has an open alert when the program starts.
+	// It is nil if the agent did not say in time.
+	StillInEmergency *bool `json:"still_in_emergency,omitzero"`
 	api.Event
 }
 
@@ -38,6 +44,7 @@ type Input struct {
 type Runner struct {
 	// report is told how each run ended: nil, or what went wrong.
 	report func(program string, fault error)
+	status func(context.Context) (api.Status, error)
 
 	mu          sync.Mutex
 	workers     []*worker
@@ -54,7 +61,9 @@ type worker struct {
 }
 
 // New returns a runner that has no hooks yet.
-func New(report func(program string, fault error)) *Runner { return &Runner{report: report} }
+func New(status func(context.Context) (api.Status, error), report func(program string, fault error)) *Runner {
+	return &Runner{status: status, report: report}
+}
 
 // Configure replaces the hooks. What is queued for one that has gone still runs.
 func (r *Runner) Configure(device *groupcfg.Device) {
@@ -84,42 +93,12 @@ func (r *Runner) Notify(ctx context.Context, event api.Event) {
 			if !slices.Contains(w.On, trigger) || (event.Silent && !w.WhenSilent) {
 				continue
 			}
-			if w.enqueue(Input{trigger, own, event}); !w.busy {
+			w.enqueue(Input{Hook: trigger, Own: own, Event: event})
+			if !w.busy {
 				w.busy = true
 				go r.drain(ctx, w)
 			}
 		}
-	}
-}
-
-// triggersLocked names real events one by one, so that no other, such as an exercise, can sound an alarm.
-func (r *Runner) triggersLocked(event api.EventType) (triggers []groupcfg.Trigger, own bool) {
-	switch event {
-	case api.EventRaised, api.EventResumed:
-		if r.confirmed = false; r.callFollows {
-			return []groupcfg.Trigger{groupcfg.OnAlert, groupcfg.OnCall}, true
-		}
-		return []groupcfg.Trigger{groupcfg.OnAlert}, true
-	case api.EventAcknowledged, api.EventResponded, api.EventServerAccepted, api.EventRelayed:
-		if !r.confirmed {
-			r.confirmed, triggers = true, []groupcfg.Trigger{groupcfg.OnConfirmed}
-		}
-		return triggers, true
-	case api.EventCancelling:
-		r.confirmed = true
-		return []groupcfg.Trigger{groupcfg.OnCancelled}, true
-	case api.EventCountdown:
-		return []groupcfg.Trigger{groupcfg.OnCountdown}, true
-	case api.EventCountdownAborted:
-		return []groupcfg.Trigger{groupcfg.OnAborted}, true
-	case api.EventHeard:
-		return []groupcfg.Trigger{groupcfg.OnHeard}, false
-	case api.EventHeardCancelled:
-		return []groupcfg.Trigger{groupcfg.OnCancelled}, false
-	case api.EventHeardLost:
-		return []groupcfg.Trigger{groupcfg.OnLost}, false
-	default:
-		return nil, false
 	}
 }
 
@@ -147,12 +126,26 @@ func (r *Runner) drain(ctx context.Context, w *worker) {
 		w.queue = slices.Delete(w.queue, 0, 1)
 		r.mu.Unlock()
 
+		if input.Hook == groupcfg.OnCancelled {
+			input.StillInEmergency = r.stillInEmergency(ctx, input.User)
+		}
 		fault := run(ctx, w.Hook, input)
 		if fault == nil && dropped {
 			fault = fmt.Errorf("the hook %s fell more than %d events behind, so some were dropped", w.Run[0], maxQueued)
 		}
 		r.report(w.Run[0], fault)
 	}
+}
+
+// stillInEmergency asks the agent, since events cannot tell: some are dropped, and none repeats what was heard before a restart.
+func (r *Runner) stillInEmergency(ctx context.Context, user announce.UserID) *bool {
+	ctx, stop := context.WithTimeout(ctx, statusPatience)
+	defer stop()
+	status, err := r.status(ctx)
+	if err != nil {
+		return nil
+	}
+	return new(status.HasOpenAlert(user))
 }
 
 func run(ctx context.Context, hook groupcfg.Hook, input Input) error {

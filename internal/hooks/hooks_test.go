@@ -4,10 +4,13 @@ package hooks
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -19,11 +22,19 @@ import (
 	"github.com/mcue/mcue/internal/testenv"
 )
 
+// status has one user with a second alert, and one without.
+func status(context.Context) (api.Status, error) {
+	return api.Status{User: "sip:me@x", Heard: []api.Heard{
+		{Member: api.Member{User: "sip:two@x"}, State: api.Lost}, {Member: api.Member{User: "sip:two@x"}, State: api.Cancelled},
+		{Member: api.Member{User: "sip:one@x"}, State: api.Cancelled},
+	}}, nil
+}
+
 // start runs a script as a hook, with a file of its own as $0.
 func start(t *testing.T, script string, hook groupcfg.Hook) (r *Runner, file string, results <-chan error) {
 	file, reports := filepath.Join(t.TempDir(), "out; $(x) 'y"), make(chan error, 1000)
 	hook.Run, hook.Timeout = []string{testenv.Program(t, "sh"), "-c", script, file}, cmp.Or(hook.Timeout, testenv.Patience)
-	r = New(func(_ string, fault error) { reports <- fault })
+	r = New(status, func(_ string, fault error) { reports <- fault })
 	r.Configure(&groupcfg.Device{Hooks: []groupcfg.Hook{hook}, User: groupcfg.Profile{CallFollowsAlert: true}})
 	return r, file, reports
 }
@@ -104,4 +115,48 @@ func TestWhatAHookLeavesRunningGoesOn(t *testing.T) {
 	r.Notify(t.Context(), api.Event{Type: api.EventRaised})
 	testenv.Must(t, errors.Join(<-results, os.WriteFile(file, nil, 0o600)))
 	testenv.Eventually(t, "it has outlived its log line", func() bool { return testenv.ReadFile(t, file) != "" })
+}
+
+func TestAnothersCancelRunsItsOwnHookAndTheCancelHookOnce(t *testing.T) {
+	r, file, results := start(t, `cat >> "$0"`, groupcfg.Hook{On: []groupcfg.Trigger{"cancelled", "cancelled-by-other", "lost", "heard"}})
+	for _, silent := range []bool{true, false} {
+		r.Notify(t.Context(), api.Event{Type: api.EventHeardReplaced, User: "sip:two@x"})
+		for _, kind := range []api.EventType{api.EventCancelledByOther, api.EventCancelling, api.EventCancelled} {
+			r.Notify(t.Context(), api.Event{Type: kind, ID: "a1", CancelledBy: "sip:chief@x", Silent: silent})
+		}
+	}
+	r.Notify(t.Context(), api.Event{Type: api.EventHeard, ID: "b2"})
+	want := []string{"cancelled-by-other true a1 sip:chief@x", "cancelled true a1 sip:chief@x", "heard false b2 "}
+	for range want {
+		testenv.Must(t, <-results)
+	}
+	var got []string
+	for _, input := range inputsIn(t, file) {
+		got = append(got, fmt.Sprintf("%s %v %s %s", input.Hook, input.Own, input.ID, input.CancelledBy))
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestTheCancelHookSaysWhetherAnotherAlertIsOpen(t *testing.T) {
+	down := func(context.Context) (api.Status, error) { return api.Status{}, errors.New("stopped") }
+	for _, test := range []struct {
+		event  api.Event
+		status func(context.Context) (api.Status, error)
+		want   string
+	}{
+		{api.Event{Type: api.EventHeardCancelled, User: "sip:two@X"}, status, `"still_in_emergency":true,"time"`},
+		{api.Event{Type: api.EventHeardCancelled, User: "sip:one@x"}, status, `"still_in_emergency":false,"time"`},
+		{api.Event{Type: api.EventCancelling, User: "sip:me@x"}, status, `"still_in_emergency":false,"time"`},
+		{api.Event{Type: api.EventHeardCancelled, User: "sip:one@x"}, down, `"own":false,"time"`},
+	} {
+		r, file, results := start(t, `cat >> "$0"`, groupcfg.Hook{On: []groupcfg.Trigger{"cancelled"}})
+		r.status = test.status
+		r.Notify(t.Context(), test.event)
+		testenv.Must(t, <-results)
+		if got := testenv.ReadFile(t, file); !strings.Contains(got, test.want) {
+			t.Errorf("got %s; want %s", got, test.want)
+		}
+	}
 }
