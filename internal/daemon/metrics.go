@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/gateway"
 )
@@ -36,6 +37,8 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	one := map[bool]int{true: 1}
 	gauge("emergency", "Whether the device's user is in emergency.", one[s.Emergency], nil)
+	gauge("cancelled_by_other", "Whether someone else has cancelled the user's latest alert.", one[s.CancelledByOther()], nil)
+	gauge("heard_emergencies", "Users who have an open alert in view, each counted once.", usersInEmergency(s.Heard), nil)
 	gauge("server_connected", "Whether the device is logged on to a server.", one[s.Server.State == api.ServerConnected], nil)
 	for _, link := range s.Interfaces {
 		gauge("interface_ready", "Whether an alert can leave on an interface.", one[link.State == "ready"], prometheus.Labels{"interface": link.Name})
@@ -69,4 +72,14 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 		description := prometheus.NewDesc("mcue_datagrams_total", "Datagrams, by what became of them.", nil, prometheus.Labels{"result": result})
 		out <- prometheus.MustNewConstMetric(description, prometheus.CounterValue, float64(count))
 	}
+}
+
+func usersInEmergency(heard []api.Heard) int {
+	users := make(map[announce.UserID]bool)
+	for _, alert := range heard {
+		if alert.Open() {
+			users[alert.User.Canonical()] = true
+		}
+	}
+	return len(users)
 }
