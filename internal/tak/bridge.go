@@ -22,7 +22,7 @@ const (
 
 // beacon decides what is due: a change at once, and everything each period.
 type beacon struct {
-	sent    map[announce.UserID]api.AlertState
+	sent    map[announce.UserID]marker
 	roundAt time.Time
 }
 
@@ -31,9 +31,11 @@ func (b *beacon) due(now time.Time, shown []marker) (due []marker) {
 	if round {
 		b.roundAt = now.Add(repeatPeriod)
 	}
-	sent := make(map[announce.UserID]api.AlertState, len(shown))
+	sent := make(map[announce.UserID]marker, len(shown))
 	for _, m := range shown {
-		if sent[m.User] = m.State; round || b.sent[m.User] != m.State {
+		user := m.User.Canonical()
+		sent[user] = m
+		if last := b.sent[user]; round || last.State != m.State || last.ID != m.ID {
 			due = append(due, m)
 		}
 	}
@@ -54,7 +56,8 @@ func Run(ctx context.Context, agent api.Agent, settings groupcfg.TAK, report fun
 			if err != nil {
 				return
 			}
-			if due := b.due(time.Now(), markers(status, settings.SealedGroups)); len(due) > 0 {
+			shown := chart{status, settings.SealedGroups, b.sent}.markers()
+			if due := b.due(time.Now(), shown); len(due) > 0 {
 				report(send(ctx, settings, due, status.Time))
 			}
 			var repeat <-chan time.Time

@@ -7,12 +7,10 @@ import (
 	"encoding/hex"
 	"encoding/xml"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/plaintext"
 )
@@ -67,43 +65,6 @@ type emergency struct {
 	Type     string `xml:"type,attr,omitempty"`
 	Cancel   bool   `xml:"cancel,attr,omitempty"`
 	Callsign string `xml:",chardata"`
-}
-
-// marker is what TAK is to show of one user.
-type marker struct {
-	api.Heard
-	// sealed means that the group has a key.
-	sealed bool
-}
-
-// markers returns one for each user, since each has one place on a map. Of several alerts of theirs, the status ranks the gravest first.
-func markers(s api.Status, sealedGroups []announce.GroupID) (shown []marker) {
-	alerts := s.Heard
-	if own := s.Alert; own != nil {
-		as := api.Heard{Member: api.Member{User: s.User}, Group: own.Group, State: api.Active, Location: s.Location, Verified: true}
-		if own.State != api.Active {
-			as.State, as.EndedAt = api.Cancelled, own.CancelledAt
-		}
-		alerts = append([]api.Heard{as}, alerts...)
-	}
-	seen := make(map[announce.UserID]bool)
-	for _, alert := range alerts {
-		user, over := alert.User.Canonical(), alert.State == api.Cancelled
-		i := slices.IndexFunc(s.Groups, func(g api.Group) bool { return g.ID.Canonical() == alert.Group.Canonical() })
-		switch {
-		case seen[user] || len(shown) == maxAlerts || (over && s.Time.Sub(alert.EndedAt) > cancelRepeats):
-		case i >= 0 && mayShow(s.Groups[i], sealedGroups):
-			seen[user], shown = true, append(shown, marker{alert, s.Groups[i].Sealed})
-		case i < 0 && over: // Its group has gone, and may have had a key. The UID alone takes the alarm down.
-			seen[user], shown = true, append(shown, marker{Heard: api.Heard{Member: api.Member{User: alert.User}, State: api.Cancelled}})
-		}
-	}
-	return shown
-}
-
-// mayShow takes the opt-in of a preconfigured group for its regroups.
-func mayShow(g api.Group, sealedGroups []announce.GroupID) bool {
-	return !g.Sealed || slices.Contains(sealedGroups, g.ID) || (g.Regroup != nil && slices.Contains(sealedGroups, g.Regroup.Preconfigured))
 }
 
 // encode makes the UID of the user's ID alone, so that every gateway updates and cancels the same marker.

@@ -68,7 +68,7 @@ func TestWhatIsShown(t *testing.T) {
 	)
 	status.Alert = &api.OwnAlert{Group: "sip:open@x", State: api.Active}
 	var got []string
-	for _, m := range markers(status, []announce.GroupID{"sip:shared@x"}) {
+	for _, m := range (chart{status: status, sealedGroups: []announce.GroupID{"sip:shared@x"}}).markers() {
 		if got = append(got, fmt.Sprint(m.User, " ", m.State)); m.User == "sip:e@x" && bytes.Contains(m.encode(noon), []byte(">e<")) {
 			t.Error("a cancel on an unknown group names its user")
 		}
