@@ -36,9 +36,24 @@ and broken links. Raising it twice is harmless.`,
 		if !result.Changed {
 			agent.stderr().Linef(display.Plain, "You are in emergency already, so the alert stays as it is.")
 		}
-		confirmed := func(s api.Status) bool {
-			return s.Alert != nil && (len(s.Alert.AcknowledgedBy)+len(s.Alert.Responses) > 0 || acceptedByServer(s.Alert.Server))
-		}
-		return agent.confirm(ctx, result, *wait, confirmed, (*display.Printer).OwnAlert)
+		return agent.confirm(ctx, result, *wait, awaitAlert(result.Alert))
 	})
+}
+
+// awaitAlert follows an alert, also when it goes on under a new ID, which keeps the time of the raise.
+func awaitAlert(meant *api.OwnAlert) awaited {
+	return awaited{
+		progress: func(s api.Status) progress {
+			switch own := s.Alert; {
+			case own == nil || meant == nil:
+				return superseded
+			case own.ID != meant.ID && !own.RaisedAt.Equal(meant.RaisedAt):
+				return superseded
+			case len(own.AcknowledgedBy)+len(own.Responses) > 0 || acceptedByServer(own.Server):
+				return confirmed
+			}
+			return unconfirmed
+		},
+		print: func(p *display.Printer, s api.Status, _ progress) { p.OwnAlert(s) },
+	}
 }

@@ -28,9 +28,9 @@ emergency. Each is accepted or refused by itself.`,
 	return withAgent(cmd, func(ctx context.Context, agent remote, _ []string) error {
 		result, err := agent.Cancel(ctx, request)
 		if err != nil || !result.Changed {
-			for _, heard := range result.Heard {
-				if heard.State == api.Active && slices.Contains(result.Hosted, heard.User) {
-					agent.stderr().Linef(display.Caution, "The hosted user %s is in emergency; --as cancels for them.", heard.User)
+			for _, user := range result.Hosted {
+				if slices.ContainsFunc(result.HeardFrom(user), isActive) {
+					agent.stderr().Linef(display.Caution, "The hosted user %s is in emergency; --as cancels for them.", user)
 				}
 			}
 			return agent.done(result, err, "You are not in emergency, so there is nothing to cancel.")
@@ -44,12 +44,24 @@ emergency. Each is accepted or refused by itself.`,
 		if result.Subject != "" || result.Alert == nil || result.Emergency {
 			return agent.outcomes(result, nil)
 		}
-		confirmed := func(s api.Status) bool {
-			return s.Alert != nil && (len(s.Alert.CancelAcknowledgedBy) > 0 || acceptedByServer(s.Alert.CancelServer))
-		}
-		return agent.confirm(ctx, result, *wait, confirmed, func(p *display.Printer, s api.Status) {
+		return agent.confirm(ctx, result, *wait, awaitCancel(result.Alert.ID))
+	})
+}
+
+func awaitCancel(meant api.AlertID) awaited {
+	return awaited{
+		progress: func(s api.Status) progress {
+			switch own := s.Alert; {
+			case own == nil || own.ID != meant || own.State == api.Active:
+				return superseded
+			case len(own.CancelAcknowledgedBy) > 0 || acceptedByServer(own.CancelServer):
+				return confirmed
+			}
+			return unconfirmed
+		},
+		print: func(p *display.Printer, s api.Status, _ progress) {
 			p.OwnAlert(s)
 			p.Timers(s)
-		})
-	})
+		},
+	}
 }

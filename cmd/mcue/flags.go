@@ -91,52 +91,10 @@ func refusedPart(result api.Result) error {
 	return nil
 }
 
-func acceptedByServer(d *api.ServerDelivery) bool { return d != nil && d.State == api.DecisionAccepted }
-
 func (r remote) noteUnsaved(result api.Result) {
 	if !result.Saved {
 		r.stderr().Linef(display.Caution, "NOT SAVED: this is in force, but a restart would undo it; check the disk of the state folder.")
 	}
-}
-
-func waitFlag(cmd *cobra.Command, what string) *time.Duration {
-	return cmd.Flags().Duration("wait", 0, "wait this long for anyone to confirm the "+what+", and exit 4 if nobody does")
-}
-
-// confirm waits for a confirmation, prints the outcome, and turns it into the exit code.
-func (r remote) confirm(ctx context.Context, result api.Result, wait time.Duration, confirmed func(api.Status) bool, forPerson func(*display.Printer, api.Status)) error {
-	const (
-		poll = 20 * time.Millisecond
-		// gather lets the rest of a small group's acknowledgements follow the first.
-		gather = 250 * time.Millisecond
-	)
-	var lost error
-	for end, first := time.Now().Add(wait), true; time.Now().Before(end) && lost == nil; {
-		if first && confirmed(result.Status) {
-			end, first = time.Now().Add(min(gather, time.Until(end))), false
-		}
-		time.Sleep(min(poll, time.Until(end)))
-		var status api.Status
-		if status, lost = r.Status(ctx); lost == nil {
-			result.Status = status
-		}
-	}
-
-	r.noteUnsaved(result)
-	r.stderr().Warnings(result.Warnings)
-	if err := show(r.output, result, func(p *display.Printer) {
-		forPerson(p, result.Status)
-		p.Outcomes(result.Outcomes)
-	}); err != nil {
-		return err
-	}
-	switch {
-	case wait <= 0 || confirmed(result.Status):
-		return refusedPart(result)
-	case lost != nil:
-		return lost
-	}
-	return exitError{exitUnconfirmed, fmt.Errorf("nobody confirmed within %v, though some may have heard", wait)}
 }
 
 // withSubcommands returns a command that does nothing by itself.

@@ -26,15 +26,52 @@ confirms it, which only mcue does. USER is an ID, or its user part if that is un
 		if err != nil {
 			return err
 		}
-		delivered := func(s api.Status) bool {
-			return slices.ContainsFunc(s.Heard, func(h api.Heard) bool { return h.User == result.Subject && h.Response != nil && h.Response.Delivered })
-		}
-		return agent.confirm(ctx, result, *wait, delivered, func(p *display.Printer, s api.Status) {
-			if delivered(s) {
-				p.Linef(display.Good, "The device of %s has confirmed that you are coming.", result.Subject)
-			} else {
-				p.Linef(display.Caution, "Telling %s that you are coming; their device has not confirmed it yet.", result.Subject)
-			}
-		})
+		return agent.confirm(ctx, result, *wait, awaitAnswer(result))
 	})
 }
+
+func awaitAnswer(result api.Result) awaited {
+	meant := justAnswered(result)
+	return awaited{
+		progress: func(s api.Status) progress {
+			reached := superseded
+			for _, h := range s.Heard {
+				if !slices.ContainsFunc(meant, h.Continues) {
+					continue
+				}
+				if h.Response != nil && h.Response.Delivered {
+					return confirmed
+				}
+				reached = unconfirmed
+			}
+			return reached
+		},
+		print: func(p *display.Printer, _ api.Status, reached progress) {
+			switch reached {
+			case confirmed:
+				p.Linef(display.Good, "The device of %s has confirmed that you are coming.", result.Subject)
+			case unconfirmed:
+				p.Linef(display.Caution, "Telling %s that you are coming; their device has not confirmed it yet.", result.Subject)
+			case superseded:
+				p.Linef(display.Caution, "That alert of %s is no longer in view. A later one needs its own answer.", result.Subject)
+			}
+		},
+	}
+}
+
+// justAnswered returns the alerts that a command has answered: those with the latest answer.
+// If one of them is active, the lost ones do not count, since the user is no longer known to be there.
+func justAnswered(result api.Result) []api.Heard {
+	answered := slices.DeleteFunc(result.HeardFrom(result.Subject), func(h api.Heard) bool { return !h.Open() || h.Response == nil })
+	if len(answered) == 0 {
+		return nil
+	}
+	latest := slices.MaxFunc(answered, func(a, b api.Heard) int { return a.Response.At.Compare(b.Response.At) }).Response.At
+	answered = slices.DeleteFunc(answered, func(h api.Heard) bool { return h.Response.At.Before(latest) })
+	if slices.ContainsFunc(answered, isActive) {
+		return slices.DeleteFunc(answered, func(h api.Heard) bool { return !isActive(h) })
+	}
+	return answered
+}
+
+func isActive(h api.Heard) bool { return h.State == api.Active }
