@@ -87,19 +87,6 @@ type Moment struct {
 // Milliseconds keeps a duration to the microsecond.
 func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
-// Phrase returns the words for an event in a timeline, or "" if it has no place there.
-func Phrase(t api.EventType, user string) string {
-	return map[api.EventType]string{
-		api.EventStarted: "starts", api.EventRaised: "raises an alert", api.EventCancelling: "cancels",
-		api.EventHeard: "hears " + user, api.EventHeardCancelled: "hears the cancel of " + user, api.EventHeardLost: "loses " + user,
-		api.EventResponding: "answers " + user, api.EventResponded: "is answered by " + user,
-		api.EventServerConnected: "reaches the server", api.EventServerLost: "loses the server",
-		api.EventServerAccepted: "has its alert accepted", api.EventServerCancelAccepted: "has its cancel accepted",
-		api.EventRelayed: "has its alert accepted, through " + user, api.EventCancelRelayed: "has its cancel accepted, through " + user,
-		api.EventRegrouped: "is regrouped", api.EventRegroupEnded: "leaves the regroup",
-	}[t]
-}
-
 // Conclude fills in the counts and the verdict, and leaves no list nil. A drill with no listener and no check has shown nothing, and fails.
 func (r Result) Conclude() Result {
 	r.Alerts, r.Listeners, r.Checks = append([]Alert{}, r.Alerts...), append([]Listener{}, r.Listeners...), append([]Check{}, r.Checks...)

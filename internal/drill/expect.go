@@ -97,8 +97,8 @@ func (r *run) lists(self announce.UserID, roster []api.Confirmation, devices []s
 // showsOnce also reads the journal, which would show an alarm that came back after its cancel.
 func (r *run) showsOnce(ctx context.Context, c scenario.Claim, agent api.Agent, s api.Status) bool {
 	user := r.userID(c.Of)
-	shown := slices.DeleteFunc(s.Heard, func(h api.Heard) bool { return h.User != user })
-	if len(shown) != 1 || shown[0].State != c.State {
+	shown := s.HeardFrom(user)
+	if len(shown) == 0 || shown[0].State != c.State { // The status has the gravest first.
 		return len(shown) == 0 && c.State == scenario.Unheard
 	}
 	journal, err := agent.Log(ctx, 0)
@@ -113,5 +113,12 @@ func (r *run) showsOnce(ctx context.Context, c scenario.Claim, agent api.Agent, 
 			alerts++
 		}
 	}
-	return err == nil && (cancels < alerts || (cancels == alerts && c.State == api.Cancelled))
+	cancelsFit := cancels < alerts || (cancels == alerts && c.State == api.Cancelled)
+	return err == nil && cancelsFit && !showsTwice(shown, alerts)
+}
+
+// showsTwice reports whether a user's entries cannot each be a different one of the alerts that they raised.
+func showsTwice(shown []api.Heard, raised int) bool {
+	anonymous := slices.ContainsFunc(shown, func(h api.Heard) bool { return h.ID == "" })
+	return len(shown) > 1 && (anonymous || len(shown) > raised)
 }

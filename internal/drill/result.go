@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/debrief"
 )
@@ -29,37 +28,27 @@ func (r *run) result() debrief.Result {
 }
 
 func (r *run) addAlert(result *debrief.Result, a *alert, until time.Time) {
-	type key struct {
-		t    api.EventType
-		user announce.UserID
-	}
-	firsts := func(journal []api.Event) map[key]time.Time {
-		found := make(map[key]time.Time)
-		for _, e := range slices.Backward(journal) {
-			if !e.Time.Before(a.raised) && e.Time.Before(until) {
-				found[key{e.Type, e.User}] = e.Time
-			}
-		}
-		return found
-	}
+	from := a.step.Who[0]
+	firsts := episodeOf(r.journals[r.Device(from)], a.raised, until).firsts
 	after := func(from, moment time.Time) *float64 {
 		if from.IsZero() || moment.IsZero() {
 			return nil
 		}
 		return new(debrief.Milliseconds(moment.Sub(from)))
 	}
-	from := a.step.Who[0]
 	originator, own := r.userID(from), firsts(r.journals[r.Device(from)])
-	cancelled := own[key{api.EventCancelling, originator}]
+	cancelled := own[eventKey{api.EventCancelling, originator}]
 	result.Alerts = append(result.Alerts, debrief.Alert{
 		By: string(from), Group: string(a.step.Group), Raised: debrief.Milliseconds(r.since(a.raised)), Cancelled: after(r.began, cancelled),
 	})
 	for _, name := range a.step.Others {
 		user, theirs := r.userID(name), firsts(r.journals[r.Device(name)])
 		result.Listeners = append(result.Listeners, debrief.Listener{
-			Alert: len(result.Alerts), Name: string(name), Joined: after(a.raised, theirs[key{api.EventStarted, user}]),
-			Heard: after(a.raised, theirs[key{api.EventHeard, originator}]), Acknowledged: after(a.raised, own[key{api.EventAcknowledged, user}]),
-			CancelHeard: after(cancelled, theirs[key{api.EventHeardCancelled, originator}]), CancelAcknowledged: after(cancelled, own[key{api.EventCancelAcknowledged, user}]),
+			Alert: len(result.Alerts), Name: string(name), Joined: after(a.raised, theirs[eventKey{api.EventStarted, user}]),
+			Heard:              after(a.raised, theirs[eventKey{api.EventHeard, originator}]),
+			Acknowledged:       after(a.raised, own[eventKey{api.EventAcknowledged, user}]),
+			CancelHeard:        after(cancelled, theirs[eventKey{api.EventHeardCancelled, originator}]),
+			CancelAcknowledged: after(cancelled, own[eventKey{api.EventCancelAcknowledged, user}]),
 		})
 	}
 }
@@ -68,7 +57,7 @@ func (r *run) addAlert(result *debrief.Result, a *alert, until time.Time) {
 func (r *run) moments(journal []api.Event) []debrief.Moment {
 	moments := []debrief.Moment{}
 	for _, e := range journal {
-		if what := debrief.Phrase(e.Type, shortName(e.User)); what != "" && !r.began.IsZero() && !e.Time.Before(r.began) {
+		if what := debrief.Phrase(e, shortName(e.User)); what != "" && !r.began.IsZero() && !e.Time.Before(r.began) {
 			moments = append(moments, debrief.Moment{At: debrief.Milliseconds(e.Time.Sub(r.began)), Type: e.Type, What: what})
 		}
 	}
