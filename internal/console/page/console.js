@@ -3,8 +3,10 @@
 import {follow, Refusal, request} from "./agent.js";
 import {ask, onHold} from "./controls.js";
 import {$, setText} from "./dom.js";
+import {Identities} from "./identity.js";
+import {Overruled} from "./overruled.js";
 import {Sounder} from "./sound.js";
-import {headline, keyOf, show, unreadable, whereabouts} from "./view.js";
+import {show, spoken, unreadable} from "./view.js";
 import {count, nameOf} from "./words.js";
 
 /** status is the latest. It is out of date while lostSince is set. */
@@ -14,6 +16,7 @@ let owed = false;
 /** hushed holds the causes that the user has silenced, and told those that a screen reader has been told of. */
 let hushed = new Set(), told = new Set();
 
+const identities = new Identities(), overruled = new Overruled();
 const sounder = new Sounder(showSound);
 const refresh = follow(showStatus, showLost);
 
@@ -54,14 +57,18 @@ function askToCancel() {
   });
 }
 
+/** loudNews returns the news that someone else has cancelled the user's alert, as a list, unless that must not be heard. */
+const loudNews = () => (overruled.news && !overruled.news.quiet ? [overruled.news] : []);
+
 /** causes returns what should sound now, the gravest first, as pairs of a key and a pattern. */
 function causes() {
   if (status?.silent) return [];
   if (lostSince) return [[`lost ${lostSince}`, "lost"]];
   const timer = status.countdown ?? status.check_in;
   return [
+    ...loudNews().map(({key}) => [key, "overruled"]),
     // One that is lost goes on sounding: to the ear, stopping would be a cancel.
-    ...status.heard.filter(alert => alert.state !== "cancelled" && !alert.response).map(alert => [keyOf(alert) + alert.state, "alert"]),
+    ...status.heard.filter(alert => alert.state !== "cancelled" && !alert.response).map(alert => [alert.key + alert.state, "alert"]),
     ...unreadable(status).map(message => [message, "alert"]),
     ...timer?.imminent ? [["countdown", "countdown"]] : [],
   ];
@@ -78,22 +85,35 @@ function sound() {
 /** announce tells a screen reader of what is new, and not of the ages that change each second. */
 function announce() {
   const own = status.silent ? null : status.alert, timer = status.silent ? null : status.countdown ?? status.check_in;
+  const responses = own?.state === "active" ? own.responses : [];
   const news = [
-    ...status.heard.map(alert => [keyOf(alert) + alert.state, `${headline(status, alert)}. ${alert.state === "active" ? whereabouts(status, alert) : ""}`]),
+    ...loudNews().map(({key, text}) => [key, text]),
+    ...status.heard.map(alert => [alert.key + alert.state, told.has(alert.key + alert.state) ? "" : spoken(status, alert)]),
     ...unreadable(status).map(message => [message, message]),
     ...status.exercises.map(exercise => [`exercise ${exercise.user}`, `Exercise by ${nameOf(exercise)}. It is not an emergency.`]),
-    ...own?.state === "active" ? own.responses.map(response => [`coming ${response.user}`, `${nameOf(response)} is coming.`]) : [],
+    ...responses.map(response => [`coming ${own.id} ${response.user}`, `${nameOf(response)} is coming.`]),
     ...timer?.imminent ? [["countdown", "An alert will be raised soon, unless you say that you are OK."]] : [],
   ];
   const fresh = news.filter(([key]) => !told.has(key)).map(([, text]) => text);
-  if (fresh.length || !news.length) setText($("say-urgent"), fresh.slice(0, 5).join(" "));
+  if (fresh.length || !news.length) {
+    $("say-urgent").replaceChildren(); // A new alert may have the same words as the one before, and must be said all the same.
+    setText($("say-urgent"), fresh.slice(0, 5).join(" "));
+  }
   told = new Set(news.map(([key]) => key));
   setText($("say"), own?.state !== "active" ? "" : own.delivery === "not-sent" ? "Your alert is not sent yet." : `Your alert is sent, and received by ${count(own.acknowledged_by.length, "device")}.`);
 }
 
+function pageTitle() {
+  if (status.emergency && !status.silent) return "EMERGENCY · mcue";
+  if (loudNews().length) return "YOUR ALERT WAS CANCELLED · mcue";
+  const open = status.heard.filter(alert => alert.state !== "cancelled").length + unreadable(status).length;
+  return open ? `(${open}) ALERT · mcue` : "mcue";
+}
+
 function showStatus(fresh) {
   const focused = document.activeElement;
-  [status, lostSince] = [fresh, null];
+  status = {...fresh, heard: identities.label(fresh.heard)};
+  lostSince = null;
   $("lost").hidden = true;
   document.body.classList.remove("stale");
   show(status, {
@@ -101,10 +121,11 @@ function showStatus(fresh) {
     dismiss: user => ask({title: "Dismiss this lost alert?", text: "It is NOT cancelled: they may still need help.", no: "Keep it in view", yes: "Dismiss it"},
       () => command("Dismissing", "POST", "dismiss", {user})),
   });
+  overruled.show(status);
   // The focus goes to a heading, so that a key that is still held cannot work another button.
-  if (focused.hidden) $($("own").hidden || focused.closest("#heard") ? "heard-title" : "own-title").focus({preventScroll: true});
-  const active = status.heard.filter(alert => alert.state !== "cancelled").length + unreadable(status).length;
-  document.title = status.emergency && !status.silent ? "EMERGENCY · mcue" : active ? `(${active}) ALERT · mcue` : "mcue";
+  const focusHidden = focused.hidden || focused.closest("#overruled")?.hidden;
+  if (focusHidden) $($("own").hidden || focused.closest("#heard") ? "heard-title" : "own-title").focus({preventScroll: true});
+  document.title = pageTitle();
   announce();
   sound();
 }
@@ -157,6 +178,10 @@ const stayAwake = () => document.hidden || navigator.wakeLock?.request().catch((
 onHold($("alert"), raise, () => ask({title: "Raise an emergency alert?", text: "Everyone in your group will be alerted.", no: "No", yes: "Raise the alert"}, raise));
 $("cancel").onclick = $("cancel-any").onclick = askToCancel;
 $("check-in").onclick = () => command("Your check-in", "POST", "check-in");
+$("overruled-read").onclick = () => {
+  overruled.markRead(status);
+  refresh();
+};
 $("locate").onclick = togglePosition;
 $("hush").onclick = () => {
   causes().forEach(([key]) => hushed.add(key));

@@ -1,6 +1,6 @@
 // The tones. They are made here, so that nothing is fetched.
 
-const patterns = {alert: [880, 1320, 880, 1320], countdown: [990, 0, 990], lost: [440, 330, 220]};
+const patterns = {alert: [880, 1320, 880, 1320], countdown: [990, 0, 990], lost: [440, 330, 220], overruled: [1320, 660, 0, 1320, 660]};
 const beat = 0.2, period = 1500;
 
 export class Sounder {

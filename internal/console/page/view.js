@@ -1,25 +1,32 @@
 // Showing a status. It says no more than the agent knows.
 
 import {$, element, reconcile, setLines, setText} from "./dom.js";
+import {cancellerOf} from "./overruled.js";
 import {showPlot} from "./plot.js";
-import {address, coordinates, count, direction, groupName, nameOf, since, span, unverified} from "./words.js";
+import {address, coordinates, count, direction, groupName, nameOf, sameUser, since, span, unverified} from "./words.js";
 
 const mostShown = 50;
 
-export const keyOf = alert => JSON.stringify([alert.user, alert.group, alert.verified]);
-
-export const headline = (status, alert) =>
+const headline = (status, alert) =>
   `${{active: "ALERT", lost: "LOST", cancelled: "Cancelled"}[alert.state]}: ${nameOf(alert)}${unverified(status, alert.group, alert.verified)}`;
+
+const otherAlerts = (status, alert) => status.heard.filter(other => other !== alert && sameUser(other.user, alert.user));
+
+/** spoken is what a screen reader says when an alert is new, or changes its state. */
+export function spoken(status, alert) {
+  if (alert.state === "cancelled") return `${headline(status, alert)}. ${stillOpen(otherAlerts(status, alert))}`;
+  return `${headline(status, alert)}. ${alert.state === "active" ? whereabouts(status, alert) : ""}`;
+}
 
 /** unreadable returns the warnings that are someone's emergency, in a format that the agent cannot follow. */
 export const unreadable = status => status.warnings.filter(({code}) => code === "mcdata-alert").map(({message}) => message);
 
-export function whereabouts(status, alert) {
+function whereabouts(status, alert) {
   if (!alert.location) return "Position unknown";
   return status.location ? direction(status.location, alert.location) : coordinates(status, alert.location);
 }
 
-/** show leaves no sign of a silent alert. actions has respond and dismiss, which take a user's ID. */
+/** show leaves no sign of a silent alert. Each alert heard must have its key. actions has respond and dismiss, which take a user's ID. */
 export function show(status, actions) {
   const alerts = status.heard.slice(0, mostShown), target = status.groups.find(group => group.emergency_group);
   const [, user, domain] = address(status.user).match(/([^@]*)(.*)/s);
@@ -52,7 +59,8 @@ function showOwn(status, alert) {
 
   const group = groupName(status, alert.group), confirmed = active ? alert.acknowledged_by : alert.cancel_acknowledged_by;
   $("own").classList.toggle("active", active);
-  setText($("own-title"), active ? "YOUR ALERT IS ACTIVE" : "Your alert is cancelled");
+  const canceller = cancellerOf(status);
+  setText($("own-title"), active ? "YOUR ALERT IS ACTIVE" : `Your alert is cancelled${canceller ? `, by ${nameOf(canceller)}` : ""}`);
   setText($("own-detail"), `${active ? "Raised" : "Cancelled"} on ${group}, ${span(since(status, active ? alert.raised_at : alert.cancelled_at))} ago.`);
   setLines($("delivery"), deliverySteps(alert, active, confirmed));
   setLines($("coming"), (active ? alert.responses.slice(0, mostShown) : []).map(response =>
@@ -81,16 +89,19 @@ function deliverySteps(alert, active, confirmed) {
 function showHeard(status, alerts, actions) {
   const card = () => element("li", "", element("h3"), element("p", "where"), element("p", "quiet"), element("p", "reply"),
     element("div", "actions", element("button", "respond", "Respond"), element("button", "dismiss", "Dismiss")));
-  reconcile($("heard"), alerts, keyOf, card, (item, alert) => {
+  reconcile($("heard"), alerts, alert => alert.key, card, (item, alert) => {
     const [title, where, detail, reply, {children: [respond, dismiss]}] = item.children, over = alert.state === "cancelled";
+    const others = otherAlerts(status, alert);
+    const cancelledByOther = alert.cancelled_by && !sameUser(alert.cancelled_by, alert.user);
     item.className = alert.state;
     setText(title, headline(status, alert));
     setText(where, over ? "" : whereabouts(status, alert));
     setText(detail, [
       address(alert.user), alert.functional_alias, alert.organization, groupName(status, alert.group), age(status, alert),
+      cancelledByOther && `by ${address(alert.cancelled_by)}`, others.length && alert.id && `alert ${alert.id.slice(0, 6)}`,
       !over && status.location && alert.location && coordinates(status, alert.location),
     ].filter(Boolean).join("\u00a0· "));
-    setText(reply, over || !alert.response ? "" : `You are coming. Their device has ${alert.response.delivered ? "" : "NOT yet "}confirmed that.`);
+    setText(reply, over ? stillOpen(others) : answer(alert));
     respond.hidden = over || Boolean(alert.response);
     dismiss.hidden = alert.state !== "lost";
     respond.ariaLabel = `Respond to ${nameOf(alert)}: I am coming`;
@@ -103,6 +114,11 @@ function showHeard(status, alerts, actions) {
   const unshown = status.heard.length - alerts.length;
   setText($("heard-note"), unshown ? `And ${unshown} more.` : alerts.length || unreadable(status).length ? "" : "None.");
 }
+
+/** stillOpen keeps the cancel of one alert from reading as an all-clear. */
+const stillOpen = others => (others.some(other => other.state !== "cancelled") ? "They have another alert that is NOT cancelled." : "");
+
+const answer = ({response}) => (response ? `You are coming. Their device has ${response.delivered ? "" : "NOT yet "}confirmed that.` : "");
 
 function age(status, alert) {
   const ago = time => `${span(since(status, time))} ago`;

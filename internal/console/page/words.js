@@ -4,6 +4,11 @@ export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 
 export const address = id => id.replace(/^sips?:/i, "");
 
+/** canonical ignores the case of the scheme and the host, as the agent does. */
+const canonical = id => id.replace(/^[^:@]*:|@[^@]*$/g, part => part.toLowerCase());
+
+export const sameUser = (a, b) => canonical(a) === canonical(b);
+
 export const nameOf = member => member.name || address(member.user).split("@")[0] || member.user;
 
 export function groupName(status, id) {
