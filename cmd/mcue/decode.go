@@ -88,6 +88,10 @@ func concludeDecode(out *output, name string, s dissect.Summary, err error) erro
 		out.stderr().Linef(display.Quiet, "%s, with %s on UDP %d or %d, %d of them bad.",
 			display.Count(s.Frames, "frame"), display.Count(s.Messages, "message"), announce.Port, announce.CompanionPort, s.Bad)
 	}
+	if s.Frames > 0 && s.Records > 0 {
+		out.stderr().Linef(display.Quiet, "That includes %s; a record usually doubles the next message on UDP %d.",
+			display.Count(s.Records, "record"), announce.Port)
+	}
 	if s.Unreadable > 0 {
 		out.stderr().Linef(display.Caution, `%s of an unknown kind, or cut short; an alert may be among them. "tcpdump -i any" makes a file that can be read.`, display.Count(s.Unreadable, "frame"))
 	}

@@ -14,6 +14,8 @@ import (
 type Summary struct {
 	// Frames is zero for hex.
 	Frames, Messages, Bad int
+	// Records counts those of the messages that are a standard one with its record.
+	Records int
 	// Unreadable counts frames of an unknown kind, or that end before their ports.
 	Unreadable int
 	// CutShort means that the file ends within a frame. All before that has been read.
@@ -31,8 +33,12 @@ func (x *Dissector) Read(input io.Reader, each func(Entry) error) (summary Summa
 		r = bufio.NewReader(unzipped)
 	}
 	count := func(e Entry) error {
-		if summary.Messages++; e.Error != "" {
+		summary.Messages++
+		if e.Error != "" {
 			summary.Bad++
+		}
+		if e.isRecord() {
+			summary.Records++
 		}
 		return each(e)
 	}

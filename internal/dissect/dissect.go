@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fxamacker/cbor/v2"
-
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/prose"
@@ -39,6 +37,8 @@ type Entry struct {
 	Organization string           `json:"organization,omitzero"`
 	Location     *api.Location    `json:"location,omitzero"`
 	Note         string           `json:"note,omitzero"`
+	// Record says which alert the message is about. Nothing on the standard's port has one.
+	Record *AlertRecord `json:"record,omitzero"`
 	// Remark is about something that an agent would skip.
 	Remark string `json:"remark,omitzero"`
 
@@ -89,6 +89,7 @@ func (e *Entry) fail(octet int, format string, args ...any) {
 func (e *Entry) describe(v *announce.View) {
 	m := v.Message()
 	e.Message, e.Group, e.Originator, e.Sender, e.Organization, e.Note = m.Type.String(), m.Group, m.Originator, m.Sender, m.Organization, m.Note
+	e.Record = describeRecord(m.Record)
 	if m.Type.Standard() {
 		e.Service = m.Service.String()
 	}
@@ -178,9 +179,20 @@ func (x *Dissector) companionMessage(e *Entry, payload []byte) {
 		octet, fault := faultInCBOR(payload)
 		e.fail(octet, "%s at octet %d", fault, octet)
 	case box == nil:
-		e.describe(&v)
+		e.describePlain(&v, payload)
 	default:
 		x.open(e, box)
+	}
+}
+
+// describePlain is for a companion message that is not sealed.
+func (e *Entry) describePlain(v *announce.View, payload []byte) {
+	e.describe(v)
+	if v.Type.Standard() {
+		e.Message += recordSuffix
+	}
+	if e.Record == nil && holdsRecord(payload) {
+		e.Remark = "its record names no alert or is out of range, and is skipped"
 	}
 }
 
@@ -198,37 +210,4 @@ func (x *Dissector) open(e *Entry, box []byte) {
 	if e.Remark = "none of the keys opens it"; x.channels == nil {
 		e.Remark = "no key was given"
 	}
-}
-
-const cborMap = 5 // the major type, in RFC 8949 3.1
-
-// faultInCBOR walks the map of a companion message that did not decode, since the library gives no offset.
-func faultInCBOR(payload []byte) (octet int, fault string) {
-	const longestDirect, firstBytes, lastBytes, lastNumber = 23, 2, 5, 10
-	if len(payload) == 0 || payload[0]>>5 != cborMap || payload[0]&0x1f > longestDirect {
-		return 1, "no CBOR map of a companion message begins"
-	}
-	rest := payload[1:]
-	for range payload[0] & 0x1f {
-		var key int64
-		value, err := cbor.UnmarshalFirst(rest, &key)
-		if err != nil {
-			return len(payload) - len(rest) + 1, "a key is missing or is no integer"
-		}
-		switch {
-		case key >= firstBytes && key <= lastBytes:
-			rest, err = cbor.UnmarshalFirst(value, new([]byte))
-		case key >= 0 && key <= lastNumber:
-			rest, err = cbor.UnmarshalFirst(value, new(uint64))
-		default:
-			rest, err = cbor.UnmarshalFirst(value, new(cbor.RawMessage))
-		}
-		if err != nil {
-			return len(payload) - len(value) + 1, fmt.Sprintf("the value of key %d is cut short or of the wrong type", key)
-		}
-	}
-	if len(rest) > 0 {
-		return len(payload) - len(rest) + 1, "bytes follow the end of the map"
-	}
-	return 1, "a required key is missing or out of range in the map"
 }

@@ -194,6 +194,7 @@ func FuzzRead(f *testing.F) {
 		f.Add([]byte(testenv.ReadFile(f, file)))
 	}
 	f.Add([]byte(alertHex + "\na4 0001 0107 024167 034161"))
+	f.Add([]byte(recordHex + "\na4 0001 0112 054111 0da10105"))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		entries, _, _ := read(input)
 		for _, e := range entries {
