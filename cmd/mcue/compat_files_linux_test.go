@@ -142,7 +142,7 @@ func TestCompatStoreOfAServer(t *testing.T) {
 		newcomer.expectEntry(a, "open at its position", func(h api.Heard) bool { return h.State != api.Cancelled && h.Location != nil })
 		desk.start()
 		desk.awaitLoggedOn()
-		ended.story = append(ended.story, api.EventHeardCancelled)
+		ended.story += storyCancelled
 		ended.everyoneShows("cancelled while the listener was away", func(h api.Heard) bool { return h.State == api.Cancelled })
 		if diff := cmp.Diff(regroups, desk.regroupsAtServer()); diff != "" {
 			m.t.Errorf("the regroups have changed (-old +new):\n%s", diff)

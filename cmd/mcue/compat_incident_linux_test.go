@@ -13,7 +13,7 @@ type incident struct {
 	from     *node
 	audience []*node
 	// story is what each listener's journal must hold so far.
-	story []api.EventType
+	story story
 	// movedAt is when everyone had the latest position. Only repeats have kept the alert active since.
 	movedAt time.Time
 }
@@ -36,7 +36,7 @@ func (i *incident) raise() {
 	i.from.t.Helper()
 	there := i.from.move()
 	i.from.command("alert --wait 30s")
-	i.story = append(i.story, api.EventHeard)
+	i.story += storySounded
 	i.everyoneShows("active at its position", func(h api.Heard) bool { return h.State == api.Active && there(h) })
 	i.movedAt = time.Now()
 	for _, listener := range i.audience {
@@ -100,19 +100,19 @@ func (i *incident) awaitCancelConfirmedBy(listener *node) {
 func (i *incident) cancel() {
 	i.from.t.Helper()
 	i.from.command("cancel --wait 30s")
-	i.awaitEnd()
+	i.awaitEnd(storyCancelled)
 }
 
 func (i *incident) cancelBy(dispatcher *node) {
 	i.from.t.Helper()
 	dispatcher.command(fmt.Sprint("cancel --user ", i.from.user))
-	i.awaitEnd()
+	i.awaitEnd(storyCancelled + storyEchoes)
 }
 
 // awaitEnd waits until the alert is cancelled everywhere.
-func (i *incident) awaitEnd() {
+func (i *incident) awaitEnd(ending story) {
 	i.from.t.Helper()
-	i.story = append(i.story, api.EventHeardCancelled)
+	i.story += ending
 	i.from.expect("is out of emergency", func(s api.Status) bool { return !s.Emergency })
 	i.everyoneShows("cancelled", func(h api.Heard) bool { return h.State == api.Cancelled })
 }

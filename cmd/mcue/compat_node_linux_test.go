@@ -86,43 +86,6 @@ func (n *node) events() []api.Event {
 	return events
 }
 
-// storyOf returns each sounding and each cancel of a user's alerts from the journal.
-// The return of a lost alert is left out, since a busy machine can lose one.
-func (n *node) storyOf(from *node) []api.EventType {
-	var story []api.EventType
-	lost := false
-	for _, event := range n.events() {
-		if event.User != from.user {
-			continue
-		}
-		switch event.Type {
-		case api.EventHeardLost:
-			lost = true
-		case api.EventHeard:
-			if !lost {
-				story = append(story, event.Type)
-			}
-			lost = false
-		case api.EventHeardCancelled:
-			story = append(story, event.Type)
-			lost = false
-		default:
-		}
-	}
-	return story
-}
-
-// wantStory requires that the journal has exactly these soundings and cancels. It waits, since the journal may lag.
-func (n *node) wantStory(from *node, want []api.EventType) {
-	n.t.Helper()
-	testenv.Eventually(n.t, fmt.Sprint("the journal of ", n.user, " has ", want, " for ", from.user), func() bool {
-		return len(n.storyOf(from)) >= len(want)
-	})
-	if got := n.storyOf(from); !slices.Equal(got, want) {
-		n.t.Fatalf("the journal of the %s %s has %v for %s; want %v", n.build, n.user, got, from.user, want)
-	}
-}
-
 // move takes the user about a kilometre north, and returns a test for the new position.
 func (n *node) move() func(api.Heard) bool {
 	n.t.Helper()

@@ -162,7 +162,7 @@ func TestCompatOwedCancelIsDelivered(t *testing.T) {
 			i.everyoneShows("not yet cancelled", func(h api.Heard) bool { return h.State != api.Cancelled })
 			f.startServer(server)
 			i.awaitCancelAccepted()
-			i.awaitEnd()
+			i.awaitEnd(storyCancelled)
 		})
 	}
 }
