@@ -37,7 +37,7 @@ func messageOf(v announce.View) announce.Message {
 		Type: v.Type, Service: v.Service,
 		Group: announce.GroupID(v.Group), Originator: announce.UserID(v.Originator), Sender: announce.UserID(v.Sender),
 		Organization: string(v.Organization), Location: v.Location,
-		Roll: v.Roll, Note: string(v.Note), Serial: v.Serial, Stamp: v.Stamp,
+		Roll: v.Roll, Note: string(v.Note), Serial: v.Serial, Stamp: v.Stamp, Record: v.Record,
 	}
 }
 

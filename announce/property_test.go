@@ -11,7 +11,10 @@ import (
 )
 
 // drawMessage draws any message that a device can be configured to send.
-func drawMessage(t *rapid.T) announce.Message {
+func drawMessage(t *rapid.T) announce.Message { return drawNamedMessage(t, announce.Record{}) }
+
+// drawNamedMessage draws one with a record, unless that is zero. Only a cancel says who cancelled, in the room that its IDs leave.
+func drawNamedMessage(t *rapid.T, record announce.Record) announce.Message {
 	text := func(label string, least, most int) string {
 		return strings.Repeat(string([]byte{rapid.Byte().Draw(t, label)}), rapid.IntRange(least, most).Draw(t, label+" length"))
 	}
@@ -19,6 +22,7 @@ func drawMessage(t *rapid.T) announce.Message {
 		Type:       announce.Type(rapid.IntRange(int(announce.Alert), int(announce.ExerciseCancelRollCall)).Draw(t, "type")),
 		Group:      announce.GroupID(text("group", 1, 255)),
 		Originator: announce.UserID(text("originator", 1, 255)),
+		Record:     record,
 	}
 	if m.Type.Standard() {
 		m.Service = rapid.SampledFrom([]announce.Service{announce.MCPTT, announce.MCVideo}).Draw(t, "service")
@@ -40,6 +44,12 @@ func drawMessage(t *rapid.T) announce.Message {
 	case announce.Ping:
 		m.Serial = rapid.Uint32().Draw(t, "serial")
 	case announce.Inquiry, announce.ExerciseAlert:
+	}
+	if m.Type == announce.Cancel && !record.IsZero() {
+		m.Record.CancelledBy = announce.UserID(text("canceller", 0, min(m.Room(), 255)))
+	}
+	if m.Type == announce.Answer { // Its note leaves room for no more.
+		m.Record = announce.Record{Alert: record.Alert}
 	}
 	return m
 }
@@ -97,6 +107,9 @@ func FuzzDecode(f *testing.F) {
 	for _, seed := range []string{hexAlert + "78 0003 4c4f43", "16 90" + hexG + hexA + hexB, "15 11" + hexG, hexRollCall} {
 		f.Add(unhex(f, seed))
 	}
+	for _, seed := range []string{hexNamed + hexRecord, hexNamed + "a1 0100", "a5 0001 0107" + hexAbout + "0d" + hexRecord} {
+		f.Add(unhex(f, seed))
+	}
 	f.Add([]byte(fullLocation))
 	f.Fuzz(func(t *testing.T, datagram []byte) {
 		if location, err := announce.DecodeLocation(datagram); err == nil && location.Validate() != nil {
@@ -107,6 +120,7 @@ func FuzzDecode(f *testing.F) {
 		}
 		if v, _, err := new(announce.CompanionDecoder).Decode(datagram); err == nil {
 			v.Roll.Holds(1)
+			checkRecordSurvives(t, v)
 		}
 
 		if call, err := announce.DecodeCall(datagram); err == nil && call.Group == "" {
