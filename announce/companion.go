@@ -52,6 +52,9 @@ func (b *borrowed) UnmarshalBinary(data []byte) error {
 }
 
 func (m Message) companion() companion {
+	if m.Room() < 0 { // With IDs this long, the cancel matters more than who gave it.
+		m.Record.CancelledBy = ""
+	}
 	c := companion{Version: companionVersion, Record: m.Record.wire()}
 	if m.Type.Standard() {
 		c.Kind, c.Body = kindMONP, m.encodeMONP()
@@ -111,7 +114,7 @@ func (d *CompanionDecoder) unmarshal(data []byte) error {
 
 func (c *companion) view() (View, error) {
 	switch {
-	case c.Kind == kindRecord && c.Record.Alert != 0:
+	case c.Kind == kindRecord && !c.Record.record().IsZero():
 		return c.standardView()
 	case c.Kind < kindRollCall || c.Kind == kindRecord:
 		return View{}, ErrMalformed

@@ -9,7 +9,10 @@ import (
 // Beat rises each time that an originator says that its alert goes on. Nobody else raises it.
 type Beat uint64
 
-// Earlier holds the alerts that a device ended before the present one, newest first, then zeros.
+// EveryPress is the Press in the cancel of an alert that its own device has left behind. Nothing outranks it.
+const EveryPress Beat = math.MaxUint64
+
+// Earlier holds the alerts that a device ended before the present one, then zeros.
 type Earlier [4]AlertID
 
 // Holds reports whether an alert is among them.
@@ -23,6 +26,17 @@ func (e Earlier) With(alert AlertID) Earlier {
 	longer := Earlier{alert}
 	copy(longer[1:], e[:])
 	return longer
+}
+
+// Union returns the alerts of both, in an order of its own. Of too many it keeps the highest.
+func (e Earlier) Union(other Earlier) Earlier {
+	var both [2 * len(e)]AlertID
+	copy(both[copy(both[:], e[:]):], other[:])
+	slices.Sort(both[:])
+	slices.Reverse(both[:])
+	var union Earlier
+	copy(union[:], slices.Compact(both[:]))
+	return union
 }
 
 // Record names the alert that a message is about, on an open group as on a sealed one.

@@ -23,63 +23,84 @@ const (
 // acknowledge. So each member draws a place in the window, and moves back as the
 // window grows, like the timer reconsideration of RTCP (RFC 3550 6.3.6).
 type pendingAck struct {
+	kind       announce.Type
+	on         *group
 	due, since time.Time
 	place      float64
 	acksBefore uint64
 }
 
-func (p *pendingAck) reconsider(g *group) {
-	crowd := min(g.acksHeard-p.acksBefore, MaxRoster)
+func (p *pendingAck) reconsider() {
+	crowd := min(p.on.acksHeard-p.acksBefore, MaxRoster)
 	window := max(ackWindow, time.Duration(crowd)*ackSpacing)
 	p.due = p.since.Add(time.Duration(p.place * float64(window)))
 }
 
-// acknowledge confirms the state that e is in: at once under the standard timing, else in its turn.
-func (m *Machine) acknowledge(now time.Time, g *group, e *entry) Outcome {
+// acknowledge confirms, on the group where it was heard, the alert or its cancel: at once under the standard timing, else in its turn.
+func (m *Machine) acknowledge(now time.Time, g *group, e *entry, t announce.Type) Outcome {
+	l := &e.Data
 	switch {
-	case !m.canReply(e) || !e.ack.due.IsZero():
-	case !e.replies.AllowN(now, 1) || !m.mayReply(now, e.Verified):
+	case !canReply(g, e) || (!l.ack.due.IsZero() && l.ack.kind == t):
+	case !m.mayReplyAbout(now, e):
 		return ReplyWithheld
 	case m.config.Timing == Standard:
-		m.sendAck(now, e)
+		m.sendAck(now, g, e, t)
 	default:
-		e.ack = pendingAck{since: now, place: m.random.Float64(), acksBefore: g.acksHeard}
-		e.ack.reconsider(g)
+		l.ack = pendingAck{kind: t, on: g, since: now, place: m.random.Float64(), acksBefore: g.acksHeard}
+		l.ack.reconsider()
 	}
 	return Handled
 }
 
 func (m *Machine) advanceAck(now time.Time, e *entry) {
-	if !deadline.Due(e.ack.due, now) {
+	ack := &e.Data.ack
+	if !deadline.Due(ack.due, now) {
 		return
 	}
-	if g := m.groups[e.key.group]; g != nil {
-		if e.ack.reconsider(g); !deadline.Due(e.ack.due, now) {
-			return
-		}
-		m.sendAck(now, e)
+	ack.reconsider()
+	if deadline.Due(ack.due, now) {
+		m.sendAck(now, ack.on, e, ack.kind)
+		*ack = pendingAck{}
 	}
-	e.ack = pendingAck{}
 }
 
-func (m *Machine) sendAck(now time.Time, e *entry) {
-	e.acked = now
-	if e.State == HeardCancelled {
-		m.send(m.reply(announce.CancelAck, e))
-	} else {
-		m.send(m.reply(announce.AlertAck, e))
+// sendAck names the alert only to an originator that does so itself.
+func (m *Machine) sendAck(now time.Time, g *group, e *entry, t announce.Type) {
+	e.Data.acked = now
+	ack := m.reply(t, g, e)
+	if !e.Data.namedOnAir || m.config.Timing == Standard {
+		ack.Record = announce.Record{}
 	}
+	m.send(ack)
 }
 
 // receiveRollCall acknowledges again if the originator lacks this user's acknowledgement.
-func (m *Machine) receiveRollCall(now time.Time, g *group, e *entry, v *announce.View) Outcome {
-	asked := HeardActive
-	if v.Type == announce.CancelRollCall {
-		asked = HeardCancelled
+func (m *Machine) receiveRollCall(now time.Time, g *group, v *announce.View) Outcome {
+	e := m.heard.About(g.ID, v)
+	if e == nil && !v.Record.IsZero() {
+		e = m.heardUnnamedSince(now.Add(-v.Record.Lasted), g, v)
 	}
-	if m.config.Timing == Standard || e.State != asked || e.Stamp.Alert != v.Stamp.Alert ||
-		now.Sub(e.acked) < ackInFlight || v.Roll.Holds(m.rollName) {
+	asked, ack := HeardActive, announce.AlertAck
+	if v.Type == announce.CancelRollCall {
+		asked, ack = HeardCancelled, announce.CancelAck
+	}
+	if m.config.Timing == Standard || e == nil || e.State != asked || e.FirstHeard.IsZero() {
 		return Handled
 	}
-	return m.acknowledge(now, g, e)
+	if now.Sub(e.Data.acked) < ackInFlight || v.Roll.Holds(m.rollName) {
+		return Handled
+	}
+	e.Data.namedOnAir = !v.Record.IsZero()
+	outcome := m.acknowledge(now, g, e, ack)
+	m.plan(e)
+	return outcome
+}
+
+// heardUnnamedSince finds an alert whose record has not got here, as behind a gateway of the first release.
+func (m *Machine) heardUnnamedSince(raised time.Time, g *group, v *announce.View) *entry {
+	e := m.heard.unnamed(m.heard.userIn(v.Originator), g.ID, !v.Stamp.IsZero())
+	if e == nil || e.Naming == Named || e.LastHeard.Before(raised) {
+		return nil
+	}
+	return e
 }

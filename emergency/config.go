@@ -19,7 +19,7 @@ const (
 const (
 	// MaxRoster is the most members that a roster holds.
 	MaxRoster = 5000
-	// MaxHeard is the most alerts of others that are tracked.
+	// MaxHeard is the most alerts of others that are tracked, those that are only remembered included.
 	MaxHeard = 4096
 )
 

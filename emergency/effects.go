@@ -7,9 +7,11 @@ type Effects struct {
 	// Send holds messages for their groups, in order. Report each that leaves to [Machine.Transmitted].
 	// One without a stamp replies to an unverified alert, and cannot be sealed.
 	Send []announce.Message
+	// ForServer holds the answers and inquiries that a server should have too.
+	ForServer []announce.Message
 	// Events holds what the user should be told.
 	Events []Event
-	// SaveOwn and SaveHeard say that [Machine.Own] and [Machine.Heard] have changed enough to store.
+	// SaveOwn and SaveHeard say that [Machine.Own] and [Machine.Stored] have changed enough to store.
 	SaveOwn, SaveHeard bool
 }
 
@@ -35,7 +37,15 @@ const (
 	AlertCancelled
 	AlertLost
 	AnswerDelivered
+	// AlertReplaced means that an alert has left the view, because the device that raised it has raised another.
+	AlertReplaced
+
+	// CancelledByOther is about the user's own alert again. It comes before CancelStarted.
+	CancelledByOther
 )
+
+// AboutOther reports whether the event is about another user's alert.
+func (k EventKind) AboutOther() bool { return AlertHeard <= k && k <= AlertReplaced }
 
 // String returns the event's stable name.
 func (k EventKind) String() string {
@@ -45,6 +55,7 @@ func (k EventKind) String() string {
 		Relayed: "relayed", CancelRelayed: "cancel-relayed",
 		AlertHeard: "heard", AlertVerified: "heard-verified", AlertMoved: "heard-moved",
 		AlertCancelled: "heard-cancelled", AlertLost: "heard-lost", AnswerDelivered: "response-delivered",
+		AlertReplaced: "heard-replaced", CancelledByOther: "cancelled-by-other",
 	}
 	if k == 0 || int(k) >= len(names) {
 		return "unknown"
@@ -56,12 +67,19 @@ func (k EventKind) String() string {
 type Event struct {
 	Kind  EventKind
 	Group announce.GroupID
-	// User is who acted: the member who acknowledged or answered, else the user in emergency.
+	// User is who acted: the member who acknowledged, answered or cancelled the own alert, else the user in emergency.
 	User         announce.UserID
 	Organization string
 	Location     *announce.Location
 	Note         string
 	Verified     bool
+
+	// Alert is zero for an anonymous one. CancelledBy is set once it is cancelled.
+	Alert       announce.AlertID
+	CancelledBy announce.UserID
+	// Again, with AlertHeard, means that the alert was lost and is no new emergency.
+	// With Resumed it means that the alert goes on under a new ID, despite a cancel by CancelledBy.
+	Again bool
 }
 
 // Outcome says what became of a received message. Under a flood it is returned
@@ -73,7 +91,7 @@ const (
 	Handled Outcome = iota
 	// Unverified means that the message was unsealed, and so could not touch a verified alert.
 	Unverified
-	// Stale means that the originator is known to have sent something later.
+	// Stale means that the message is about an alert that has ended, or that the originator has sent something later.
 	Stale
 	// FalseCancel means that someone else cancelled this user's live alert.
 	FalseCancel

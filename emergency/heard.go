@@ -1,282 +1,291 @@
 package emergency
 
 import (
-	"bytes"
+	"cmp"
 	"slices"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/deadline"
 )
 
-// keepCancelled is how long a cancelled alert stays in view. A lost one stays until it is dismissed.
-const keepCancelled = time.Hour
+// This file gives the table what is heard of others on the air, and tells the user what the table makes of it.
 
-// sameEmergency is how long an unverified alert can be lost, and still be taken for the
-// same one when it returns. After that an old answer or position could mislead.
-const sameEmergency = 10 * time.Minute
+// entry is one alert of another user.
+type entry = Entry[listening]
 
-func (e *entry) longLost(now time.Time) bool {
-	return !e.Verified && e.State == HeardLost && now.Sub(e.Ended) > sameEmergency
+// listening is what this device has said, and will say, about an entry.
+type listening struct {
+	// via is the canonical ID of the group where it was last heard, if that is not the entry's. shownOn is the one to show, likewise.
+	via, shownOn announce.GroupID
+	// heardOnAir is when the ALERT itself was last heard, rather than the server's word of it.
+	heardOnAir time.Time
+	namedOnAir bool
+
+	ack         pendingAck
+	acked       time.Time
+	cancelAcked bool
+	replies     *rate.Limiter
+
+	answer    Answer
+	answering cadence
+	inquired  time.Time
+	// retellAt is when this device passes the cancel on to someone who lacks it, unless another does so first.
+	retellAt time.Time
+	retellOn *group
+	// cancelOnServer means that the server has told of the cancel.
+	cancelOnServer bool
 }
 
-// receiveAboutOther handles a message about the user whose canonical ID is in m.scratch.
+// receiveAboutOther handles a message about another user's alert.
 func (m *Machine) receiveAboutOther(now time.Time, g *group, v *announce.View) Outcome {
-	if v.Type == announce.AlertAck || v.Type == announce.CancelAck || v.Type == announce.Answer || v.Type > announce.Inquiry {
-		return Handled
-	}
-	e, outcome := match(m.heard.byUser[heardKey{g.key, announce.UserID(m.scratch)}], v)
-	switch {
-	case outcome != Handled:
-		return outcome
-	case v.Type == announce.Alert:
-		return m.receiveAlert(now, g, e, v)
-	case e == nil:
-		return Handled
-	case v.Type == announce.Cancel:
-		outcome = m.receiveCancel(now, g, e, v)
-	case v.Type == announce.Receipt:
-		m.receiveReceipt(now, e, v)
-	case v.Type == announce.Inquiry:
-		e.inquired = now
+	switch v.Type {
+	case announce.Alert:
+		return m.receiveAlert(now, g, v)
+	case announce.Cancel:
+		return m.receiveCancel(now, g, v)
+	case announce.RollCall, announce.CancelRollCall:
+		return m.receiveRollCall(now, g, v)
+	case announce.Receipt:
+		m.receiveReceipt(now, v)
+	case announce.Inquiry:
+		m.receiveInquiry(now, g, v)
 	default:
-		outcome = m.receiveRollCall(now, g, e, v)
 	}
-	m.refile(e)
-	return outcome
+	return Handled
 }
 
-// match finds which of a user's entries v is about. It is the one place that
-// decides what an unsealed or outdated message may touch.
-func match(entries []*entry, v *announce.View) (*entry, Outcome) {
-	var unverified, earlier *entry
-	outcome := Handled
-	for _, e := range entries {
-		switch {
-		case !e.Verified:
-			unverified = e
-		case v.Stamp.IsZero():
-			if e.State == HeardActive {
-				return nil, Unverified
-			}
-		case e.Stamp.After(v.Stamp):
-			outcome = Stale
-		case e.Stamp.Alert == v.Stamp.Alert:
-			return e, Handled
-		case v.Stamp.After(e.Stamp), e.Stamp.IsZero() && v.Type == announce.Alert: // The second is known only from the server.
-			earlier = e
-		}
+// hear gives the table a word, and tells the user of what has changed.
+func (m *Machine) hear(now time.Time, w Word) (e *entry, alive bool, outcome Outcome) {
+	e, alive, outcome = m.heard.Hear(now, w)
+	if e != nil && outcome == Handled && w.Group != e.Group {
+		m.noteGroup(e, w.Group)
 	}
-	if earlier != nil {
-		return earlier, outcome
-	}
-	return unverified, outcome
+	m.takeNews(now)
+	return e, alive, outcome
 }
 
-// receiveAlert lists a new alert (12.2.3.3) or refreshes a listed one (12.2.3.4). e is nil if none matched.
-func (m *Machine) receiveAlert(now time.Time, g *group, e *entry, v *announce.View) Outcome {
-	verified := !v.Stamp.IsZero()
-	if e == nil {
-		if !m.heard.makeRoom(verified) {
-			return HeardFull
-		}
-		e = &entry{key: heardKey{g.key, announce.UserID(m.scratch)}, HeardAlert: HeardAlert{Verified: verified}}
-		m.heard.add(e)
+// noteGroup shows an alert that was heard on a regroup and on one of its groups as that group's.
+func (m *Machine) noteGroup(e *entry, other announce.GroupID) {
+	first, second := m.group(e.Group), m.group(other)
+	if second != nil && second.regroup == nil && (first == nil || first.regroup != nil) {
+		e.Data.shownOn = second.ID
 	}
+}
 
-	var news EventKind
+// receiveAlert lists a new alert (12.2.3.3) or refreshes a listed one (12.2.3.4).
+func (m *Machine) receiveAlert(now time.Time, g *group, v *announce.View) Outcome {
+	e, alive, outcome := m.hear(now, m.heard.WordOnAir(now, g.ID, v, m.config.TFE1))
 	switch {
-	case e.State == 0 || e.State == HeardCancelled || e.longLost(now) || (!e.Stamp.IsZero() && e.Stamp.Alert != v.Stamp.Alert):
-		m.open(now, g, e, v)
-		news = AlertHeard
-	case verified && !e.Verified:
-		// What was heard unsealed may have been forged, so none of it is kept.
-		if news = AlertVerified; e.State == HeardLost {
-			news = AlertHeard
+	case e == nil:
+		return outcome
+	case outcome == Stale && !v.Record.IsZero():
+		m.planRetell(now, g, e)
+	case outcome != Handled:
+	case !alive && v.Record.Age == 0 && v.Record.Beat != 0:
+		m.tellBeat(now, g, e, v.Record.Beat)
+	}
+	if outcome == Handled && e.State == HeardActive {
+		first := !m.onAir(now, e)
+		e.Data.heardOnAir = now
+		e.Data.noteWay(g, e, v)
+		if first {
+			outcome = m.acknowledge(now, g, e, announce.AlertAck)
 		}
-		m.open(now, g, e, v)
-	case e.State == HeardLost:
-		news = AlertHeard
 	}
-	if e.Stamp != v.Stamp && (v.Stamp.Run != 0 || v.Stamp.Alert != e.Stamp.Alert) { // A gateway's copy of a server's alert has no runs.
-		e.Stamp, m.effects.SaveHeard = v.Stamp, true
-	}
-	firstOnAir := !m.onAir(now, e)
-	e.State, e.Service, e.LastHeard, e.heardOnAir, e.Ended = HeardActive, v.Service, now, now, time.Time{}
-	moved := e.updateLocation(v.Location)
-
-	if news != 0 {
-		m.dropSuperseded(e)
-		m.tellHeard(news, e)
-		if e.answerOwed() && e.answer.next.IsZero() { // Not at once, or forgeries could draw one each.
-			e.answer = startCadence(now.Add(reassertGap), announceBurst)
-		}
-	} else if moved {
-		m.tellHeard(AlertMoved, e)
-	}
-	outcome := Handled
-	if news != 0 || firstOnAir {
-		outcome = m.acknowledge(now, g, e)
-	}
-	m.refile(e)
+	m.plan(e)
 	return outcome
 }
 
-// open makes e the record of the alert in v.
-func (m *Machine) open(now time.Time, g *group, e *entry, v *announce.View) {
-	// An answer carries over only to what is still the same emergency: an alert that is now
-	// verified, or one that returns so soon after its cancel that the cancel was likely false.
-	var answer Answer
-	if !e.Verified && !e.longLost(now) && (e.State != HeardCancelled || (e.Answer.Delivered.IsZero() && now.Sub(e.Ended) <= m.config.TFE2)) {
-		answer = e.Answer
-		answer.Delivered = time.Time{}
+func (l *listening) noteWay(g *group, e *entry, v *announce.View) {
+	l.namedOnAir = !v.Record.IsZero()
+	if g.ID != shownGroup(e) {
+		l.via = g.key
 	}
-	if !e.Verified && !v.Stamp.IsZero() {
-		m.heard.markVerified(e)
-	}
-	e.HeardAlert = HeardAlert{
-		User: announce.UserID(v.Originator), Group: g.ID, Organization: string(v.Organization),
-		Service: v.Service, Verified: e.Verified, FirstHeard: now, Answer: answer,
-	}
-	e.rawLocation, e.answer = nil, cadence{}
 }
 
-// dropSuperseded removes the user's other entries that say nothing now that e is active.
-func (m *Machine) dropSuperseded(e *entry) {
-	if !e.Verified {
-		return
+// receiveCancel ends an alert (12.2.3.6). The server may have been quicker, but the originator may hear only this path.
+func (m *Machine) receiveCancel(now time.Time, g *group, v *announce.View) Outcome {
+	e, _, outcome := m.hear(now, m.heard.WordOnAir(now, g.ID, v, m.config.TFE1))
+	if e == nil || outcome != Handled {
+		return outcome
 	}
-	for _, other := range slices.Clone(m.heard.byUser[e.key]) {
-		if other != e && (!other.Verified || other.State == HeardCancelled) {
-			m.heard.remove(other)
+	l := &e.Data
+	if !v.Record.IsZero() {
+		l.retellAt = time.Time{}
+	}
+	// An originator that does not name its alert on the air cannot name its cancel there, but is owed the acknowledgement.
+	taken := !e.Open() || (e.Naming == Named && !l.namedOnAir && m.onAir(now, e))
+	if taken && !l.cancelAcked && !e.FirstHeard.IsZero() {
+		l.cancelAcked = true
+		l.noteWay(g, e, v)
+		outcome = m.acknowledge(now, g, e, announce.CancelAck)
+	}
+	m.plan(e)
+	return outcome
+}
+
+// takeNews follows what the table has decided.
+func (m *Machine) takeNews(now time.Time) {
+	for _, change := range m.heard.Changes() {
+		e, wasInView := change.Entry, change.Was == HeardActive || change.Was == HeardLost
+		m.effects.SaveHeard = true
+		switch change.News {
+		case Opened, Returned:
+			m.takeAlarm(now, e, change.News == Returned)
+		case NowVerified:
+			// The originator has yet to be told, under the key, of the acknowledgement and of any answer.
+			e.Data.heardOnAir, e.Data.answer.Delivered = time.Time{}, time.Time{}
+			m.tellHeard(AlertVerified, e)
+			m.repeatAnswer(now, e)
+		case Moved:
+			m.tellHeard(AlertMoved, e)
+		case Lost: // 12.2.3.7, except that silence is not all-clear: the alert stays in view.
+			e.Data.ack = pendingAck{}
+			m.tellHeard(AlertLost, e)
+			m.askServerAfter(e)
+			m.planInquiry(now)
+		case Cancelled, Replaced:
+			m.takeEnd(change, wasInView)
+		case Dropped:
+			m.takeOver(now, change.Into, e)
+		case NowNamed, Pressed:
 		}
+		m.plan(e)
 	}
 }
 
-// updateLocation reports whether the position moved. One that is absent or unreadable leaves the last known.
-func (e *entry) updateLocation(raw []byte) bool {
-	if len(raw) == 0 || len(raw) > announce.MaxLocation || bytes.Equal(raw, e.rawLocation) {
-		return false
+// takeAlarm sounds an alert. The standard forgets a lost one (12.2.3.7), so one
+// that returns with no name at all may be a new emergency, and is taken for that.
+func (m *Machine) takeAlarm(now time.Time, e *entry, returned bool) {
+	l := &e.Data
+	if e.ID == 0 {
+		returned, l.answer, l.answering = false, Answer{}, cadence{}
 	}
-	e.rawLocation = append(e.rawLocation[:0], raw...)
-	location, err := announce.DecodeLocation(raw)
-	if err != nil {
-		return false
-	}
-	before := e.Location
-	e.Location = &location
-	return before == nil || before.Lat != location.Lat || before.Lon != location.Lon
+	l.heardOnAir, l.cancelAcked, l.cancelOnServer, l.retellAt = time.Time{}, false, false, time.Time{}
+	event := heardEvent(AlertHeard, e)
+	event.Again = returned
+	m.tell(event)
+	m.repeatAnswer(now, e)
 }
 
-// receiveCancel ends an alert (12.2.3.6).
-func (m *Machine) receiveCancel(now time.Time, g *group, e *entry, v *announce.View) Outcome {
-	if e.Verified && e.Stamp != v.Stamp && v.Stamp.Run != 0 {
-		e.Stamp, m.effects.SaveHeard = v.Stamp, true
-	}
-	if e.State == HeardCancelled {
-		if !e.cancelOnAir { // The server was quicker, but the originator may hear only this path.
-			e.cancelOnAir = true
-			return m.acknowledge(now, g, e)
-		}
-		return Handled
-	}
-	e.cancelOnAir, e.serverLags = true, true
+func (m *Machine) takeEnd(change Change[listening], wasInView bool) {
+	e := change.Entry
+	e.Data.answering, e.Data.ack = cadence{}, pendingAck{}
 	// The standard has forgotten a lost alert, and so does not acknowledge its cancel.
-	listed := e.State == HeardActive || m.config.Timing == Resilient
-	for _, twin := range m.twins(e.key) {
-		if twin.State != HeardCancelled && (e.Verified || !twin.Verified) && (!e.Verified || twin.Stamp.IsZero() || twin.Stamp.Alert == v.Stamp.Alert) {
-			m.endUnheard(now, twin, announce.UserID(v.Sender))
-			twin.serverLags = true
-		}
+	if change.Was == HeardLost && m.config.Timing == Standard {
+		e.Data.cancelAcked = true
 	}
-	m.end(now, e, announce.UserID(v.Sender))
-	if !listed {
-		return Handled
+	switch {
+	case !wasInView:
+	case change.News == Replaced:
+		event := heardEvent(AlertReplaced, e)
+		event.CancelledBy = ""
+		m.tell(event)
+	default:
+		m.tellHeard(AlertCancelled, e)
 	}
-	return m.acknowledge(now, g, e)
 }
 
-func (m *Machine) end(now time.Time, e *entry, by announce.UserID) {
-	e.State, e.Ended, e.CancelledBy, e.OnServer = HeardCancelled, now, by, false
-	e.answer, e.ack = cadence{}, pendingAck{}
-	m.tellHeard(AlertCancelled, e)
-}
-
-// endUnheard ends an entry whose own CANCEL has not been heard, and will be acknowledged if it is.
-func (m *Machine) endUnheard(now time.Time, e *entry, by announce.UserID) {
-	m.end(now, e, by)
-	e.cancelOnAir = false
-	m.refile(e)
+// takeOver keeps the user's answer when an entry turns out to be the same alert as another. into may be nil.
+func (m *Machine) takeOver(now time.Time, into, e *entry) {
+	if into != nil && into.Data.answer.At.Before(e.Data.answer.At) {
+		into.Data.answer = e.Data.answer
+		into.Data.answer.Delivered = time.Time{}
+		m.repeatAnswer(now, into)
+		m.plan(into)
+	}
 }
 
 func (m *Machine) advanceEntry(now time.Time, e *entry) {
-	if deadline.Due(m.expiry(e), now) {
-		if e.State == HeardCancelled {
-			m.heard.remove(e)
-			m.effects.SaveHeard = true
-			return
-		}
-		// 12.2.3.7, except that silence is not all-clear: the alert stays in view.
-		e.State, e.Ended, e.ack = HeardLost, m.expiry(e), pendingAck{}
-		m.tellHeard(AlertLost, e)
-		m.planInquiry(now)
-	}
 	m.advanceAck(now, e)
 	m.advanceAnswer(now, e)
-	m.refile(e)
+	m.advanceRetell(now, e)
+	m.plan(e)
 }
 
-// expiry is when TFE1 runs out, or a cancelled alert leaves the list.
-func (m *Machine) expiry(e *entry) time.Time {
-	switch {
-	case e.State == HeardActive && !e.OnServer:
-		return e.LastHeard.Add(m.config.TFE1)
-	case e.State == HeardCancelled:
-		return e.Ended.Add(keepCancelled)
-	default:
-		return time.Time{}
+// plan has the entry woken for the next thing that this device is to say about it.
+func (m *Machine) plan(e *entry) {
+	m.heard.Wake(e, deadline.Earliest(e.Data.ack.due, e.Data.answering.next, e.Data.retellAt))
+}
+
+// onAir reports whether the alert itself has been heard off network within TFE1.
+func (m *Machine) onAir(now time.Time, e *entry) bool {
+	return now.Sub(e.Data.heardOnAir) < m.config.TFE1
+}
+
+func (m *Machine) tellHeard(kind EventKind, e *entry) { m.tell(heardEvent(kind, e)) }
+
+func heardEvent(kind EventKind, e *entry) Event {
+	return Event{
+		Kind: kind, Group: shownGroup(e), User: e.User, Organization: e.Organization, Location: e.Location, Verified: e.Verified,
+		Alert: shownID(e), CancelledBy: e.CancelledBy,
 	}
 }
 
-func (m *Machine) refile(e *entry) {
-	m.heard.file(e, deadline.Earliest(m.expiry(e), e.ack.due, e.answer.next))
-}
+func shownGroup(e *entry) announce.GroupID { return cmp.Or(e.Data.shownOn, e.Group) }
 
-func (m *Machine) tellHeard(kind EventKind, e *entry) {
-	if kind == AlertHeard && slices.ContainsFunc(m.twins(e.key), func(twin *entry) bool { return twin.State == HeardActive }) {
-		kind = AlertVerified // If even that.
+// shownID leaves out what is only a server's name for an anonymous alert.
+func shownID(e *entry) announce.AlertID {
+	if e.Naming != Named {
+		return 0
 	}
-	if m.effects.SaveHeard = true; m.isNews(kind, e) {
-		m.tell(Event{Kind: kind, Group: e.Group, User: e.User, Organization: e.Organization, Location: e.Location, Verified: e.Verified})
-	}
+	return e.ID
 }
 
 // reply returns a message about e from this user. It has no stamp if e is unverified.
-func (m *Machine) reply(t announce.Type, e *entry) announce.Message {
-	return announce.Message{
-		Type: t, Service: e.Service, Group: e.Group, Originator: e.User, Sender: m.config.User,
-		Stamp: announce.Stamp{Alert: e.Stamp.Alert},
+func (m *Machine) reply(t announce.Type, on *group, e *entry) announce.Message {
+	message := announce.Message{
+		Type: t, Service: e.Service, Group: on.ID, Originator: e.User, Sender: m.config.User, Record: announce.Record{Alert: shownID(e)},
 	}
+	if e.Verified {
+		message.Stamp.Alert = cmp.Or(e.ID, e.Stamp.Alert)
+	}
+	return message
 }
 
 // canReply is false where a reply would have to go unsealed, and give away who is listening.
-func (m *Machine) canReply(e *entry) bool {
-	g := m.groups[e.key.group]
-	return g != nil && (!e.Stamp.IsZero() || g.Security != Sealed)
+func canReply(on *group, e *entry) bool {
+	return on != nil && (on.Security != Sealed || (e.Verified && (e.ID != 0 || !e.Stamp.IsZero())))
 }
 
-// entriesOf returns a user's entries on all groups, in a stable order.
-func (m *Machine) entriesOf(user announce.UserID) []*entry {
-	key := user.Canonical()
-	return slices.DeleteFunc(m.sortedEntries(), func(e *entry) bool { return e.key.user != key })
+// replyGroups returns the groups on which an alert's originator may hear this device.
+func (m *Machine) replyGroups(e *entry) (groups []*group) {
+	for _, id := range []announce.GroupID{shownGroup(e), e.Group, e.Data.via} {
+		if g := m.group(id); canReply(g, e) && !slices.Contains(groups, g) {
+			groups = append(groups, g)
+		}
+	}
+	return groups
+}
+
+// mayReplyAbout takes one from the allowances of the alert's user and of the device.
+func (m *Machine) mayReplyAbout(now time.Time, e *entry) bool {
+	for _, other := range e.user.all() {
+		if other.Verified == e.Verified {
+			e.Data.replies = cmp.Or(e.Data.replies, other.Data.replies)
+		}
+	}
+	if e.Data.replies == nil {
+		e.Data.replies = rate.NewLimiter(entryRepliesPerSecond, entryReplyBurst)
+	}
+	return e.Data.replies.AllowN(now, 1) && m.mayReply(now, e.Verified)
+}
+
+// inView returns a user's entries on all groups.
+func (m *Machine) inView(user announce.UserID) []*entry {
+	return slices.DeleteFunc(m.heard.Of(user), func(e *entry) bool { return e.Hidden })
 }
 
 // Dismiss takes a user's lost and cancelled alerts out of view. It sends nothing.
 func (m *Machine) Dismiss(user announce.UserID) error {
 	err := ErrNotHeard
-	for _, e := range m.entriesOf(user) {
+	for _, e := range m.inView(user) {
 		if e.State != HeardActive {
-			m.heard.remove(e)
+			e.Data.answering = cadence{}
+			m.heard.Hide(e)
 			m.effects.SaveHeard, err = true, nil
 		} else if err != nil {
 			err = ErrStillActive

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/internal/deadline"
 )
 
 const (
@@ -27,16 +28,71 @@ func (m *Machine) planInquiry(now time.Time) {
 // inquire asks after lost alerts. One whose user cancelled it out of range would otherwise stay lost for ever.
 func (m *Machine) inquire(now time.Time) {
 	m.nextInquiry = time.Time{}
-	lost := slices.DeleteFunc(m.sortedEntries(), func(e *entry) bool { return e.State != HeardLost || !m.canReply(e) })
+	lost := slices.DeleteFunc(m.sortedEntries(), func(e *entry) bool {
+		return e.State != HeardLost || e.Hidden || len(m.replyGroups(e)) == 0
+	})
 	if len(lost) == 0 || m.config.Timing == Standard {
 		return
 	}
-	slices.SortStableFunc(lost, func(a, b *entry) int { return a.inquired.Compare(b.inquired) })
+	slices.SortStableFunc(lost, func(a, b *entry) int { return a.Data.inquired.Compare(b.Data.inquired) })
 	for _, e := range lost[:min(len(lost), inquiriesPerRound)] {
-		if now.Sub(e.inquired) >= minQuietPeriod {
-			e.inquired = now
-			m.send(m.reply(announce.Inquiry, e))
+		if now.Sub(e.Data.inquired) >= minQuietPeriod {
+			for _, on := range m.replyGroups(e) {
+				m.sendInquiry(now, on, e)
+			}
 		}
 	}
 	m.planInquiry(now)
+}
+
+func (m *Machine) sendInquiry(now time.Time, on *group, e *entry) {
+	e.Data.inquired = now
+	inquiry := m.reply(announce.Inquiry, on, e)
+	if e.Naming == Named {
+		inquiry.Record.Beat = e.Beat
+	}
+	m.send(inquiry)
+}
+
+// tellBeat lets an originator know that its beats have fallen behind, by more than reordering explains. See [Machine.Outbid].
+func (m *Machine) tellBeat(now time.Time, g *group, e *entry, beat announce.Beat) {
+	behind := beat < e.Beat && e.Beat-beat > announce.Beat(m.config.TFE2.Milliseconds())
+	due := m.config.Timing == Resilient && now.Sub(e.Data.inquired) >= reassertGap
+	if behind && due && canReply(g, e) && m.mayReplyAbout(now, e) {
+		m.sendInquiry(now, g, e)
+	}
+}
+
+// receiveInquiry spares this device its own, or has it pass on a cancel that it holds.
+// One whose device has raised another since is left unsaid: alone, it would show the user as safe.
+func (m *Machine) receiveInquiry(now time.Time, g *group, v *announce.View) {
+	e := m.heard.About(g.ID, v)
+	if e == nil {
+		return
+	}
+	e.Data.inquired = now
+	if !e.Open() && alertIn(v) != 0 && m.heard.Successor(e) == nil {
+		m.planRetell(now, g, e)
+		m.plan(e)
+	}
+}
+
+// planRetell waits at random, so that the first to pass a cancel on spares the others.
+func (m *Machine) planRetell(now time.Time, on *group, e *entry) {
+	if l := &e.Data; l.retellAt.IsZero() && !e.Open() && e.Naming == Named && m.config.Timing == Resilient && canReply(on, e) {
+		l.retellAt, l.retellOn = now.Add(time.Duration(m.random.Int64N(int64(reassertGap)))), on
+	}
+}
+
+func (m *Machine) advanceRetell(now time.Time, e *entry) {
+	l := &e.Data
+	if !deadline.Due(l.retellAt, now) {
+		return
+	}
+	l.retellAt = time.Time{}
+	if m.mayReplyAbout(now, e) {
+		cancel := m.reply(announce.Cancel, l.retellOn, e)
+		cancel.Sender, cancel.Record, cancel.RecordOnly = e.CancelledBy, e.Wire(now), true
+		m.send(cancel)
+	}
 }

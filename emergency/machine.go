@@ -16,9 +16,13 @@ import (
 const (
 	replyBurst       = 256
 	repliesPerSecond = 10
-	// One alert has a smaller share, so that one forged user cannot use up the replies to all.
+	// One user has a smaller share, so that one forged user cannot use up the replies to all.
 	entryReplyBurst, entryRepliesPerSecond = 64, 2
 )
+
+// reservedForVerified is the part of MaxHeard that a stranger's alerts cannot
+// take on a device with a key or a server, so that no flood keeps out a sealed alert.
+const reservedForVerified = 1024
 
 // Machine is one user's side of the protocol. It is not safe for concurrent use.
 type Machine struct {
@@ -35,10 +39,11 @@ type Machine struct {
 	own      *ownAlert
 	// history holds the latest own stamp on each group, by canonical ID.
 	history map[announce.GroupID]announce.Stamp
-	// cancels holds what this machine has seen its user cancel; see answerInquiry.
-	cancels map[announce.GroupID]*pastCancel
+	ended   []EndedAlert
+	// retold is when an inquiry about an own alert was last answered.
+	retold time.Time
 
-	heard       heardTable
+	heard       Table[listening]
 	nextInquiry time.Time
 
 	// Unverified traffic has its own allowance, so that it cannot use up that of verified traffic.
@@ -58,17 +63,17 @@ type group struct {
 	linked  []*group
 }
 
-// New returns a machine in state E1 that has heard nothing. The IDs of sealed
+// New returns a machine in state E1 that has heard nothing. The IDs of
 // alerts come from random, so outside tests it must be unpredictable.
 func New(config Config, random *rand.Rand) *Machine {
 	m := &Machine{
 		random:            random,
 		history:           make(map[announce.GroupID]announce.Stamp),
-		cancels:           make(map[announce.GroupID]*pastCancel),
-		heard:             heardTable{byUser: make(map[heardKey][]*entry)},
+		heard:             Table[listening]{Limit: MaxHeard},
 		verifiedReplies:   rate.NewLimiter(repliesPerSecond, replyBurst),
 		unverifiedReplies: rate.NewLimiter(repliesPerSecond, replyBurst),
 	}
+	m.heard.Linked = m.linked
 	m.Configure(config)
 	return m
 }
@@ -80,8 +85,9 @@ func (m *Machine) Configure(config Config) {
 	m.self, m.rollName = config.User.Canonical(), config.User.RollName()
 	previous := m.groups
 	m.groups = make(map[announce.GroupID]*group, len(config.Groups))
-	if m.heard.reserved = 0; config.OnNetwork {
-		m.heard.reserved = reservedForVerified
+	m.heard.Reserved = 0
+	if config.OnNetwork {
+		m.heard.Reserved = reservedForVerified
 	}
 	add := func(settings Group) {
 		key := settings.ID.Canonical()
@@ -92,7 +98,7 @@ func (m *Machine) Configure(config Config) {
 		g.Group = settings
 		m.groups[settings.ID], m.groups[key] = g, g
 		if settings.Security != Open {
-			m.heard.reserved = reservedForVerified
+			m.heard.Reserved = reservedForVerified
 		}
 	}
 	for _, settings := range config.Groups {
@@ -109,6 +115,7 @@ func (m *Machine) Configure(config Config) {
 	}
 	m.link()
 	m.widenOwn()
+	m.dropOthersAnswers()
 }
 
 func (m *Machine) group(id announce.GroupID) *group {
@@ -130,7 +137,8 @@ func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.V
 		return Handled
 	}
 	isAck := v.Type == announce.AlertAck || v.Type == announce.CancelAck
-	if isAck && (g.Security == Open || !v.Stamp.IsZero()) {
+	// On an open group a named acknowledgement is followed by the standard's, and counts once.
+	if isAck && (!v.Stamp.IsZero() || (g.Security == Open && v.Record.IsZero())) {
 		g.acksHeard++
 	}
 	if g.Security == Sealed && v.Stamp.IsZero() && v.Type != announce.Alert && v.Type != announce.Cancel {
@@ -138,20 +146,35 @@ func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.V
 	}
 
 	m.scratch = announce.AppendCanonical(m.scratch[:0], v.Originator)
-	// After a change of user, the own alert is still under the ID that raised it.
-	aboutOwn := m.own != nil && announce.UserID(m.scratch) == m.own.userKey && (m.own.State != OwnCancelled || isAck)
-	if aboutOwn || announce.UserID(m.scratch) == m.self {
+	switch about := m.scratch; {
+	case m.isOwn(about, v.Alert()), announce.UserID(about) == m.self && !m.lists(v):
 		return m.receiveAboutSelf(now, g, v)
+	case v.Type == announce.Inquiry && m.retellEnded(now, g, v):
+		return Handled
 	}
 	return m.receiveAboutOther(now, g, v)
+}
+
+// isOwn reports whether a message is about the own alert, which after a change of user is still under the ID that raised it.
+func (m *Machine) isOwn(user []byte, alert announce.AlertID) bool {
+	o := m.own
+	return o != nil && announce.UserID(user) == o.userKey && (alert == o.Stamp.Alert || (alert == 0 && o.State != OwnCancelled))
+}
+
+// lists reports whether a message is about an alert in the table. One of this user's is there if it was heard before the device was theirs.
+func (m *Machine) lists(v *announce.View) bool {
+	e := m.heard.About(announce.GroupID(v.Group), v)
+	return e != nil && e.Open()
 }
 
 // Advance runs the timers that are due.
 func (m *Machine) Advance(now time.Time) {
 	m.advanceOwn(now)
-	for e := m.heard.first(); e != nil && deadline.Due(e.due, now); e = m.heard.first() {
+	for e := m.heard.Due(now); e != nil; e = m.heard.Due(now) {
+		m.takeNews(now)
 		m.advanceEntry(now, e)
 	}
+	m.takeNews(now)
 	if deadline.Due(m.nextInquiry, now) {
 		m.inquire(now)
 	}
@@ -159,11 +182,7 @@ func (m *Machine) Advance(now time.Time) {
 
 // Deadline returns when [Machine.Advance] next has work, or the zero time if it never has.
 func (m *Machine) Deadline() time.Time {
-	next := deadline.Earliest(m.own.deadline(), m.nextInquiry)
-	if e := m.heard.first(); e != nil {
-		next = deadline.Earliest(next, e.due)
-	}
-	return next
+	return deadline.Earliest(m.own.deadline(), m.nextInquiry, m.heard.Deadline())
 }
 
 // Effects returns the work gathered since the last call, which is then the caller's.

@@ -1,6 +1,7 @@
 package emergency
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcue/mcue/announce"
@@ -25,13 +26,26 @@ type ownAlert struct {
 	cancelEnds time.Time
 	// An ALERT outside the cadence, in reply to a false cancel.
 	reassertAt, reasserted time.Time
+
+	// beatAt is when Beat was last raised, and namedAt when the alert got its ID.
+	beatAt, namedAt time.Time
+	// renameAt is when the alert goes on under a new ID, because of a cancel by doubted.
+	renameAt time.Time
+	doubted  announce.UserID
+	// nameless means that the record is no longer sent on the air; see contest.
+	nameless bool
+	// maybeStale means that the user may be in an emergency of which this cancel knows nothing.
+	// It is then sent only where it names its alert.
+	maybeStale bool
+	// strays holds when members last acknowledged another alert by name. The standard's copy of that follows.
+	strays map[announce.RollName]time.Time
 }
 
 func (o *ownAlert) deadline() time.Time {
 	if o == nil {
 		return time.Time{}
 	}
-	return deadline.Earliest(o.repeat.next, o.rollCallAt, o.cancelEnds, o.reassertAt)
+	return deadline.Earliest(o.repeat.next, o.rollCallAt, o.cancelEnds, o.reassertAt, o.renameAt)
 }
 
 func (o *ownAlert) stopTimers() {
@@ -39,39 +53,109 @@ func (o *ownAlert) stopTimers() {
 	o.rollCallAt, o.cancelEnds, o.reassertAt = time.Time{}, time.Time{}, time.Time{}
 }
 
-func (o *ownAlert) message(t announce.Type, on Group) announce.Message {
+// nextBeat counts milliseconds, so that the clock can lift it past the beats that were sent but not stored.
+func (o *ownAlert) nextBeat(now time.Time) announce.Beat {
+	o.Beat += announce.Beat(max(now.Sub(o.beatAt).Milliseconds(), 1))
+	o.beatAt = now
+	return o.Beat
+}
+
+// Record returns the record of the own alert with a new beat, or of its cancel. It is zero if there is no alert.
+func (m *Machine) Record(now time.Time) announce.Record {
+	o := m.own
+	if o == nil {
+		return announce.Record{}
+	}
+	record := announce.Record{Alert: o.Stamp.Alert, Press: o.Press, Lasted: now.Sub(o.Raised)}
+	for _, ended := range m.ended {
+		if ended.User == o.User {
+			record.Earlier = record.Earlier.With(ended.ID)
+		}
+	}
+	if o.State == OwnActive {
+		record.Beat = o.nextBeat(now)
+		return record
+	}
+	record.Age = now.Sub(o.Cancelled)
+	if o.CancelledBy != o.User {
+		record.CancelledBy = o.CancelledBy
+	}
+	return record
+}
+
+// ownMessage returns a message about the own alert. The standard timing sends no record.
+func (m *Machine) ownMessage(t announce.Type, on Group, record announce.Record) announce.Message {
+	o := m.own
 	message := announce.Message{Type: t, Service: on.Service, Group: on.ID, Originator: o.User, Stamp: o.Stamp}
+	if m.config.Timing == Resilient && !o.nameless {
+		message.Record = record
+	}
 	if t == announce.Cancel {
-		message.Sender = o.User
+		message.Sender, message.RecordOnly = o.User, o.maybeStale
 	}
 	return message
+}
+
+// OwnID returns the ID of the latest own alert, or zero.
+func (m *Machine) OwnID() announce.AlertID {
+	if m.own == nil {
+		return 0
+	}
+	return m.own.Stamp.Alert
+}
+
+// OwnUser returns who raised the latest own alert, which after a change of user is not the configured one.
+func (m *Machine) OwnUser() announce.UserID {
+	if m.own == nil {
+		return ""
+	}
+	return m.own.User
 }
 
 // InEmergency reports whether the machine is in state E2.
 func (m *Machine) InEmergency() bool { return m.own != nil && m.own.State == OwnActive }
 
 // Raise enters the emergency state and announces an alert (12.2.3.1), on
-// [Machine.Target] if group is empty. In emergency already, it changes nothing.
+// [Machine.Target] if group is empty. If the user is in emergency already, it changes nothing.
 func (m *Machine) Raise(now time.Time, group announce.GroupID) error {
-	if m.InEmergency() {
+	if m.InEmergency() && m.own.userKey == m.self {
 		return nil
 	}
 	g, err := m.authorise(group)
 	if err != nil {
 		return err
 	}
-	m.own = newOwnAlert(OwnAlert{
-		User: m.config.User, Organization: m.config.Organization, Group: g.Group,
-		State: OwnActive, MayCancel: !m.config.ForbidCancel, Raised: now,
+	m.beginOwn(now, OwnAlert{
+		User: m.config.User, Organization: m.config.Organization, Group: g.Group, MayCancel: !m.config.ForbidCancel, Raised: now,
 	})
-	m.beginRun(announce.AlertID(m.drawID()))
-	m.widenOwn()
-	for _, on := range m.ownGroups() {
-		delete(m.cancels, on.ID.Canonical())
-	}
 	m.tellOwn(Raised)
 	m.announce(now)
 	return nil
+}
+
+// maxEnded is the most earlier alerts that a device remembers.
+const maxEnded = 32
+
+// beginOwn starts an alert under a new ID. The one before is remembered as ended only if somebody has cancelled it.
+func (m *Machine) beginOwn(now time.Time, alert OwnAlert) {
+	if o := m.own; o != nil && o.CancelledBy != "" {
+		kept := m.ended[max(len(m.ended)-maxEnded+1, 0):]
+		m.ended = append(slices.Clone(kept), EndedAlert{o.User, o.Stamp.Alert, o.CancelledBy})
+	}
+	alert.State, alert.Press, alert.Beat = OwnActive, 1, 1
+	m.own = newOwnAlert(now, alert)
+	m.own.namedAt = now
+	m.beginRun(announce.AlertID(m.drawID()))
+	m.widenOwn()
+}
+
+// PressAgain says that the user has pressed the button while in emergency.
+// A cancel by someone who has not yet heard of that will not end the alert.
+func (m *Machine) PressAgain(now time.Time) {
+	if m.InEmergency() {
+		m.own.Press, m.effects.SaveOwn = m.own.nextBeat(now), true
+		m.reassert(now)
+	}
 }
 
 // Cancel leaves the emergency state (12.2.3.5) but sends nothing yet: the
@@ -84,18 +168,25 @@ func (m *Machine) Cancel(now time.Time) error {
 	if m.config.ForbidCancel && !m.own.MayCancel {
 		return ErrCancelForbidden
 	}
-	m.own.State, m.own.Cancelled = OwnCancelling, now
-	m.own.stopTimers()
-	m.tellOwn(CancelStarted)
+	m.endOwn(now, m.own.User)
 	return nil
+}
+
+// endOwn ends every press up to now.
+func (m *Machine) endOwn(now time.Time, by announce.UserID) {
+	o := m.own
+	o.State, o.Cancelled, o.CancelledBy, o.Press = OwnCancelling, now, by, o.nextBeat(now)+1
+	o.renameAt = time.Time{}
+	o.stopTimers()
+	if by != o.User {
+		m.tell(Event{Kind: CancelledByOther, Group: o.Group.ID, User: by, Alert: o.Stamp.Alert, CancelledBy: by})
+	}
+	m.tellOwn(CancelStarted)
 }
 
 // AnnounceCancel sends the cancel that [Machine.Cancel] prepared, if there is one.
 func (m *Machine) AnnounceCancel(now time.Time) {
 	if m.own != nil && m.own.State == OwnCancelling && m.own.repeat.next.IsZero() {
-		for _, on := range m.ownGroups() {
-			m.cancels[on.ID.Canonical()] = &pastCancel{message: m.own.message(announce.Cancel, on)}
-		}
 		m.announce(now)
 	}
 }
@@ -156,17 +247,21 @@ func (m *Machine) advanceOwn(now time.Time) {
 	if deadline.Due(o.cancelEnds, now) {
 		m.finishCancel()
 	}
+	if deadline.Due(o.renameAt, now) {
+		m.rename(now)
+		return
+	}
 	repeat := o.repeat.fire(now, m.config.TFE2, m.random)
 	switch {
 	case o.State == OwnCancelling && repeat:
 		for _, on := range m.ownGroups() {
-			m.send(o.message(announce.Cancel, on))
+			m.send(m.ownMessage(announce.Cancel, on, m.Record(now)))
 		}
 	case deadline.Due(o.reassertAt, now):
 		o.reassertAt, o.reasserted = time.Time{}, now
-		m.sendAlert()
+		m.sendAlert(now)
 	case repeat:
-		m.sendAlert()
+		m.sendAlert(now)
 	}
 	switch {
 	case !deadline.Due(o.rollCallAt, now):
@@ -176,26 +271,29 @@ func (m *Machine) advanceOwn(now time.Time) {
 		o.rollCall.fire(now, m.config.TFE2, m.random)
 		o.rollCallAt, o.lateWaits = o.rollCall.next, 0
 		for _, on := range m.ownGroups() {
-			m.callRoll(on)
+			m.callRoll(now, on)
 		}
 	}
 }
 
 // sendAlert builds each ALERT afresh, so that it carries the newest position (12.2.3.2).
-func (m *Machine) sendAlert() {
+func (m *Machine) sendAlert(now time.Time) {
+	record := m.Record(now)
 	for _, on := range m.ownGroups() {
-		alert := m.own.message(announce.Alert, on)
-		if alert.Organization = m.own.Organization; m.location != nil {
+		alert := m.ownMessage(announce.Alert, on, record)
+		alert.Organization = m.own.Organization
+		if m.location != nil {
 			alert.Location = m.location.Encode(alert.Room())
 		}
 		m.send(alert)
 	}
 }
 
-func (m *Machine) callRoll(on Group) {
-	call, roster := m.own.message(announce.RollCall, on), &m.own.acks
+func (m *Machine) callRoll(now time.Time, on Group) {
+	record := announce.Record{Alert: m.own.Stamp.Alert, Lasted: now.Sub(m.own.Raised)}
+	call, roster := m.ownMessage(announce.RollCall, on, record), &m.own.acks
 	if m.own.State != OwnActive {
-		call, roster = m.own.message(announce.CancelRollCall, on), &m.own.cancelAcks
+		call.Type, roster = announce.CancelRollCall, &m.own.cancelAcks
 	}
 	// In a group with a key, a forged acknowledgement must not excuse a member from answering.
 	names := roster.rollNames(on.Security != Open)
@@ -213,10 +311,13 @@ func (m *Machine) finishCancel() {
 	m.tellOwn(CancelFinished)
 }
 
-func (m *Machine) tellOwn(kind EventKind) {
+func (m *Machine) tellOwn(kind EventKind) { m.tell(m.ownEvent(kind)) }
+
+func (m *Machine) ownEvent(kind EventKind) Event {
+	o := m.own
 	m.effects.SaveOwn = true
-	m.tell(Event{
-		Kind: kind, Group: m.own.Group.ID, User: m.own.User, Organization: m.own.Organization,
-		Location: m.location, Verified: m.own.Group.Security != Open,
-	})
+	return Event{
+		Kind: kind, Group: o.Group.ID, User: o.User, Organization: o.Organization, Location: m.location,
+		Verified: o.Group.Security != Open, Alert: o.Stamp.Alert, CancelledBy: o.CancelledBy,
+	}
 }

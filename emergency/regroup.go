@@ -1,7 +1,6 @@
 package emergency
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -9,7 +8,7 @@ import (
 )
 
 // An alert on a regrouped group is announced twice: on that group, for members who missed the regroup, and on the regroup.
-// A listener in both keeps an entry for each, and replies on each under that group's own key. Its user is shown one.
+// A listener in both has one entry for it, and replies on the group where it last heard it.
 
 // Regroup joins groups into another (TS 23.280 10.2.4A). That one is also among [Config.Groups].
 type Regroup struct {
@@ -81,40 +80,13 @@ func (m *Machine) Needs(now time.Time, group announce.GroupID) bool {
 	if o := m.own; o != nil && o.isOn(key) && (o.State != OwnCancelled || now.Sub(o.Cancelled) < keepCancelled) {
 		return true
 	}
-	return slices.ContainsFunc(m.heard.timers, func(e *entry) bool { return e.key.group == key })
-}
-
-// twins returns a user's entries on the groups that a regroup ties to the given one.
-func (m *Machine) twins(key heardKey) (twins []*entry) {
-	if g := m.groups[key.group]; g != nil {
-		for _, other := range g.linked {
-			twins = append(twins, m.heard.byUser[heardKey{other.key, key.user}]...)
-		}
-	}
-	return twins
-}
-
-// hidden reports whether a twin says all that e does. One that could be forged never hides one that is verified.
-func (m *Machine) hidden(e *entry) bool {
-	onRegroup := func(e *entry) int { return trust(m.groups[e.key.group].regroup != nil) }
-	return slices.ContainsFunc(m.twins(e.key), func(twin *entry) bool {
-		return (twin.Verified || !e.Verified || e.State == HeardCancelled) &&
-			cmp.Or(cmp.Compare(twin.State, e.State), trust(e.Verified)-trust(twin.Verified), onRegroup(twin)-onRegroup(e)) < 0
+	return slices.ContainsFunc(m.heard.timers, func(e *entry) bool {
+		return !e.Hidden && (e.Group.Canonical() == key || e.Data.via == key)
 	})
 }
 
-// isNews reports whether an event about e is more than what its twins have told, or will.
-func (m *Machine) isNews(kind EventKind, e *entry) bool {
-	return !slices.ContainsFunc(m.twins(e.key), func(twin *entry) bool {
-		switch trusted := twin.Verified || !e.Verified; kind {
-		case AnswerDelivered:
-			return twin.Answer.Serial == e.Answer.Serial && !twin.Answer.Delivered.IsZero()
-		case AlertMoved:
-			return trusted && twin.Location != nil && twin.Location.Lat == e.Location.Lat && twin.Location.Lon == e.Location.Lon
-		case AlertCancelled:
-			return twin.State != HeardCancelled
-		default:
-			return trusted && twin.State == HeardActive
-		}
-	})
+// linked reports whether one of two groups is a regroup of the other.
+func (m *Machine) linked(a, b announce.GroupID) bool {
+	g := m.group(a)
+	return g != nil && slices.Contains(g.linked, m.group(b))
 }

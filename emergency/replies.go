@@ -7,30 +7,24 @@ import (
 	"github.com/mcue/mcue/internal/deadline"
 )
 
-// reassertGap limits the ALERTs that false cancels, and the CANCELs that inquiries, can draw.
-const reassertGap = 500 * time.Millisecond
-
 // receiveAboutSelf handles a message that names this user as the one in emergency.
 func (m *Machine) receiveAboutSelf(now time.Time, g *group, v *announce.View) Outcome {
-	switch v.Type {
-	case announce.Alert:
-		delete(m.cancels, g.key) // Repeating our old cancel would end that device's alert.
-		return OwnIdentity
-	case announce.Inquiry:
-		m.answerInquiry(now, g)
-		return Handled
-	default:
-	}
-
-	o := m.own
+	o, alert := m.own, alertIn(v)
 	switch {
+	case v.Type == announce.Alert:
+		return m.receiveOwnAlert(now, g, v)
+	case v.Type == announce.Inquiry:
+		m.answerInquiry(now, g, v)
+		return Handled
 	case o == nil || !o.isOn(g.key) || announce.UserID(m.scratch) != o.userKey:
 		return Handled
-	case !v.Stamp.IsZero() && v.Stamp.Alert != o.Stamp.Alert:
+	case alert != 0 && alert != o.Stamp.Alert:
+		o.noteStray(now, v)
 		return Stale
+	case alert == 0 && o.followsStray(now, v):
+		return Handled
 	case v.Type == announce.Cancel && o.State == OwnActive:
-		m.reassert(now, g, v)
-		return FalseCancel
+		return m.receiveOwnCancel(now, g, v)
 	case v.Type == announce.AlertAck:
 		return m.enrol(now, &o.acks, Acknowledged, v)
 	case v.Type == announce.CancelAck && o.State != OwnActive:
@@ -45,25 +39,27 @@ func (m *Machine) receiveAboutSelf(now time.Time, g *group, v *announce.View) Ou
 	return Handled
 }
 
+// noteStray remembers who has spoken by name of another alert of this user.
+func (o *ownAlert) noteStray(now time.Time, v *announce.View) {
+	if !v.Type.Standard() {
+		return
+	}
+	if o.strays == nil || len(o.strays) >= MaxRoster {
+		o.strays = make(map[announce.RollName]time.Time)
+	}
+	o.strays[announce.UserID(v.Sender).RollName()] = now
+}
+
+// followsStray reports whether a standard message is the copy of one that named another alert.
+func (o *ownAlert) followsStray(now time.Time, v *announce.View) bool {
+	return len(o.strays) > 0 && v.Type.Standard() && now.Sub(o.strays[announce.UserID(v.Sender).RollName()]) < twinWindow
+}
+
 // noteRelay believes an unsealed word only on an open group.
 func (m *Machine) noteRelay(by *announce.UserID, kind EventKind, v *announce.View) {
 	if *by == "" && (!v.Stamp.IsZero() || m.own.Group.Security == Open) {
 		*by, m.effects.SaveOwn = announce.UserID(v.Sender), true
-		m.tell(Event{Kind: kind, Group: m.own.Group.ID, User: *by, Verified: !v.Stamp.IsZero()})
-	}
-}
-
-// reassert brings the alert back on listeners that believed a cancel which its user never gave.
-func (m *Machine) reassert(now time.Time, g *group, cancel *announce.View) {
-	o := m.own
-	believed := g.Security != Sealed || !cancel.Stamp.IsZero()
-	if m.config.Timing == Standard || !believed {
-		return
-	}
-	o.reassertAt = o.reasserted.Add(reassertGap)
-	if o.reassertAt.Before(now) {
-		o.reassertAt = now
-		m.advanceOwn(now)
+		m.tell(Event{Kind: kind, Group: m.own.Group.ID, User: *by, Verified: !v.Stamp.IsZero(), Alert: m.own.Stamp.Alert})
 	}
 }
 
@@ -83,7 +79,7 @@ func (m *Machine) enrol(now time.Time, r *roster, kind EventKind, v *announce.Vi
 	}
 	m.effects.SaveOwn = true
 	if news == newMember {
-		m.tell(Event{Kind: kind, Group: o.Group.ID, User: member.User, Verified: member.Verified})
+		m.tell(Event{Kind: kind, Group: o.Group.ID, User: member.User, Verified: member.Verified, Alert: o.Stamp.Alert})
 	}
 	// More are on their way, and a roll call now would only ask for them twice.
 	if quiet := now.Add(rollCallQuiet); !o.rollCallAt.IsZero() && quiet.After(o.rollCallAt) && (member.Verified || o.Group.Security == Open) {
@@ -102,11 +98,11 @@ func (m *Machine) noteAnswer(now time.Time, on Group, v *announce.View) (*member
 		return nil, RosterFull
 	case member.Verified && !verified && (on.Security != Open || v.Serial != member.Serial): // An open regroup's copy of it still needs its receipt.
 		return nil, Unverified
-	case news != nothingNew || (v.Serial != member.Serial && v.Serial != member.replacedSerial):
+	case news != nothingNew || member.isLater(v.Serial):
 		member.replacedSerial = member.Serial
 		member.At, member.Serial, member.Note = now, v.Serial, string(v.Note)
 		m.effects.SaveOwn = true
-		m.tell(Event{Kind: Answered, Group: o.Group.ID, User: member.User, Note: member.Note, Verified: verified})
+		m.tell(Event{Kind: Answered, Group: o.Group.ID, User: member.User, Note: member.Note, Verified: verified, Alert: o.Stamp.Alert})
 	}
 	return member, Handled
 }
@@ -120,28 +116,8 @@ func (m *Machine) receiveAnswer(now time.Time, g *group, v *announce.View) Outco
 	if !m.mayReply(now, verified) {
 		return ReplyWithheld
 	}
-	receipt := o.message(announce.Receipt, g.Group)
+	receipt := m.ownMessage(announce.Receipt, g.Group, announce.Record{Alert: o.Stamp.Alert})
 	receipt.Sender, receipt.Serial, receipt.Stamp = member.User, v.Serial, announce.Stamp{Alert: v.Stamp.Alert}
 	m.send(receipt)
 	return Handled
-}
-
-// pastCancel is a cancel that can be sent again.
-type pastCancel struct {
-	message  announce.Message
-	repeated time.Time
-}
-
-// answerInquiry repeats a cancel for a listener that was out of range when it was announced.
-//
-// It trusts only cancels that this machine has itself announced. Stored state
-// might predate an alert that could not be saved, and cancelling that would end
-// an emergency without its user. A sealed cancel names its alert, so Restore keeps that kind.
-func (m *Machine) answerInquiry(now time.Time, g *group) {
-	past := m.cancels[g.key]
-	if past == nil || m.config.Timing == Standard || now.Sub(past.repeated) < reassertGap {
-		return
-	}
-	past.repeated = now
-	m.send(past.message)
 }

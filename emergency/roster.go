@@ -20,6 +20,14 @@ type member struct {
 	replacedSerial uint32
 }
 
+// answersApart bounds the answers that one member gives to one alert. Each has the serial after the one before.
+const answersApart = 256
+
+// isLater reports whether an answer replaces the one that is listed. The first release draws each serial at random.
+func (m *member) isLater(serial uint32) bool {
+	return m.Serial-serial >= answersApart && serial != m.replacedSerial
+}
+
 type rosterNews uint8
 
 const (

@@ -10,84 +10,71 @@ import (
 
 // This file is the second path: what an MC service server says. One alert heard by both paths is one entry.
 
-// ServerAlert is an alert as a server notifies it.
-type ServerAlert struct {
-	Group               announce.GroupID
-	User                announce.UserID
-	Organization, Alias string
-	Location            *announce.Location
-	// Unverified means that a gateway heard it unsealed, and Lost that no gateway hears it any more.
-	Unverified, Lost bool
-}
-
 // HearServerAlert lists an alert, or refreshes the entry that it has. It then does not lapse with TFE1.
-// In a group with a key the server's word counts as verified, unless it says otherwise.
 func (m *Machine) HearServerAlert(now time.Time, alert ServerAlert) Outcome {
-	key, verified := heardKey{alert.Group.Canonical(), alert.User.Canonical()}, false
-	if g := m.group(alert.Group); g != nil {
-		alert.Group, verified = g.ID, g.Security != Open && !alert.Unverified
-	}
-	var e *entry
-	entries := m.heard.byUser[key]
-	if alert.Unverified {
-		if slices.ContainsFunc(entries, func(e *entry) bool { return e.Verified && e.State == HeardActive }) {
-			return Unverified
-		}
-		entries = slices.DeleteFunc(slices.Clone(entries), func(e *entry) bool { return e.Verified })
-	}
-	switch {
-	case len(entries) > 0:
-		e = slices.MinFunc(entries, func(a, b *entry) int {
-			return cmp.Or(trust(b.Verified)-trust(a.Verified), cmp.Compare(a.State, b.State))
-		})
-	case m.heard.makeRoom(!alert.Unverified):
-		e = &entry{key: key}
-		m.heard.add(e)
-	default:
-		return HeardFull
-	}
-
-	if alert.Lost && e.State != 0 {
-		m.loseOnServer(now, e)
-		return Handled
-	}
-	var news EventKind
-	if verified && !e.Verified {
-		m.heard.markVerified(e)
-		news, e.Location = AlertVerified, nil
-	}
-	if e.State != HeardActive {
-		if news = AlertHeard; e.State != HeardLost || now.Sub(e.Ended) > sameEmergency {
-			// The runs are kept, so that old frames stay stale; the alert's ID is not, since this may be a new one.
-			e.Stamp.Alert, e.answer, e.rawLocation, e.heardOnAir = 0, cadence{}, nil, time.Time{}
-			e.HeardAlert = HeardAlert{User: alert.User, Group: alert.Group, Verified: e.Verified, Stamp: e.Stamp, FirstHeard: now}
-		}
-	}
-	e.State, e.OnServer, e.LastHeard, e.Ended = HeardActive, true, now, time.Time{}
-	e.Organization, e.Alias = cmp.Or(alert.Organization, e.Organization), alert.Alias
+	w := m.serverWord(now, alert, "")
 	// A position heard directly is the newer, and the finer.
-	if alert.Location != nil && (e.Location == nil || !m.onAir(now, e)) {
-		if e.Location == nil || e.Location.Lat != alert.Location.Lat || e.Location.Lon != alert.Location.Lon {
-			news = cmp.Or(news, AlertMoved)
-		}
-		e.Location, e.rawLocation = alert.Location, nil
+	if w.Beat == 0 && slices.ContainsFunc(m.heard.Of(w.User), func(e *entry) bool {
+		return e.State == HeardActive && e.Location != nil && e.mayChange(w.Record) && m.onAir(now, e) && (e.ID == w.ID || e.ID == 0 || w.ID == 0)
+	}) {
+		w.Location = nil
 	}
-	if m.dropSuperseded(e); news != 0 {
-		m.tellHeard(news, e)
-	}
-	if m.refile(e); alert.Lost {
-		m.loseOnServer(now, e)
-	}
-	return Handled
+	return m.hearServer(now, w)
 }
 
-// loseOnServer leaves an entry to what is heard on the air: if nothing is, it is lost now.
-func (m *Machine) loseOnServer(now time.Time, e *entry) {
-	if e.OnServer {
-		if e.OnServer, e.LastHeard = false, e.heardOnAir; !m.onAir(now, e) {
-			e.LastHeard = now.Add(-m.config.TFE1)
+// HearServerCancel ends the alert that a server names, or else the user's anonymous one on the group.
+// If it names the own alert, that ends or goes on under a new ID, as for a sealed CANCEL.
+func (m *Machine) HearServerCancel(now time.Time, alert ServerAlert, by announce.UserID) {
+	w := m.serverWord(now, alert, cmp.Or(by, alert.User))
+	switch o := m.own; {
+	case o != nil && w.ID == o.Stamp.Alert:
+		if o.State == OwnActive {
+			m.contest(now, w.Record, true)
 		}
-		m.advanceEntry(now, e)
+	case w.User.Canonical() != m.self || len(m.inView(w.User)) > 0:
+		m.hearServer(now, w)
+	}
+}
+
+func (m *Machine) serverWord(now time.Time, alert ServerAlert, by announce.UserID) Word {
+	security := Open
+	if g := m.group(alert.Group); g != nil {
+		alert.Group, security = g.ID, g.Security
+	}
+	return alert.Word(now, security, by)
+}
+
+func (m *Machine) hearServer(now time.Time, w Word) Outcome {
+	e, _, outcome := m.hear(now, w)
+	if e != nil && !w.Open() {
+		e.Data.cancelOnServer = true
+	}
+	m.heard.ReleaseOthers(now, w, e)
+	m.takeNews(now)
+	return outcome
+}
+
+// forServer returns a message about e in the server's terms, which has a name for an anonymous alert too.
+func (m *Machine) forServer(t announce.Type, e *entry) announce.Message {
+	return announce.Message{Type: t, Group: shownGroup(e), Originator: e.User, Sender: m.config.User, Record: announce.Record{Alert: e.ID}}
+}
+
+func (m *Machine) tellServer(message announce.Message) {
+	if m.config.OnNetwork {
+		m.effects.ForServer = append(m.effects.ForServer, message)
+	}
+}
+
+// AskServer asks after each lost alert. The server may hold a cancel that it did not know this device to lack.
+func (m *Machine) AskServer() {
+	for _, e := range m.sortedEntries() {
+		m.askServerAfter(e)
+	}
+}
+
+func (m *Machine) askServerAfter(e *entry) {
+	if e.Open() && e.Held == NotHeld && e.ID != 0 && !e.Hidden {
+		m.tellServer(m.forServer(announce.Inquiry, e))
 	}
 }
 
@@ -104,9 +91,8 @@ func (m *Machine) HearServerAnswer(now time.Time, from announce.UserID, note str
 
 // HearServerReceipt takes the confirmation of this user's answer to another.
 func (m *Machine) HearServerReceipt(now time.Time, from announce.UserID, serial uint32) {
-	for _, e := range m.entriesOf(from) {
+	for _, e := range m.heard.Of(from) {
 		m.noteReceipt(now, e, serial)
-		m.refile(e)
 	}
 }
 
@@ -119,37 +105,21 @@ func (m *Machine) serverView(member announce.UserID) *announce.View {
 	return v
 }
 
-// onAir reports whether the alert itself has been heard off network within TFE1.
-func (m *Machine) onAir(now time.Time, e *entry) bool { return now.Sub(e.heardOnAir) < m.config.TFE1 }
-
-// HearServerCancel ends a user's alert on a group. If it is still announced off network, the next repeat brings it back.
-func (m *Machine) HearServerCancel(now time.Time, alert ServerAlert, by announce.UserID) {
-	for _, e := range m.entriesOn(alert.Group, alert.User) {
-		if e.serverLags = false; e.State != HeardCancelled && (!e.Verified || !alert.Unverified) {
-			m.endUnheard(now, e, by)
-		}
-	}
-}
-
-// entriesOn returns a user's entries on a group, after their twins.
-func (m *Machine) entriesOn(group announce.GroupID, user announce.UserID) []*entry {
-	key := heardKey{group.Canonical(), user.Canonical()}
-	return append(m.twins(key), m.heard.byUser[key]...)
-}
-
 // ServerLags reports whether a user's cancel has been heard off network, but not from the server.
+//
+// Deprecated: the machine itself keeps a server's old word from bringing a cancelled alert back.
 func (m *Machine) ServerLags(group announce.GroupID, user announce.UserID) bool {
-	entries := m.entriesOn(group, user)
-	return len(entries) > 0 && !slices.ContainsFunc(entries, func(e *entry) bool { return e.State != HeardCancelled || !e.serverLags })
+	entries := slices.DeleteFunc(m.inView(user), func(e *entry) bool { return !m.heard.linked(e.Group, group) })
+	return len(entries) > 0 && !slices.ContainsFunc(entries, func(e *entry) bool { return e.Open() || e.Data.cancelOnServer })
 }
 
 // LoseServer says that the server can no longer tell of cancels on a group, or on any if that is
 // empty. Its alerts there become lost after TFE1, unless they are heard again by either path.
 func (m *Machine) LoseServer(now time.Time, group announce.GroupID) {
-	for _, e := range m.sortedEntries() {
-		if e.OnServer && (group == "" || e.key.group == group.Canonical()) {
-			e.OnServer, e.LastHeard, m.effects.SaveHeard = false, now, true
-			m.refile(e)
+	for _, e := range m.heard.All() {
+		if e.Held != NotHeld && (group == "" || shownGroup(e).Canonical() == group.Canonical()) {
+			m.heard.Release(now, e, now.Add(m.config.TFE1))
+			m.effects.SaveHeard = true
 		}
 	}
 }
@@ -157,7 +127,7 @@ func (m *Machine) LoseServer(now time.Time, group announce.GroupID) {
 // ServerTook reports that the server has the own alert, or has decided on its cancel. That counts as sending it.
 func (m *Machine) ServerTook(now time.Time, t announce.Type) {
 	if m.own != nil {
-		m.Transmitted(now, m.own.message(t, m.own.Group))
+		m.Transmitted(now, announce.Message{Type: t, Stamp: m.own.Stamp})
 	}
 }
 
@@ -175,9 +145,9 @@ func (m *Machine) ServerConfirms(now time.Time, t announce.Type, user announce.U
 }
 
 // CancelOnAuthority is like [Machine.Cancel], for an alert that the server has let another user cancel. It needs no right.
+// [Machine.HearServerCancel] also records who that was.
 func (m *Machine) CancelOnAuthority(now time.Time) {
 	if m.InEmergency() {
-		m.own.MayCancel = true
-		_ = m.Cancel(now) // It can fail only for want of that right.
+		m.endOwn(now, m.own.User)
 	}
 }

@@ -12,7 +12,7 @@ import (
 
 // Own returns a copy of what the machine holds about its own user.
 func (m *Machine) Own() Own {
-	own := Own{Selected: m.selected, History: maps.Clone(m.history)}
+	own := Own{Selected: m.selected, History: maps.Clone(m.history), Ended: m.ended}
 	if m.own != nil {
 		alert := m.own.OwnAlert
 		alert.Acks, alert.CancelAcks, alert.Answers = m.own.acks.list(), m.own.cancelAcks.list(), m.own.answers.list()
@@ -21,73 +21,136 @@ func (m *Machine) Own() Own {
 	return own
 }
 
-// Heard returns a copy of the alerts of others, to be stored: active, then lost, then cancelled, each oldest first.
-func (m *Machine) Heard() []HeardAlert { return alertsOf(m.sortedEntries()) }
+// Heard returns a copy of the alerts of others that are in view: active, then lost, then cancelled, each oldest first.
+func (m *Machine) Heard() []HeardAlert {
+	return alertsOf(slices.DeleteFunc(m.sortedEntries(), func(e *entry) bool { return e.Hidden }))
+}
 
-// Shown is like [Machine.Heard], but has an alert only once if it was heard on a regroup and on one of its groups.
-func (m *Machine) Shown() []HeardAlert {
-	return alertsOf(slices.DeleteFunc(m.sortedEntries(), m.hidden))
+// Shown is the same as [Machine.Heard].
+func (m *Machine) Shown() []HeardAlert { return m.Heard() }
+
+// Stored is like [Machine.Heard], with the alerts that are only remembered. Given that, [Machine.Restore] lets no straggler bring one back.
+func (m *Machine) Stored(now time.Time) []HeardAlert {
+	stored := alertsOf(m.sortedEntries())
+	for i, alert := range stored {
+		if alert.OnServer { // A restart loses the server.
+			stored[i].Kept.Until = now.Add(m.config.TFE1)
+		}
+	}
+	return stored
 }
 
 func alertsOf(entries []*entry) []HeardAlert {
 	heard := make([]HeardAlert, len(entries))
 	for i, e := range entries {
-		heard[i] = e.HeardAlert
+		heard[i] = HeardAlert{
+			User: e.User, Group: shownGroup(e), ID: shownID(e), Organization: e.Organization, Service: e.Service, Alias: e.Alias,
+			State: e.State, Verified: e.Verified, Stamp: e.Stamp, Location: e.Location, OnServer: e.Held != NotHeld, Answer: e.Data.answer,
+			FirstHeard: e.FirstHeard, LastHeard: e.LastHeard, Ended: e.Ended, CancelledBy: e.CancelledBy,
+			Kept: Kept{
+				ID: e.ID, Naming: e.Naming, Press: e.Press, Beat: e.Beat, Earlier: e.Earlier,
+				Raised: e.Raised, Until: e.Until, Hidden: e.Hidden, Via: e.Data.via,
+			},
+		}
 	}
 	return heard
 }
 
+// standing is the reverse of alertsOf.
+func (a HeardAlert) standing(tfe1 time.Duration) Standing {
+	k := a.Kept
+	if k == (Kept{}) && !a.Stamp.IsZero() && a.Stamp.Alert != StandIn(a.User) {
+		k.ID, k.Naming = a.Stamp.Alert, Named
+	}
+	s := Standing{
+		Record: Record{
+			User: a.User, Group: a.Group, ID: k.ID, Naming: k.Naming, Verified: a.Verified,
+			Beat: k.Beat, Heard: a.LastHeard, Location: a.Location, Press: k.Press, Raised: k.Raised, Earlier: k.Earlier,
+		},
+		Details: Details{Service: a.Service, Organization: a.Organization, Alias: a.Alias},
+		State:   a.State, FirstHeard: a.FirstHeard, LastHeard: a.LastHeard, Ended: a.Ended, Hidden: k.Hidden, Stamp: a.Stamp,
+	}
+	switch a.State {
+	case HeardActive:
+		s.Until = latest(k.Until, a.LastHeard.Add(tfe1))
+	case HeardCancelled:
+		s.CancelledBy, s.Cancelled = cmp.Or(a.CancelledBy, a.User), a.Ended
+	case HeardLost:
+	}
+	return s
+}
+
 func (m *Machine) sortedEntries() []*entry {
-	return slices.SortedFunc(slices.Values(m.heard.timers), func(a, b *entry) int {
-		if order := cmp.Or(cmp.Compare(a.State, b.State), a.FirstHeard.Compare(b.FirstHeard)); order != 0 {
-			return order
-		}
-		return cmp.Or(cmp.Compare(a.key.user, b.key.user), cmp.Compare(a.key.group, b.key.group))
+	entries := m.heard.All()
+	slices.SortStableFunc(entries, func(a, b *entry) int {
+		return cmp.Or(cmp.Compare(a.State, b.State), a.FirstHeard.Compare(b.FirstHeard))
 	})
+	return entries
 }
 
 // Restore takes up stored state on a new machine. An alert, or a cancel, that was
 // being announced is announced again at once, whatever the configuration now says.
 func (m *Machine) Restore(now time.Time, own Own, heard []HeardAlert) {
-	// A device without a battery clock may start in 1970, with all its past ahead of it.
-	notLater := func(t time.Time) time.Time { return deadline.Earliest(t, now) }
-
-	m.selected = own.Selected
+	m.selected, m.ended = own.Selected, own.Ended
 	maps.Copy(m.history, own.History)
 	if own.Alert != nil {
-		m.own = newOwnAlert(own.Alert.MapTimes(notLater))
-		m.Configure(m.config)
-		if m.own.State != OwnCancelled {
-			m.beginRun(m.own.Stamp.Alert)
-			m.tellOwn(Resumed)
-		}
-		if m.InEmergency() {
-			m.announce(now)
-		}
-		m.AnnounceCancel(now)
-		for _, on := range m.ownGroups() {
-			if g := m.group(on.ID); g != nil && g.Security == Sealed && m.own.State == OwnCancelled {
-				m.cancels[g.key] = &pastCancel{message: m.own.message(announce.Cancel, on)}
-			}
+		m.restoreOwn(now, own.Alert.MapTimes(notAfter(now)))
+	}
+	for _, alert := range heard {
+		if e := m.heard.Restore(now, alert.standing(m.config.TFE1), m.config.TFE1); e != nil {
+			m.resumeEntry(now, e, alert.MapTimes(notAfter(now)))
 		}
 	}
-
-	for _, alert := range heard[:min(len(heard), MaxHeard)] {
-		e := &entry{HeardAlert: alert.MapTimes(notLater), key: heardKey{alert.Group.Canonical(), alert.User.Canonical()}}
-		e.heardOnAir, e.cancelOnAir, e.OnServer = e.LastHeard, true, false
-		m.heard.add(e)
-		m.resumeAnswer(now, e)
-		m.refile(e)
-		if e.State == HeardLost {
-			m.planInquiry(now)
-		}
-	}
+	m.dropOthersAnswers()
 	m.Advance(now)
 }
 
-func newOwnAlert(alert OwnAlert) *ownAlert {
+// notAfter is for stored times: a device without a battery clock may start in 1970, with all its past ahead of it.
+func notAfter(limit time.Time) func(time.Time) time.Time {
+	return func(t time.Time) time.Time { return deadline.Earliest(t, limit) }
+}
+
+// restartLeap lifts the beat past all that an alert can have sent since it was last stored. It is 49 days.
+const restartLeap announce.Beat = 1 << 32
+
+func (m *Machine) restoreOwn(now time.Time, alert OwnAlert) {
+	alert.Press = max(alert.Press, 1)
+	// The time since the raise tells two restarts apart when nothing could be stored between them.
+	alert.Beat += restartLeap + announce.Beat(now.Sub(alert.Raised).Milliseconds())
+	if alert.State != OwnActive {
+		alert.CancelledBy = cmp.Or(alert.CancelledBy, alert.User)
+	}
+	m.own = newOwnAlert(now, alert)
+	// Once a cancel has left, the user may have raised an alert that could not be saved.
+	m.own.maybeStale = !alert.CancelSent.IsZero()
+	m.Configure(m.config)
+	if alert.State != OwnCancelled {
+		m.beginRun(alert.Stamp.Alert)
+		m.tellOwn(Resumed)
+	}
+	if m.InEmergency() {
+		m.announce(now)
+	}
+	m.AnnounceCancel(now)
+}
+
+func (m *Machine) resumeEntry(now time.Time, e *entry, stored HeardAlert) {
+	e.Data = listening{via: stored.Kept.Via, heardOnAir: e.LastHeard, cancelAcked: !e.Open(), answer: stored.Answer}
+	if !stored.Answer.At.IsZero() {
+		e.Data.answer.By = cmp.Or(stored.Answer.By, m.self)
+	}
+	if e.Data.answer.By == m.self {
+		m.resumeAnswer(now, e)
+	}
+	if e.State == HeardLost {
+		m.planInquiry(now)
+	}
+	m.plan(e)
+}
+
+func newOwnAlert(now time.Time, alert OwnAlert) *ownAlert {
 	o := &ownAlert{
-		OwnAlert: alert, userKey: alert.User.Canonical(), groupKey: alert.Group.ID.Canonical(),
+		OwnAlert: alert, userKey: alert.User.Canonical(), groupKey: alert.Group.ID.Canonical(), beatAt: now,
 		acks: rosterOf(alert.Acks), cancelAcks: rosterOf(alert.CancelAcks), answers: rosterOf(alert.Answers),
 	}
 	o.Acks, o.CancelAcks, o.Answers = nil, nil, nil
@@ -109,7 +172,7 @@ func (a OwnAlert) MapTimes(convert func(time.Time) time.Time) OwnAlert {
 
 // MapTimes is like [OwnAlert.MapTimes]. The time in the location is its sender's, and stays.
 func (a HeardAlert) MapTimes(convert func(time.Time) time.Time) HeardAlert {
-	mapTimes(convert, &a.FirstHeard, &a.LastHeard, &a.Ended, &a.Answer.At, &a.Answer.Delivered)
+	mapTimes(convert, &a.FirstHeard, &a.LastHeard, &a.Ended, &a.Answer.At, &a.Answer.Delivered, &a.Kept.Raised, &a.Kept.Until)
 	return a
 }
 

@@ -49,6 +49,15 @@ type Own struct {
 	Alert    *OwnAlert                           `cbor:"1,keyasint"`
 	Selected announce.GroupID                    `cbor:"2,keyasint"`
 	History  map[announce.GroupID]announce.Stamp `cbor:"3,keyasint"`
+	// Ended holds the alerts before the latest, oldest first.
+	Ended []EndedAlert `cbor:"4,keyasint,omitempty"`
+}
+
+// EndedAlert is an earlier alert of this device, whose cancel a listener may have missed.
+type EndedAlert struct {
+	User        announce.UserID  `cbor:"1,keyasint"`
+	ID          announce.AlertID `cbor:"2,keyasint"`
+	CancelledBy announce.UserID  `cbor:"3,keyasint"`
 }
 
 // OwnAlert is an alert of this user. Times are zero for what has not happened.
@@ -74,6 +83,11 @@ type OwnAlert struct {
 	// RelayedBy and CancelRelayedBy are the gateways that say a server has accepted it.
 	RelayedBy       announce.UserID `cbor:"15,keyasint,omitzero"`
 	CancelRelayedBy announce.UserID `cbor:"16,keyasint,omitzero"`
+
+	// Press and Beat are as in [Record]. The alert's ID is in its stamp.
+	Press       announce.Beat   `cbor:"17,keyasint,omitzero"`
+	Beat        announce.Beat   `cbor:"18,keyasint,omitzero"`
+	CancelledBy announce.UserID `cbor:"19,keyasint,omitzero"`
 
 	// Regroups holds the canonical IDs of the regroups that it is announced on as well.
 	Regroups []announce.GroupID `cbor:"14,keyasint,omitempty"`
@@ -114,6 +128,25 @@ type HeardAlert struct {
 
 	// Answer is this user's answer, if they gave one.
 	Answer Answer `cbor:"13,keyasint,omitzero"`
+
+	// ID is zero for an anonymous alert.
+	ID announce.AlertID `cbor:"15,keyasint,omitzero"`
+	// Kept is zero in what the first release stored.
+	Kept Kept `cbor:"16,keyasint,omitzero"`
+}
+
+// Kept is the rest of a heard alert's [Standing], which is stored but not shown.
+type Kept struct {
+	ID      announce.AlertID `cbor:"1,keyasint,omitzero"`
+	Naming  Naming           `cbor:"2,keyasint,omitzero"`
+	Press   announce.Beat    `cbor:"3,keyasint,omitzero"`
+	Beat    announce.Beat    `cbor:"4,keyasint,omitzero"`
+	Earlier announce.Earlier `cbor:"5,keyasint,omitzero"`
+	Raised  time.Time        `cbor:"6,keyasint,omitzero"`
+	Until   time.Time        `cbor:"7,keyasint,omitzero"`
+	Hidden  bool             `cbor:"8,keyasint,omitzero"`
+	// Via is the group on which it was last heard, if that is another, such as a regroup.
+	Via announce.GroupID `cbor:"9,keyasint,omitzero"`
 }
 
 // Answer is this user's "I am coming". At is zero if there is none, and Delivered until the other device confirms it.
@@ -122,4 +155,6 @@ type Answer struct {
 	Delivered time.Time `cbor:"2,keyasint"`
 	Note      string    `cbor:"3,keyasint"`
 	Serial    uint32    `cbor:"4,keyasint"`
+	// By is who gave it. A device that passes to another user does not give it again in their name.
+	By announce.UserID `cbor:"5,keyasint,omitzero"`
 }

@@ -1,177 +1,398 @@
 package emergency
 
 import (
+	"cmp"
 	"container/heap"
 	"container/list"
 	"slices"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/internal/deadline"
 )
 
-// reservedForVerified is the part of MaxHeard that unverified alerts cannot
-// take on a device with a key or a server, so that no flood keeps out a sealed alert.
-const reservedForVerified = 1024
+// How long things are kept. A lost alert stays in view until it is cancelled or dismissed.
+const (
+	// OfferFor is how long after its last sign of life an open alert is passed on to those who missed it.
+	OfferFor = 12 * time.Hour
+	// RememberFor is how long the ID of an alert is kept once that is out of view, so that no straggler can bring it back.
+	RememberFor = 48 * time.Hour
+	// keepCancelled is how long a cancelled alert stays in view.
+	keepCancelled = time.Hour
+)
 
-// heardKey holds canonical IDs.
-type heardKey struct {
-	group announce.GroupID
-	user  announce.UserID
+// Held says how a server keeps an alert active. It is stored, and its values never change.
+type Held uint8
+
+const (
+	// NotHeld means that only signs of life do.
+	NotHeld Held = iota
+	// HeldByName means that the server has spoken of this very alert.
+	HeldByName
+	// HeldUnnamed means that it holds an alert of this user, which is taken for this one.
+	HeldUnnamed
+)
+
+// Standing is a record, and what one table has made of it. It is stored, and its keys never change.
+type Standing struct {
+	Record  `cbor:"1,keyasint"`
+	Details `cbor:"2,keyasint"`
+	State   HeardState `cbor:"3,keyasint"`
+	// FirstHeard is zero if only its cancel was. LastHeard is its latest sign of life, and Ended when it was lost or cancelled.
+	FirstHeard time.Time `cbor:"4,keyasint,omitzero"`
+	LastHeard  time.Time `cbor:"5,keyasint,omitzero"`
+	Ended      time.Time `cbor:"6,keyasint,omitzero"`
+	// Until is when it becomes lost, unless it is held.
+	Until time.Time `cbor:"7,keyasint,omitzero"`
+	Held  Held      `cbor:"8,keyasint,omitzero"`
+	// Hidden means that it is only remembered.
+	Hidden  bool           `cbor:"9,keyasint,omitzero"`
+	Trusted bool           `cbor:"10,keyasint,omitzero"`
+	Stamp   announce.Stamp `cbor:"11,keyasint,omitzero"`
 }
 
-// entry is one alert of another user, with its timers.
-type entry struct {
-	HeardAlert
-	key heardKey
-	// rawLocation spares parsing a position that has not changed.
+// MapTimes is like [OwnAlert.MapTimes].
+func (s Standing) MapTimes(convert func(time.Time) time.Time) Standing {
+	mapTimes(convert, &s.Heard, &s.Cancelled, &s.Raised, &s.FirstHeard, &s.LastHeard, &s.Ended, &s.Until)
+	return s
+}
+
+// Entry is one alert in a table. Only the table changes its standing. Data is its user's.
+type Entry[T any] struct {
+	Standing
+	Data T
+
+	user   *userAlerts[T]
+	serial uint64
+	// rawLocation and decoded spare parsing a position that has not changed.
 	rawLocation []byte
-	// heardOnAir is when the ALERT itself was last heard, rather than the server's word of it.
-	heardOnAir time.Time
-	// cancelOnAir is false only for an alert that the server has ended, until its CANCEL is heard too.
-	cancelOnAir bool
-	// serverLags means that the CANCEL was heard, and the server has not told of it.
-	serverLags bool
+	decoded     *announce.Location
+	// newlyVerified is set between a verified word and the news of it.
+	newlyVerified bool
 
-	ack      pendingAck
-	acked    time.Time
-	replies  *rate.Limiter
-	answer   cadence
-	inquired time.Time
-
-	// The entry's place in heardTable.
-	due       time.Time
+	// The entry's places in the table.
+	wake, due time.Time
 	heapIndex int
 	shelf     *list.List
 	shelved   *list.Element
 }
 
-// heardTable holds the entries. Every operation takes at most logarithmic time, so a full table costs no more per datagram.
-type heardTable struct {
-	// A user has one entry on a group, unless messages in their name cannot be shown to be about the same alert.
-	byUser     map[heardKey][]*entry
-	timers     timerHeap
-	unverified int
-	reserved   int
-	// The entries that may make room for another, oldest first.
-	cancelled, glimpsed, lost [2]list.List // unverified, verified
+// News is what has happened to an entry.
+type News uint8
+
+const (
+	// Opened is an emergency that is new here. It must sound.
+	Opened News = iota + 1
+	// Returned is a lost alert that is heard again.
+	Returned
+	// NowVerified, NowNamed, Pressed and Moved are about an alert that stays as it was.
+	NowVerified
+	NowNamed
+	Pressed
+	Moved
+	// Lost is an alert that has fallen silent.
+	Lost
+	// Cancelled may be an alert that was never heard.
+	Cancelled
+	// Replaced is an alert that has ended, and whose device has another open.
+	Replaced
+	// Dropped is an entry that has left the table.
+	Dropped
+)
+
+// Change is one piece of news.
+type Change[T any] struct {
+	Entry *Entry[T]
+	News  News
+	// Was is the state before, or zero. Into is the entry that a dropped one turned out to be, if any.
+	Was  HeardState
+	Into *Entry[T]
 }
 
-func trust(verified bool) int {
-	if verified {
-		return 1
-	}
-	return 0
+// Table holds alerts by the rules of [Table.Hear]. Every operation takes at most logarithmic time, so a full table costs
+// no more for each word. Set the fields before use. It is not safe for concurrent use.
+type Table[T any] struct {
+	// Limit is the most entries, of which Reserved are kept for trusted ones.
+	Limit, Reserved int
+	// Linked reports whether two groups carry the same alerts, as a regroup and its parts do. It may be nil.
+	Linked func(a, b announce.GroupID) bool
+
+	users     map[announce.UserID]*userAlerts[T] // by canonical ID
+	timers    timerHeap[T]
+	untrusted int
+	// These hold the entries that may make room for another, oldest first: untrusted ones, then trusted.
+	cancelled, glimpsed, lost [2]list.List
+	added                     uint64
+	changes                   []Change[T]
+	// These hold an ID as it was given and in its canonical form, for look-ups that do not allocate.
+	spelt, scratch []byte
 }
 
-// makeRoom reports whether an entry can be added. It never gives up an active
-// one, nor a verified one for an unverified one.
-//
-// Of the lost alerts, those heard only once go first, and the newest first, so that a flood consumes its own leavings.
-func (t *heardTable) makeRoom(verified bool) bool {
-	if len(t.timers) < MaxHeard && (verified || t.unverified < MaxHeard-t.reserved) {
-		return true
+// userAlerts is one user's entries, oldest first. Nil is a user with none.
+type userAlerts[T any] struct {
+	key                             announce.UserID
+	entries                         []*Entry[T]
+	alertTwinUntil, cancelTwinUntil time.Time
+}
+
+func (u *userAlerts[T]) all() []*Entry[T] {
+	if u == nil {
+		return nil
 	}
-	for level := range trust(verified) + 1 {
-		for _, victim := range []*list.Element{t.cancelled[level].Front(), t.glimpsed[level].Back(), t.lost[level].Back()} {
-			if victim != nil {
-				t.remove(victim.Value.(*entry)) //nolint:forcetypeassert // Shelves hold nothing else.
-				return true
-			}
+	return u.entries
+}
+
+func (u *userAlerts[T]) withID(id announce.AlertID, verified bool) *Entry[T] {
+	return u.latest(func(e *Entry[T]) bool { return id != 0 && e.ID == id && e.Verified == verified })
+}
+
+// latest returns the wanted entry of which there was word last, or nil.
+func (u *userAlerts[T]) latest(wanted func(*Entry[T]) bool) (found *Entry[T]) {
+	for _, e := range u.all() {
+		if wanted(e) && (found == nil || !latest(e.LastHeard, e.Cancelled).Before(latest(found.LastHeard, found.Cancelled))) {
+			found = e
 		}
 	}
-	// The one exception: a flood that filled the table before the device had a key must give the reserve back.
-	if verified && t.unverified > MaxHeard-t.reserved {
-		unverified := slices.DeleteFunc(slices.Clone(t.timers), func(e *entry) bool { return e.Verified })
-		t.remove(slices.MaxFunc(unverified, func(a, b *entry) int { return a.FirstHeard.Compare(b.FirstHeard) }))
-		return true
+	return found
+}
+
+func (t *Table[T]) userOf(id announce.UserID) *userAlerts[T] {
+	if user := t.users[id]; user != nil {
+		return user
 	}
-	return false
+	t.spelt = append(t.spelt[:0], id...)
+	return t.userIn(t.spelt)
 }
 
-func (t *heardTable) add(e *entry) {
-	e.replies = rate.NewLimiter(entryRepliesPerSecond, entryReplyBurst)
-	t.byUser[e.key] = append(t.byUser[e.key], e)
-	t.unverified += 1 - trust(e.Verified)
-	heap.Push(&t.timers, e)
+func (t *Table[T]) userIn(id []byte) *userAlerts[T] {
+	t.scratch = announce.AppendCanonical(t.scratch[:0], id)
+	return t.users[announce.UserID(t.scratch)]
 }
 
-func (t *heardTable) remove(e *entry) {
-	if t.byUser[e.key] = slices.DeleteFunc(t.byUser[e.key], func(other *entry) bool { return other == e }); len(t.byUser[e.key]) == 0 {
-		delete(t.byUser, e.key)
+func (t *Table[T]) linked(a, b announce.GroupID) bool {
+	return a == b || a.Canonical() == b.Canonical() || (t.Linked != nil && t.Linked(a, b))
+}
+
+// Of returns a user's entries, oldest first.
+func (t *Table[T]) Of(user announce.UserID) []*Entry[T] { return slices.Clone(t.userOf(user).all()) }
+
+// All returns every entry, oldest first.
+func (t *Table[T]) All() []*Entry[T] {
+	return slices.SortedFunc(slices.Values(t.timers), func(a, b *Entry[T]) int { return cmp.Compare(a.serial, b.serial) })
+}
+
+// About returns the entry that a message on the air is about, such as a roll call or an inquiry, or nil.
+// For one that names no alert, that is the user's anonymous alert, or else the one that was heard last.
+func (t *Table[T]) About(group announce.GroupID, v *announce.View) *Entry[T] {
+	user, verified := t.userIn(v.Originator), !v.Stamp.IsZero()
+	if user == nil {
+		return nil
 	}
-	t.unverified -= 1 - trust(e.Verified)
-	t.shelve(e, nil)
-	heap.Remove(&t.timers, e.heapIndex)
+	if id := alertIn(v); id != 0 {
+		return user.withID(id, verified)
+	}
+	return t.unnamed(user, group, verified)
 }
 
-func (t *heardTable) markVerified(e *entry) {
-	e.Verified = true
-	t.unverified--
+func (t *Table[T]) unnamed(user *userAlerts[T], group announce.GroupID, verified bool) *Entry[T] {
+	near := func(e *Entry[T]) bool {
+		return e.Verified == verified && !e.FirstHeard.IsZero() && t.linked(e.Group, group)
+	}
+	if slot := user.latest(func(e *Entry[T]) bool { return near(e) && e.Naming != Named && e.Open() }); slot != nil {
+		return slot
+	}
+	return user.latest(near)
+}
+
+// Successor returns the open alert that has taken an entry's place, or nil.
+func (t *Table[T]) Successor(e *Entry[T]) *Entry[T] {
+	return e.user.latest(func(later *Entry[T]) bool { return later.Open() && later.Earlier.Holds(e.ID) })
+}
+
+// Changes returns the news gathered since the last call, in order.
+func (t *Table[T]) Changes() []Change[T] {
+	changes := t.changes
+	t.changes = nil
+	return changes
+}
+
+// settle gives an entry the state that its record amounts to, and tells what is new since before.
+func (t *Table[T]) settle(now time.Time, e *Entry[T], before Record) {
+	was, verified := e.State, e.newlyVerified
+	e.State, e.newlyVerified = e.stateAt(now), false
+	tell := func(news News) { t.changes = append(t.changes, Change[T]{Entry: e, News: news, Was: was}) }
+	switch wasOpen := was == HeardActive || was == HeardLost; {
+	case e.State == HeardCancelled && (was != HeardCancelled || verified):
+		t.close(now, e)
+		tell(t.ending(e))
+	case e.State == HeardCancelled:
+	case !wasOpen:
+		t.open(now, e)
+		tell(Opened)
+	case was == HeardLost && e.State == HeardActive:
+		e.Hidden, e.Ended = false, time.Time{}
+		tell(Returned)
+	case verified:
+		tell(NowVerified)
+	case e.Naming != before.Naming || e.ID != before.ID:
+		tell(NowNamed)
+	case e.Press > before.Press:
+		tell(Pressed)
+	}
+	if e.State == was && e.Open() && !verified && comparePlaces(before.Location, e.Location) != 0 {
+		tell(Moved)
+	}
+	if e.State == HeardLost && was != HeardLost {
+		e.Ended = latest(deadline.Earliest(e.Until, now), e.LastHeard)
+		tell(Lost)
+	}
+	t.file(e)
+}
+
+// open brings an alert into view, where it takes the place of its user's cancelled ones.
+func (t *Table[T]) open(now time.Time, e *Entry[T]) {
+	e.FirstHeard, e.Ended, e.Hidden = now, time.Time{}, false
+	for _, other := range e.user.entries {
+		if other.State == HeardCancelled && e.mayChange(other.Record) {
+			other.Hidden = true
+			t.file(other)
+		}
+	}
+}
+
+// close leaves a cancelled alert in view only if it was, and its user has raised no other since.
+func (t *Table[T]) close(now time.Time, e *Entry[T]) {
+	later := e.user.latest(func(other *Entry[T]) bool { return other.FirstHeard.After(e.FirstHeard) && other.Open() })
+	e.Ended, e.Held = now, NotHeld
+	e.Hidden = e.Hidden || e.FirstHeard.IsZero() || later != nil || t.Successor(e) != nil
+}
+
+func (t *Table[T]) ending(e *Entry[T]) News {
+	if e.Press == announce.EveryPress && t.Successor(e) != nil {
+		return Replaced
+	}
+	return Cancelled
+}
+
+// verify forgets all that was heard unverified, since it may have been forged.
+func (t *Table[T]) verify(e *Entry[T]) {
+	e.Record = Record{User: e.User, Group: e.Group, ID: e.ID, Naming: e.Naming, Verified: true}
+	e.Details, e.LastHeard, e.Until, e.Held = Details{}, time.Time{}, time.Time{}, NotHeld
+	e.rawLocation, e.decoded, e.newlyVerified = nil, nil, true
+}
+
+// merged drops an entry that is the same alert as another. A server's hold on it goes over.
+func (t *Table[T]) merged(now time.Time, e, into *Entry[T]) {
+	t.remove(e, into)
+	if e.Held != NotHeld && into.Held == NotHeld && into.Open() && e.Verified == into.Verified {
+		into.Held = HeldUnnamed
+		t.settle(now, into, into.Record)
+	}
+}
+
+// replace drops an anonymous alert for its user's next. Nobody is known to have cancelled it, so nothing is remembered.
+func (t *Table[T]) replace(e *Entry[T]) {
+	t.changes = append(t.changes, Change[T]{Entry: e, News: Replaced, Was: e.State})
+	t.remove(e, nil)
+}
+
+// Release says that no server holds an alert any more. It stays active until the given time at least.
+func (t *Table[T]) Release(now time.Time, e *Entry[T], until time.Time) {
+	if e.Held != NotHeld {
+		e.Held, e.Until = NotHeld, latest(e.Until, until)
+		t.settle(now, e, e.Record)
+	}
+}
+
+// ReleaseOthers follows the word of a server that keeps no records. Such a server holds one alert
+// for each user and group, which is e, and so will never speak of that user's others again.
+func (t *Table[T]) ReleaseOthers(now time.Time, w Word, e *Entry[T]) {
+	for _, other := range t.Of(w.User) {
+		if w.Undated && other != e && w.mayChange(other.Record) && other.Group.Canonical() == w.Group.Canonical() {
+			t.Release(now, other, now)
+		}
+	}
+}
+
+// Hide takes a lost or cancelled alert out of view, until it is heard again.
+func (t *Table[T]) Hide(e *Entry[T]) {
+	e.Hidden = true
+	t.file(e)
+}
+
+// Forget drops an entry.
+func (t *Table[T]) Forget(e *Entry[T]) { t.remove(e, nil) }
+
+// Restore adds a stored entry, and returns nil if there is no room. [Table.Due] then tells what has become of it.
+// Its times are brought back if the clock has been, so that it cannot stay active for longer than lease.
+func (t *Table[T]) Restore(now time.Time, stored Standing, lease time.Duration) *Entry[T] {
+	until := stored.Until
+	stored = stored.MapTimes(notAfter(now))
+	if stored.State == HeardActive && !until.IsZero() {
+		stored.Until = deadline.Earliest(until, now.Add(lease))
+	}
+	e, _ := t.add(&Word{Record: stored.Record, Trusted: stored.Trusted}, stored.Open())
+	if e != nil {
+		stored.Trusted = e.Trusted
+		e.Standing = stored
+		t.file(e)
+	}
+	return e
+}
+
+// Wake has [Table.Due] return an entry at the given time, or not if that is zero.
+func (t *Table[T]) Wake(e *Entry[T], at time.Time) {
+	if e.user != nil {
+		e.wake = at
+		t.file(e)
+	}
+}
+
+// Deadline returns when [Table.Due] next has work, or the zero time.
+func (t *Table[T]) Deadline() time.Time {
+	if len(t.timers) == 0 {
+		return time.Time{}
+	}
+	return t.timers[0].due
+}
+
+// Due runs the timers that are due, until it comes to an entry that was to be woken. It returns nil when it is done.
+func (t *Table[T]) Due(now time.Time) *Entry[T] {
+	for deadline.Due(t.Deadline(), now) {
+		e := t.timers[0]
+		switch {
+		case !deadline.Due(e.expiry(), now):
+			t.Wake(e, time.Time{})
+			return e
+		case e.State == HeardActive:
+			t.settle(now, e, e.Record)
+		case e.Hidden:
+			t.remove(e, nil)
+		default:
+			t.Hide(e)
+		}
+	}
+	return nil
+}
+
+// expiry is when an entry becomes lost, leaves the view, or is forgotten.
+func (s *Standing) expiry() time.Time {
+	switch {
+	case s.State == HeardActive && s.Held == NotHeld:
+		return latest(s.Until, s.FirstHeard)
+	case s.State != HeardActive && s.Hidden:
+		return s.Ended.Add(RememberFor)
+	case s.State == HeardCancelled:
+		return s.Ended.Add(keepCancelled)
+	}
+	return time.Time{}
 }
 
 // file puts an entry where its state and its next deadline belong.
-func (t *heardTable) file(e *entry, due time.Time) {
-	switch e.State {
-	case HeardCancelled:
-		t.shelve(e, &t.cancelled[trust(e.Verified)])
-	case HeardLost:
-		if e.LastHeard.Equal(e.FirstHeard) {
-			t.shelve(e, &t.glimpsed[trust(e.Verified)])
-		} else {
-			t.shelve(e, &t.lost[trust(e.Verified)])
-		}
-	case HeardActive:
-		t.shelve(e, nil)
+func (t *Table[T]) file(e *Entry[T]) {
+	t.shelve(e, t.shelfFor(e))
+	if due := deadline.Earliest(e.expiry(), e.wake); !due.Equal(e.due) {
+		e.due = due
+		heap.Fix(&t.timers, e.heapIndex)
 	}
-	e.due = due
-	heap.Fix(&t.timers, e.heapIndex)
-}
-
-func (*heardTable) shelve(e *entry, shelf *list.List) {
-	if e.shelf == shelf {
-		return
-	}
-	if e.shelf != nil {
-		e.shelf.Remove(e.shelved)
-	}
-	if e.shelf = shelf; shelf != nil {
-		e.shelved = shelf.PushBack(e)
-	}
-}
-
-// first returns the entry whose timer runs out first, if there are entries.
-func (t *heardTable) first() *entry {
-	if len(t.timers) == 0 {
-		return nil
-	}
-	return t.timers[0]
-}
-
-// timerHeap holds every entry, by deadline. Those without one come last.
-type timerHeap []*entry
-
-func (h timerHeap) Len() int { return len(h) }
-
-func (h timerHeap) Less(i, j int) bool {
-	return !h[i].due.IsZero() && (h[j].due.IsZero() || h[i].due.Before(h[j].due))
-}
-
-func (h timerHeap) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].heapIndex, h[j].heapIndex = i, j
-}
-
-func (h *timerHeap) Push(x any) {
-	e := x.(*entry) //nolint:forcetypeassert // Only add pushes.
-	e.heapIndex = len(*h)
-	*h = append(*h, e)
-}
-
-func (h *timerHeap) Pop() any {
-	last := len(*h) - 1
-	e := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
-	return e
 }

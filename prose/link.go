@@ -53,6 +53,7 @@ type Attempt struct {
 // Reconcile, Leave and Close must be called from one goroutine; the rest may be used from another.
 type Link struct {
 	inbox, free chan *Batch
+	readers     *readers
 
 	listeners map[listenerKey]io.Closer
 	senders   map[senderKey]*sender
@@ -104,7 +105,7 @@ const batches = 4
 // NewLink returns a link with no sockets yet.
 func NewLink() *Link {
 	l := &Link{
-		inbox: make(chan *Batch, batches), free: make(chan *Batch, batches),
+		inbox: make(chan *Batch, batches), free: make(chan *Batch, batches), readers: newReaders(),
 		listeners: make(map[listenerKey]io.Closer), senders: make(map[senderKey]*sender),
 	}
 	for range batches {

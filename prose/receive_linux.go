@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"sync"
+	"syscall"
 	"time"
 	"unsafe"
 
@@ -89,11 +91,25 @@ func (b *batchBuffers) source(i int, is4 bool) netip.AddrPort {
 
 // listener reads one socket into the link's inbox.
 type listener struct {
-	link  *Link
-	name  string
-	group netip.AddrPort
-	file  *os.File
-	stop  chan struct{}
+	link *Link
+	name string
+	key  listenerKey
+	file *os.File
+	raw  syscall.RawConn
+	stop chan struct{}
+}
+
+// readers is what a link's listeners share.
+type readers struct {
+	// turn lets one read at a time, so that what was read first is delivered first.
+	turn chan struct{}
+
+	mu         sync.Mutex
+	companions map[listenerKey]*listener
+}
+
+func newReaders() *readers {
+	return &readers{turn: make(chan struct{}, 1), companions: make(map[listenerKey]*listener)}
 }
 
 func (l *Link) listen(on Interface, group netip.AddrPort) (io.Closer, error) {
@@ -106,7 +122,12 @@ func (l *Link) listen(on Interface, group netip.AddrPort) (io.Closer, error) {
 		_ = file.Close()
 		return nil, err
 	}
-	r := &listener{l, on.Name, group, file, make(chan struct{})}
+	r := &listener{l, on.Name, listenerKey{on.Index, on.Epoch, group}, file, raw, make(chan struct{})}
+	if group.Port() == announce.CompanionPort {
+		l.readers.mu.Lock()
+		l.readers.companions[r.key] = r
+		l.readers.mu.Unlock()
+	}
 	// Read calls drain each time that the socket is readable, and returns only once it is closed.
 	go func() { _ = raw.Read(r.drain) }()
 	return r, nil
@@ -115,35 +136,91 @@ func (l *Link) listen(on Interface, group netip.AddrPort) (io.Closer, error) {
 // drain empties the socket, and reports whether the listener has been stopped.
 // It holds a batch only while there is something to read.
 func (r *listener) drain(fd uintptr) (stopped bool) {
-	for {
-		var b *Batch
+	for more := true; more; {
 		select {
-		case b = <-r.link.free:
+		case r.link.readers.turn <- struct{}{}:
 		case <-r.stop:
 			return true
 		}
-		n, errno := b.buffers.read(fd)
-		own := r.link.routes.Load().own
-		b.Datagrams = b.Datagrams[:0]
-		for i := range n {
-			if source := b.buffers.source(i, r.group.Addr().Is4()); !slices.ContainsFunc(own[source.Addr()], func(s *sender) bool { return s.sendsFrom(source.Port()) }) {
-				d := b.buffers.datagram(i, r.group)
-				d.Interface, d.From, d.Hops = r.name, source, HopsOf(source.Port())
-				b.Datagrams = append(b.Datagrams, d)
-			}
+		b := r.takeBatch()
+		if b != nil {
+			more = r.read(fd, b)
+			r.deliverRecords(b)
+			r.link.deliver(b)
 		}
-		if len(b.Datagrams) > 0 {
-			r.link.inbox <- b // There is room for every batch.
-		} else {
-			b.Release()
+		<-r.link.readers.turn
+		if b == nil {
+			return true
 		}
-		if n < batchSize && errno != unix.EINTR {
-			return false
+	}
+	return false
+}
+
+// mostRecordBatches keeps a flood on the companion port from holding up the standard's.
+const mostRecordBatches = 8
+
+// deliverRecords comes before a batch from the standard's port. A record is sent just before the
+// standard message that it names, and so has arrived by now, but the other socket may not have been read yet.
+func (r *listener) deliverRecords(before *Batch) {
+	if r.key.group.Port() != announce.Port || len(before.Datagrams) == 0 {
+		return
+	}
+	key := r.key
+	key.group = netip.AddrPortFrom(key.group.Addr(), announce.CompanionPort)
+	r.link.readers.mu.Lock()
+	companion := r.link.readers.companions[key]
+	r.link.readers.mu.Unlock()
+
+	more := companion != nil
+	for n := 0; more && n < mostRecordBatches; n++ {
+		b := r.takeBatch()
+		if b == nil {
+			return
 		}
+		more, b.Datagrams = false, b.Datagrams[:0]
+		_ = companion.raw.Control(func(fd uintptr) { more = companion.read(fd, b) }) // It fails only once that socket is closed.
+		r.link.deliver(b)
+	}
+}
+
+// takeBatch returns nil once the listener has been stopped.
+func (r *listener) takeBatch() *Batch {
+	select {
+	case b := <-r.link.free:
+		return b
+	case <-r.stop:
+		return nil
+	}
+}
+
+// read fills a batch with what others have sent, and reports whether the socket may hold more.
+func (r *listener) read(fd uintptr, b *Batch) (more bool) {
+	n, errno := b.buffers.read(fd)
+	own, group := r.link.routes.Load().own, r.key.group
+	b.Datagrams = b.Datagrams[:0]
+	for i := range n {
+		source := b.buffers.source(i, group.Addr().Is4())
+		if !slices.ContainsFunc(own[source.Addr()], func(s *sender) bool { return s.sendsFrom(source.Port()) }) {
+			d := b.buffers.datagram(i, group)
+			d.Interface, d.From, d.Hops = r.name, source, HopsOf(source.Port())
+			b.Datagrams = append(b.Datagrams, d)
+		}
+	}
+	return n == batchSize || errno == unix.EINTR
+}
+
+func (l *Link) deliver(b *Batch) {
+	if len(b.Datagrams) > 0 {
+		l.inbox <- b // There is room for every batch.
+	} else {
+		b.Release()
 	}
 }
 
 func (r *listener) Close() error {
+	r.link.readers.mu.Lock()
+	delete(r.link.readers.companions, r.key)
+	r.link.readers.mu.Unlock()
 	close(r.stop)
 	return r.file.Close()
 }

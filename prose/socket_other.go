@@ -13,6 +13,10 @@ var errNeedsLinux = fmt.Errorf("multicast links need Linux: %w", errors.ErrUnsup
 
 type batchBuffers struct{}
 
+type readers struct{}
+
+func newReaders() *readers { return nil }
+
 type sender struct{ local netip.AddrPort }
 
 func (*Link) listen(Interface, netip.AddrPort) (io.Closer, error) { return nil, errNeedsLinux }

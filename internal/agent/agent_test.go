@@ -155,7 +155,6 @@ func TestLiveAlertSurvivesAnyReload(t *testing.T) {
 		"address changed":  func(c *groupcfg.Device) { c.Groups[0].Address = netip.MustParseAddr("239.9.9.9") },
 		"key replaced":     func(c *groupcfg.Device) { c.Groups[0].Keys = []prose.Key{{2}} },
 		"key removed":      func(c *groupcfg.Device) { c.Groups[0].Keys = nil },
-		"user changed":     func(c *groupcfg.Device) { c.User.ID = "sip:relief@sim.invalid" },
 		"rights withdrawn": func(c *groupcfg.Device) { c.User.Rights = 0 },
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -247,6 +246,7 @@ func TestClonedStateIsStillHeard(t *testing.T) {
 		a.stop()
 		testenv.Must(t, a.disk.SaveOwn(backup.Own))
 		a.boot()
+		time.Sleep(time.Second) // b holds the cancel, and says so.
 		b.wantHeard("from an old copy of the state", api.Active)
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/onnet"
@@ -33,7 +34,7 @@ func (c *Core) Cancel(request api.CancelRequest, reply Reply) {
 	case own:
 		parts.cancelOwn(askServerToEnd)
 	case user != "" || askServerToEnd:
-		c.onNetwork().CancelOther(group, user, askServerToEnd, parts.done)
+		c.onNetwork().CancelOther(group, user, c.alertsSeen(user, group), askServerToEnd, parts.done)
 	default:
 		parts.done(nil)
 	}
@@ -76,21 +77,59 @@ func (c *Core) alertsOn(group announce.GroupID) bool {
 // saveThenAnnounceCancel saves first, so that a crash cannot bring the alert back, and sends even if that fails.
 func (c *Core) saveThenAnnounceCancel(endEmergency func(onnet.Outcome), done func(saved bool)) {
 	c.flush()
-	group := c.machine.Own().Alert.Group.ID
-	c.cancelsSaving++
+	cancel := c.ownCancel()
 	c.own.await(c.clock.now, func(saved bool) {
-		// If the user has raised again meanwhile, that alert stands; if cancelled again too, that cancel waits for its own write.
-		c.cancelsSaving--
-		if latest := c.cancelsSaving == 0 && !c.machine.InEmergency(); latest {
+		// If the user has raised again meanwhile, that alert stands, and its record carries this cancel.
+		if c.machine.OwnID() == cancel.ID {
 			c.machine.AnnounceCancel(c.clock.now)
-			if c.flush(); c.server.client != nil {
-				c.onNetwork().Cancel(group, endEmergency)
-			}
+			c.flush()
 		} else if endEmergency != nil {
 			endEmergency(onnet.Outcome{Subject: onnet.SubjectEmergency, Result: onnet.Failed, Reason: "a new alert was raised"})
+			endEmergency = nil
+		}
+		if c.server.client != nil {
+			c.onNetwork().Cancel(cancel, endEmergency)
 		}
 		done(saved)
 	})
+}
+
+// ownCancel returns the record of the own alert, which has been cancelled.
+func (c *Core) ownCancel() emergency.Record {
+	alert := c.machine.Own().Alert
+	cancel := emergency.RecordOf(c.clock.now, alert.User, c.machine.Record(c.clock.now), alert.User)
+	cancel.Group = alert.Group.ID
+	return cancel
+}
+
+// followOwn carries out what the machine has decided about the own alert with no command from its user.
+func (c *Core) followOwn(event emergency.Event) {
+	switch {
+	case event.Kind == emergency.CancelledByOther:
+		c.clearWarning(warningKey{code: "false-cancel"})
+		c.saveThenAnnounceCancel(nil, func(bool) {})
+	case event.Kind == emergency.Resumed && event.Again:
+		c.tellServerOfAlert()
+	}
+}
+
+// alertsSeen names the alerts that a cancel of another user means: those that this device shows on the group.
+func (c *Core) alertsSeen(user announce.UserID, group announce.GroupID) (seen []announce.Record) {
+	var cancelled []announce.Record
+	for _, alert := range c.machine.Heard() {
+		record := announce.Record{Alert: alert.Kept.ID, Press: alert.Kept.Press}
+		switch {
+		case alert.User.Canonical() != user.Canonical() || record.IsZero():
+		case alert.State == emergency.HeardCancelled:
+			cancelled = append(cancelled, record)
+		case alert.Group.Canonical() == group.Canonical() || alert.Kept.Via == group.Canonical() || c.regroups[group.Canonical()].ID != "":
+			seen = append(seen, record)
+		}
+	}
+	if len(seen) == 0 { // A cancel that named none would end whatever the user has raised since.
+		return cancelled
+	}
+	return seen
 }
 
 // cancelTarget returns the other user that a cancel is for, if any, and the group.
@@ -120,7 +159,7 @@ func (c *Core) cancelTarget(request api.CancelRequest) (user announce.UserID, gr
 		return announce.UserID(request.User), cmp.Or(group, c.machine.Target()), nil // The server may hold an alert that was not heard here.
 	}
 	named := group
-	for _, alert := range slices.Backward(c.machine.Shown()) {
+	for _, alert := range slices.Backward(c.machine.Heard()) {
 		if alert.User == user {
 			group = cmp.Or(named, alert.Group)
 		}

@@ -35,18 +35,36 @@ func (c *Core) finish(file *saver, changed bool, err error, reply Reply) {
 
 // Raise sends the alert first, and saves it at once after.
 func (c *Core) Raise(request api.AlertRequest, reply Reply) {
-	changed := !c.machine.InEmergency()
+	changed := !c.inOwnEmergency()
 	group, err := c.findGroup(request.Group)
 	if err == nil && request.AfterSeconds != 0 {
 		changed, err = c.startCountdown(group, request)
 	} else if err == nil {
+		c.pressAgain()
 		err = c.raise(group, request.Silent || c.device.Silent)
 	}
 	c.finish(&c.own, changed, err, reply)
 }
 
+// inOwnEmergency is false for an alert that a former user of the device has raised.
+func (c *Core) inOwnEmergency() bool {
+	return c.machine.InEmergency() && c.isCurrent(c.machine.OwnUser())
+}
+
+func (c *Core) isCurrent(user announce.UserID) bool {
+	return user == c.device.User.ID || user.Canonical() == c.device.User.ID.Canonical()
+}
+
+// pressAgain is for a person's press, which outranks a cancel that has not yet reached the device.
+func (c *Core) pressAgain() {
+	if c.inOwnEmergency() {
+		c.machine.PressAgain(c.clock.now)
+		c.server.stirred = true
+	}
+}
+
 func (c *Core) raise(group announce.GroupID, silent bool) error {
-	if c.machine.InEmergency() {
+	if c.inOwnEmergency() {
 		return nil
 	}
 	if err := c.machine.Raise(c.clock.now, group); err != nil {
@@ -56,7 +74,7 @@ func (c *Core) raise(group announce.GroupID, silent bool) error {
 	c.keepAlertLink(group)
 	c.choosePath()
 	c.flush()
-	c.tellServerOfAlert(group)
+	c.tellServerOfAlert()
 	return nil
 }
 
@@ -67,7 +85,11 @@ func (c *Core) Respond(request api.RespondRequest, reply Reply) {
 		err = refusal(c.machine.Respond(c.clock.now, user, request.Note))
 	}
 	if err == nil {
-		c.publish(api.Event{Type: api.EventResponding, User: user, Note: request.Note})
+		for _, alert := range c.machine.Heard() {
+			if alert.User.Canonical() == user.Canonical() && alert.Answer.At.Equal(c.clock.now) {
+				c.publish(api.Event{Type: api.EventResponding, User: user, ID: api.DescribeID(alert.ID), Note: request.Note})
+			}
+		}
 	}
 	c.finish(&c.heard, true, err, reply.about(user))
 }

@@ -28,8 +28,17 @@ type memberIndex struct {
 	byID map[announce.UserID]*groupcfg.Member
 }
 
-// Reconfigure puts a new configuration in force. It ends no alert.
-func (c *Core) Reconfigure(device *groupcfg.Device) {
+// Reconfigure puts a new configuration in force. It ends no alert. If [OwnState.Admit] refuses it, it changes nothing.
+func (c *Core) Reconfigure(device *groupcfg.Device) error {
+	if err := c.ownState().Admit(device); err != nil {
+		c.ConfigRefused(err)
+		return err
+	}
+	c.reconfigure(device)
+	return nil
+}
+
+func (c *Core) reconfigure(device *groupcfg.Device) {
 	if !c.ownAlertLive() {
 		c.alertLink = nil
 	}
@@ -54,7 +63,7 @@ func (c *Core) configure(provisioned *groupcfg.Device) {
 	user := device.User
 	config := emergency.Config{
 		User: user.ID, Organization: user.Organization,
-		ForbidAlert:    !user.Rights.Has(groupcfg.RightAlert) || (!user.Rights.Has(groupcfg.RightOffNetwork) && !c.hasServer()),
+		ForbidAlert:    !userMayAlert(device),
 		OnNetwork:      c.hasServer(),
 		ForbidCancel:   !user.Rights.Has(groupcfg.RightCancel),
 		EmergencyGroup: user.EmergencyGroup, DefaultGroup: user.SelectedGroup,
@@ -68,7 +77,7 @@ func (c *Core) configure(provisioned *groupcfg.Device) {
 		g := &device.Groups[i]
 		service, _ := g.Carrier()
 		config.Groups = append(config.Groups, emergency.Group{
-			ID: g.ID, Service: service, Security: g.Security(), ForbidAlert: !g.AllowsAlert(user.ID) || (!g.Address.IsValid() && !c.hasServer()),
+			ID: g.ID, Service: service, Security: g.Security(), ForbidAlert: !groupTakesAlert(device, g),
 		})
 		index := memberIndex{g, make(map[announce.UserID]*groupcfg.Member, len(g.Members))}
 		for j := range g.Members {

@@ -100,33 +100,52 @@ func (a *Agent) ListRegroups(ctx context.Context, request api.RegroupListRequest
 }
 
 // Reload implements [api.Agent]. The files are read while the agent works on.
-func (a *Agent) Reload(ctx context.Context, request api.ReloadRequest) (api.Result, error) {
+func (a *Agent) Reload(ctx context.Context, _ api.ReloadRequest) (api.Result, error) {
 	if a.options.Reload == nil {
 		return api.Result{}, &api.Error{Code: api.CodeConflict, Message: "this user has no file of their own to reload"}
 	}
 	a.reloading.Lock()
 	defer a.reloading.Unlock()
 	device, err := a.options.Reload()
-	if err == nil && a.options.Reloaded != nil {
-		defer a.options.Reloaded(device)
+	result, refusal := a.putInForce(ctx, device, err)
+	if refusal == nil && a.options.Reloaded != nil {
+		a.options.Reloaded(device)
 	}
-	return command(ctx, a, func(c *Core, _ api.ReloadRequest, reply Reply) {
-		if err == nil {
-			c.Reconfigure(device)
+	return result, refusal
+}
+
+// putInForce takes a configuration, or the error from reading it. It does not heed the caller's
+// patience, since what follows the agent must learn whether the configuration is in force.
+func (a *Agent) putInForce(ctx context.Context, device *groupcfg.Device, err error) (api.Result, error) {
+	return command(context.WithoutCancel(ctx), a, func(c *Core, _ api.ReloadRequest, reply Reply) {
+		if err != nil {
+			c.ConfigRefused(err)
+		} else if err = c.Reconfigure(device); err == nil {
 			c.finish(&c.own, true, nil, reply)
 			return
 		}
-		c.ConfigRefused(err)
 		refused := &api.Error{Code: api.CodeBadConfig, Message: "the configuration was refused, so the one before stays in force", Details: []string{err.Error()}}
 		if problems, ok := errors.AsType[*problem.Error](err); ok {
 			refused.Details = problems.Lines
 		}
 		reply(api.Result{}, refused)
-	}, request)
+	}, api.ReloadRequest{})
 }
 
 // Reconfigure puts a configuration in force that was read elsewhere.
-func (a *Agent) Reconfigure(device *groupcfg.Device) { a.post(func(c *Core) { c.Reconfigure(device) }) }
+// The agent warns if it refuses that.
+func (a *Agent) Reconfigure(device *groupcfg.Device) {
+	a.post(func(c *Core) { _ = c.Reconfigure(device) })
+}
+
+// OwnState returns what the agent would store of its user now, which the disk may lack.
+func (a *Agent) OwnState(ctx context.Context) (state OwnState, err error) {
+	_, err = command(context.WithoutCancel(ctx), a, func(c *Core, _ struct{}, reply Reply) {
+		state = c.ownState()
+		reply(api.Result{}, nil)
+	}, struct{}{})
+	return state, err
+}
 
 // Press is a hold of the emergency button.
 func (a *Agent) Press() { a.post((*Core).Press) }

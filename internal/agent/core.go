@@ -45,6 +45,8 @@ type Core struct {
 	relay                     relaySide
 	tests                     fieldTests
 	timers                    Timers
+	// resumed holds the timers as they were stored, by the wall clock, while they run on.
+	resumed Timers
 	// silentAlert is how the latest own alert was raised.
 	silentAlert bool
 
@@ -61,8 +63,6 @@ type Core struct {
 	own, heard saver
 	// savedRevision is the ledger's revision when it was last seen to need saving.
 	savedRevision uint64
-	// cancelsSaving counts the cancels that wait for the disk.
-	cancelsSaving int
 
 	interfaces []api.Interface
 	warnings   warnings
@@ -82,19 +82,20 @@ func NewCore(device *groupcfg.Device, stored Stored, now platform.ClockReading, 
 	c.publish(api.Event{Type: api.EventStarted, User: device.User.ID})
 	c.position.inside = stored.Own.InsideAreas
 	if stored.Own.OnNetwork != nil {
-		c.server.client = onnet.NewClient(device.User, *stored.Own.OnNetwork, random)
+		c.server.client = onnet.NewClient(device.User, stored.Own.onNetwork(device.User.ID), random)
 	}
 	c.provision(device)
 	c.choosePath()
 	c.restorePosition(stored.Own)
 	c.silentAlert = stored.Own.Silent
-	c.machine.Restore(c.clock.now, stored.Own.Machine, stored.Heard.Alerts)
-	if alert := stored.Own.Machine.Alert; c.machine.InEmergency() {
-		c.tellServerOfAlert(alert.Group.ID)
-	} else if alert != nil && c.server.client != nil {
-		c.onNetwork().Cancel(alert.Group.ID, nil)
+	c.machine.Restore(c.clock.now, stored.Own.Machine, slices.Concat(stored.Heard.Alerts, stored.Heard.Remembered))
+	if c.machine.InEmergency() {
+		c.tellServerOfAlert()
+	} else if alert := c.machine.Own().Alert; alert != nil && c.server.client != nil {
+		c.onNetwork().Cancel(c.ownCancel(), nil)
 	}
-	c.restoreTimers(stored.Own.Timers)
+	c.restoreRelay(stored.Heard.Relayed)
+	c.restoreTimers(stored.Own)
 	c.showConfigWarnings()
 	// Saving at once mends a damaged copy, and shows a bad disk before it matters.
 	c.own.markAt(c.clock.now)
@@ -107,6 +108,7 @@ func (c *Core) SetClock(reading platform.ClockReading) {
 	step, slept := c.clock.advance(reading)
 	if step != 0 {
 		c.shiftPosition(step)
+		c.correctTimers()
 		c.own.markAt(c.clock.now)
 		c.heard.markAt(c.clock.now)
 	}
@@ -158,8 +160,14 @@ func (c *Core) flush() {
 		for _, message := range effects.Send {
 			c.send(message)
 		}
+		for _, message := range effects.ForServer {
+			c.onNetwork().PassOn(c.clock.now, message)
+		}
 		for _, event := range effects.Events {
 			c.report(event)
+		}
+		for _, event := range effects.Events {
+			c.followOwn(event)
 		}
 		if effects.SaveOwn {
 			c.own.markAt(c.clock.now)

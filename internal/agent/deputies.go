@@ -58,6 +58,6 @@ func (d *deputy) Offline(reason error) {
 
 func (d *deputy) Receive(body mcxml.Body) {
 	if info := body.Info; info != nil && info.Relayed != nil {
-		d.post(func(c *Core) { c.ServerRelayed(info.CallingGroup, *info.Relayed) })
+		d.post(func(c *Core) { c.ServerRelayed(info.CallingGroup, info.Extension) })
 	}
 }

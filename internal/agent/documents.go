@@ -73,6 +73,6 @@ func (c *Core) DocumentsFetched(documents *Documents, err error) {
 	if documents.Amends = c.baseDigest; !reflect.DeepEqual(documents, c.documents) {
 		c.documents = documents
 		c.heard.markAt(c.clock.now)
-		c.Reconfigure(c.base)
+		c.reconfigure(c.base)
 	}
 }

@@ -107,12 +107,13 @@ func (r *recorder) subscribe(ctx context.Context) (<-chan api.Event, error) {
 func (r *recorder) writeLog() {
 	for event := range r.toLog {
 		level := slog.LevelInfo
-		if event.Type == api.EventWarning {
+		if event.Type == api.EventWarning || event.Type == api.EventCancelledByOther || (event.Type == api.EventResumed && event.Message != "") {
 			level = slog.LevelWarn
 		}
 		var attrs []slog.Attr
 		for _, field := range [][2]string{
 			{"user", string(event.User)}, {"group", string(event.Group)}, {"organization", event.Organization},
+			{"id", string(event.ID)}, {"cancelled_by", string(event.CancelledBy)},
 			{"note", event.Note}, {"area", event.Area}, {"code", string(event.Code)}, {"message", event.Message},
 		} {
 			if field[1] != "" {

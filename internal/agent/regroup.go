@@ -131,7 +131,7 @@ func (c *Core) detour(refused announce.GroupID) bool {
 	}
 	for _, id := range candidates {
 		if g := c.members[id.Canonical()].Group; g != nil && !g.Regroup && g.AllowsAlert(c.device.User.ID) {
-			c.onNetwork().Divert(g.ID)
+			c.onNetwork().Divert(c.clock.now, g.ID)
 			return true
 		}
 	}

@@ -17,35 +17,56 @@ import (
 	"github.com/mcue/mcue/prose"
 )
 
-// relaySide is the part of a core that only a relay has. Both are nil otherwise, and the bridge is without a server.
+// relaySide is the part of a core that only a relay has. The bridge is made once there is a server too,
+// and outlives a reload that ends the relaying, with what it owes.
 type relaySide struct {
 	forwarder *relay.Forwarder
 	bridge    *relay.Bridge
+	config    emergency.Config
 	// stirred means that the bridge has had input since it last advanced.
 	stirred bool
 }
 
 func (c *Core) configureRelay(config emergency.Config) {
 	r := &c.relay
-	if !c.device.Gateway.Relay {
-		*r = relaySide{}
-		return
-	}
-	if r.forwarder == nil {
+	switch {
+	case !c.device.Gateway.Relay:
+		r.forwarder = nil
+		c.withBridge(func(b *relay.Bridge) { b.LoseServer(c.clock.now, "") })
+	case r.forwarder == nil:
 		r.forwarder = relay.NewForwarder()
 	}
-	if !c.hasServer() {
-		r.bridge = nil
-		return
+	r.config = config
+	if r.bridge != nil || (c.device.Gateway.Relay && c.hasServer()) {
+		c.configureBridge()
 	}
+}
+
+// restoreRelay takes up what was owed to the server, whether or not the device still relays.
+func (c *Core) restoreRelay(owed []emergency.Standing) {
+	if len(owed) > 0 {
+		c.configureBridge()
+		c.withBridge(func(b *relay.Bridge) { b.Restore(c.clock.now, owed) })
+	}
+}
+
+// forRelay is like withBridge, for what the server says only a device that still relays need follow.
+func (c *Core) forRelay(input func(*relay.Bridge)) {
+	if c.device.Gateway.Relay {
+		c.withBridge(input)
+	}
+}
+
+func (c *Core) configureBridge() {
+	r, config := &c.relay, c.relay.config
 	if r.bridge == nil {
 		r.bridge = relay.NewBridge(c.random)
-		r.bridge.SetOnline(c.server.client != nil && c.server.client.Online())
+		r.bridge.SetOnline(c.clock.now, c.server.client != nil && c.server.client.Online())
 	}
 	config.TFE1, config.TFE2 = cmp.Or(config.TFE1, emergency.DefaultTFE1), cmp.Or(config.TFE2, emergency.DefaultTFE2)
 	credentials := make(map[announce.UserID]bool)
 	for _, credential := range c.device.Gateway.Credentials {
-		credentials[credential.User.Canonical()] = true
+		credentials[credential.User.Canonical()] = c.hasServer()
 	}
 	r.bridge.Configure(relay.Config{Config: config, Credentials: credentials})
 }
@@ -97,9 +118,18 @@ func (c *Core) forward(group announce.GroupID, m announce.Message, d prose.Datag
 }
 
 // isOwnEcho reports whether a relayed datagram is this user's own alert or cancel, come back round.
+// A cancel that names its alert needs no such guess.
 func (c *Core) isOwnEcho(v *announce.View) bool {
 	self := c.device.User.ID.Canonical()
-	return announce.UserID(v.Originator).Canonical() == self && (v.Type == announce.Alert || (v.Type == announce.Cancel && announce.UserID(v.Sender).Canonical() == self))
+	if v.Alert() != 0 || announce.UserID(v.Originator).Canonical() != self {
+		return false
+	}
+	return v.Type == announce.Alert || (v.Type == announce.Cancel && announce.UserID(v.Sender).Canonical() == self)
+}
+
+// namesOwn reports whether a message names the own alert.
+func (c *Core) namesOwn(v *announce.View) bool {
+	return v.Alert() != 0 && v.Alert() == c.machine.OwnID()
 }
 
 func (c *Core) settleRelay() {
@@ -120,8 +150,11 @@ func (c *Core) settleRelay() {
 			}
 			c.warnFor(attackMemory, warningKey{"relay-refused", fmt.Sprint(refusal.OfCancel)}, format, refusal.User, refusal.Verdict)
 		}
+		if effects.Save {
+			c.heard.markAt(c.clock.now)
+		}
 		if effects.Full {
-			c.overLimit("bridge", "the relay carries 256 alerts to or from the server, and no more; a device may be flooding the group")
+			c.overLimit("bridge", "the relay carries 512 alerts, 256 of them unverified, and no more; a device may be flooding the group")
 		}
 	}
 }
@@ -148,16 +181,17 @@ func (c *Core) askForBridge(request relay.Request) {
 }
 
 // ServerRelayed takes a word about an answer, or for the relay, that the server has passed on.
-func (c *Core) ServerRelayed(group announce.GroupID, word mcxml.Relayed) {
+func (c *Core) ServerRelayed(group announce.GroupID, said mcxml.Extension) {
+	word, id := *said.Relayed, said.Record().Alert
 	switch self := c.device.User.ID.Canonical(); {
 	case word.Type == announce.Answer && word.Originator.Canonical() == self:
-		if c.machine.HearServerAnswer(c.clock.now, word.Senders[0], word.Note, word.Serial) {
+		if (id == 0 || id == c.machine.OwnID()) && c.machine.HearServerAnswer(c.clock.now, word.Senders[0], word.Note, word.Serial) {
 			word.Type, word.Note = announce.Receipt, ""
-			c.onNetwork().PassWord(group, word)
+			c.onNetwork().PassWord(group, id, word)
 		}
 	case word.Type == announce.Receipt && word.Senders[0].Canonical() == self:
 		c.machine.HearServerReceipt(c.clock.now, word.Originator, word.Serial)
 	default:
-		c.withBridge(func(b *relay.Bridge) { b.ServerSays(group, word) })
+		c.withBridge(func(b *relay.Bridge) { b.ServerSays(group, id, word) })
 	}
 }

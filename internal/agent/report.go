@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"fmt"
 	"strings"
 	"time"
 
@@ -30,6 +31,7 @@ type pacer struct {
 type eventKey struct {
 	group    announce.GroupID
 	user     announce.UserID
+	alert    announce.AlertID
 	isAnswer bool
 }
 
@@ -42,14 +44,14 @@ func (c *Core) report(event emergency.Event) {
 	if event.Kind == emergency.Raised || event.Kind == emergency.AlertHeard {
 		c.endExercises()
 	}
-	aboutOther := event.Kind >= emergency.AlertHeard
+	aboutOther := event.Kind.AboutOther()
 	switch {
 	case event.Kind == emergency.Raised:
 		c.clearWarning(warningKey{code: "false-cancel"})
 	case event.Verified && aboutOther && event.Kind != emergency.AlertMoved:
 		c.heard.markAt(c.clock.now)
 	}
-	p, key := &c.pacer, eventKey{event.Group, event.User, event.Kind == emergency.Answered}
+	p, key := &c.pacer, eventKey{event.Group, event.User, event.Alert, event.Kind == emergency.Answered}
 	if event.Verified || (!aboutOther && !key.isAnswer) || (len(p.order) == 0 && p.limiter.AllowN(c.clock.now, 1)) {
 		if event.Verified && aboutOther {
 			delete(p.latest, key) // It is out of date.
@@ -81,17 +83,27 @@ func (c *Core) releaseEvents() {
 }
 
 func (c *Core) publishMachineEvent(event emergency.Event) {
-	c.publish(api.Event{
+	described := api.Event{
 		Type: api.EventType(event.Kind.String()), User: event.User, Group: event.Group, Organization: event.Organization,
 		Location: api.DescribeLocation(event.Location), Verified: event.Verified, Note: event.Note,
-	})
+		ID: api.DescribeID(event.Alert), CancelledBy: event.CancelledBy, Again: event.Again,
+	}
+	if event.Kind == emergency.Resumed && event.Again {
+		described.CancelledBy, described.Again = "", false
+		described.Message = fmt.Sprintf("a cancel in the name of %s was not taken, so the alert goes on under a new ID", event.CancelledBy)
+	}
+	// Someone else's cancel must not give away a user who raised the alert silently.
+	if !event.Kind.AboutOther() && event.CancelledBy != "" && !c.isCurrent(event.CancelledBy) {
+		described.Silent = c.silentAlert
+	}
+	c.publish(described)
 }
 
 func (c *Core) publish(event api.Event) {
 	event.Time, event.Silent = c.clock.wall(c.clock.now), event.Silent || c.isSilent()
 	// The journal needs valid UTF-8, and peers may send anything.
 	event.User, event.Organization = validUTF8(event.User), validUTF8(event.Organization)
-	event.Group = validUTF8(event.Group)
+	event.Group, event.CancelledBy = validUTF8(event.Group), validUTF8(event.CancelledBy)
 	event.Note, event.Message = validUTF8(event.Note), validUTF8(event.Message)
 	c.ports.Publish(event)
 }

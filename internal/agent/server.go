@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -30,7 +31,6 @@ type ServerPort interface {
 
 // serverSide is the on-network half of a core.
 type serverSide struct {
-	replays replays
 	// client is nil until a server is first configured. It outlives the server's removal, with any cancel that it owes.
 	client  *onnet.Client
 	account *onnet.Account
@@ -60,7 +60,8 @@ func (c *Core) configureServer(restart bool) {
 			s.client = onnet.NewClient(c.clientProfile(), onnet.State{}, c.random)
 		}
 		c.onNetwork().Configure(c.clientProfile(), c.domain())
-		account = &onnet.Account{Server: *c.device.Server, User: c.device.User.ID, Client: s.client.ID()}
+		account = &onnet.Account{Server: *c.device.Server, User: c.device.User.ID, Client: s.client.ID(), Relay: c.device.Gateway.Relay}
+		s.client.SetAccount(*account)
 	}
 	if (account == nil && s.account == nil) || (account != nil && s.account != nil && *account == *s.account && !restart) {
 		return
@@ -69,15 +70,21 @@ func (c *Core) configureServer(restart bool) {
 	c.ports.Server.Connect(account)
 	c.setOnline(false)
 	c.clearWarnings(func(w *warning) bool { return w.source == fromServer })
-	if alert := c.machine.Own().Alert; account != nil && c.machine.InEmergency() {
-		c.tellServerOfAlert(alert.Group.ID)
+	c.tellServerOfAlert()
+}
+
+// tellServerOfAlert leaves out an alert that a former user of the device raised: it would go in the wrong name.
+func (c *Core) tellServerOfAlert() {
+	if c.hasServer() && c.device.Server.AlertPath != groupcfg.OffNetworkOnly && c.inOwnEmergency() {
+		c.onNetwork().Raise(c.clock.now, c.machine.Own().Alert.Group.ID, c.ownRecord())
 	}
 }
 
-func (c *Core) tellServerOfAlert(group announce.GroupID) {
-	if c.hasServer() && c.device.Server.AlertPath != groupcfg.OffNetworkOnly {
-		c.onNetwork().Raise(group, c.machine.Own().Alert.Stamp.Alert)
-	}
+// ownRecord returns the own alert's record with a new beat. The server loses it after TFE1, as a listener would.
+func (c *Core) ownRecord() announce.Record {
+	record := c.machine.Record(c.clock.now)
+	record.Lease = cmp.Or(c.device.OffNetwork.TFE1, emergency.DefaultTFE1)
+	return record
 }
 
 // choosePath comes before an alert's first send.
@@ -104,7 +111,7 @@ func (c *Core) fallBack() {
 
 func (c *Core) setOnline(online bool) {
 	c.onNetwork().SetOnline(c.clock.now, online)
-	c.withBridge(func(b *relay.Bridge) { b.SetOnline(online) })
+	c.withBridge(func(b *relay.Bridge) { b.SetOnline(c.clock.now, online) })
 	if c.server.refused = false; !online {
 		c.machine.LoseServer(c.clock.now, "")
 		c.calls.ForgetServer()
@@ -115,7 +122,7 @@ func (c *Core) setOnline(online bool) {
 // ServerOnline reports that the user is authorised at the server.
 func (c *Core) ServerOnline() {
 	c.setOnline(true)
-	c.server.replays.until = c.clock.now.Add(replayWindow)
+	c.machine.AskServer()
 	c.clearWarning(warningKey{code: "server-unreachable"})
 	c.clearWarning(warningKey{code: "server-refused"})
 	c.publish(api.Event{Type: api.EventServerConnected})
@@ -132,7 +139,12 @@ func (c *Core) ServerOffline(reason error) {
 	if c.device.Server.AlertPath == groupcfg.OnNetworkOnly {
 		meanwhile = "your alerts reach nobody"
 	}
-	if c.server.refused = errors.As(reason, new(onnet.RefusedError)); c.server.refused {
+	wasRefused := c.server.refused
+	c.server.refused = errors.As(reason, new(onnet.RefusedError))
+	if c.server.refused != wasRefused {
+		c.own.markAt(c.clock.now)
+	}
+	if c.server.refused {
 		c.clearWarning(unreachable)
 		c.warn(refused, "the server refuses this user (%v): %s; check the token, and that the user is in the fleet", reason, meanwhile).source = fromServer
 	} else {
@@ -160,14 +172,20 @@ func (c *Core) settleServer() {
 	if deadline.Due(s.fallbackAt, c.clock.now) {
 		c.fallBack()
 	}
-	c.releaseReplays()
 	for s.account != nil && (s.stirred || deadline.Due(s.client.Deadline(), c.clock.now)) {
 		s.stirred = false
 		s.client.SetLocation(c.location())
+		s.client.SetRecord(c.ownRecord())
 		effects := s.client.Advance(c.clock.now)
 		c.ports.Server.SetUrgent(s.client.Urgent())
 		for _, request := range effects.Requests {
 			c.ports.Server.Send(request)
+		}
+		for _, errand := range effects.Errands {
+			c.ports.Server.SendAs(errand.As, errand.Body, func(verdict mcxml.Verdict) {
+				s.stirred = true
+				errand.Answered(c.clock.now, verdict)
+			})
 		}
 		for _, notice := range effects.Notices {
 			c.heed(notice)
@@ -180,9 +198,9 @@ func (c *Core) settleServer() {
 
 func (s *serverSide) deadline() time.Time {
 	if s.account == nil {
-		return s.replays.release
+		return time.Time{}
 	}
-	return deadline.Earliest(s.client.Deadline(), s.fallbackAt, s.replays.release)
+	return deadline.Earliest(s.client.Deadline(), s.fallbackAt)
 }
 
 // groupID returns the configured spelling of an ID, if there is one.
@@ -196,23 +214,25 @@ func (c *Core) groupID(id announce.GroupID) announce.GroupID {
 func (c *Core) heed(n onnet.Notice) {
 	now, group := c.clock.now, c.groupID(n.Group)
 	tell := func(t api.EventType) { c.publish(api.Event{Type: t, Group: group, User: n.User}) }
-	alert := relay.ServerAlert{AirID: n.AirID, Leased: n.Leased, ServerAlert: emergency.ServerAlert{
-		Group: group, User: n.User, Organization: n.Organization, Alias: string(n.Alias), Location: n.Location, Unverified: n.Unverified, Lost: n.Lost,
-	}}
+	alert := emergency.ServerAlert{
+		Group: group, User: n.User, Organization: n.Organization, Alias: string(n.Alias), Location: n.Location,
+		Unverified: n.Unverified, Lost: n.Lost, Record: n.Record(), ID: n.AirID, Leased: n.Leased,
+	}
 	switch n.Kind {
 	case onnet.AlertHeard:
-		c.hearServerAlert(alert)
+		c.noteOutcome(c.machine.HearServerAlert(now, alert), group, nil)
+		c.forRelay(func(b *relay.Bridge) { b.HearServerAlert(now, alert) })
 	case onnet.Relayed:
-		c.ServerRelayed(group, *n.Relayed)
+		c.ServerRelayed(group, n.Extension)
 	case onnet.CancelHeard:
-		c.server.replays.withdraw(group, n.User)
-		c.machine.HearServerCancel(now, alert.ServerAlert, n.By)
-		c.withBridge(func(b *relay.Bridge) { b.HearServerCancel(now, alert, n.By) })
-	case onnet.OwnAlertCancelled:
-		tell(api.EventCancelledByOther)
-		c.machine.CancelOnAuthority(now)
-		c.machine.ServerTook(now, announce.Cancel)
-		c.saveThenAnnounceCancel(nil, func(bool) {})
+		c.heedCancel(alert, n.By)
+	case onnet.OwnBeatHeld:
+		if alert.Record.Alert == c.machine.OwnID() {
+			c.machine.Outbid(now, alert.Record.Beat)
+		}
+	case onnet.KeepsRecords:
+		c.machine.AskServer()
+		c.withBridge((*relay.Bridge).ServerKeepsRecords)
 	case onnet.AlertDecided, onnet.CancelDecided:
 		c.heedDecision(n.Kind == onnet.AlertDecided, group)
 	case onnet.AlertAcknowledged:
@@ -232,7 +252,7 @@ func (c *Core) heed(n onnet.Notice) {
 	case onnet.Deaffiliated:
 		if !c.regrouped(group) {
 			c.machine.LoseServer(now, group)
-			c.withBridge(func(b *relay.Bridge) { b.LoseServer(group) })
+			c.withBridge(func(b *relay.Bridge) { b.LoseServer(now, group) })
 		}
 		tell(api.EventDeaffiliated)
 	case onnet.Asked:
@@ -245,6 +265,18 @@ func (c *Core) heed(n onnet.Notice) {
 		c.heedRegroup(n)
 	case onnet.RegroupUnusable:
 		c.warnFor(attackMemory, warningKey{code: "regroup-unusable"}, "the server put you in the regroup %s, which is incomplete or past a limit, and is ignored", n.Group)
+	}
+}
+
+func (c *Core) heedCancel(alert emergency.ServerAlert, by announce.UserID) {
+	now, wasInEmergency := c.clock.now, c.machine.InEmergency()
+	c.machine.HearServerCancel(now, alert, by)
+	if wasInEmergency && !c.machine.InEmergency() {
+		c.onNetwork().CancelledByServer()
+		c.machine.ServerTook(now, announce.Cancel)
+	}
+	if alert.User.Canonical() != c.device.User.ID.Canonical() {
+		c.forRelay(func(b *relay.Bridge) { b.HearServerCancel(now, alert, by) })
 	}
 }
 

@@ -124,24 +124,26 @@ func TestServerHoldsAnAlertOnlyWhileItIsConnected(t *testing.T) {
 	p.showsAfter(time.Second, api.Lost)
 }
 
-func TestReplayOfAnAlertCancelledOnTheAir(t *testing.T) {
-	returned := func() *twoPaths {
-		p := newTwoPaths(t, groupcfg.BothPaths)
-		p.hear(announce.Alert)
-		p.ServerOffline(io.EOF)
-		p.hear(announce.Cancel)
-		p.serverSays(mcxml.True)
-		p.ServerOnline()
-		p.serverSays(mcxml.True)
-		p.showsAfter(14*time.Second, api.Cancelled)
-		return p
+func TestAServersReplayOfAnAlertThatWasCancelledOnTheAir(t *testing.T) {
+	for name, c := range map[string]struct {
+		records []announce.Record
+		want    api.AlertState
+	}{
+		"undated, and so perhaps a new one": {nil, api.Active},
+		"from before the cancel":            {mcxml.Naming(announce.Record{Alert: 7, Age: time.Minute}), api.Cancelled},
+		"from after it":                     {mcxml.Naming(announce.Record{Alert: 7, Age: time.Second}), api.Active},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newTwoPaths(t, groupcfg.BothPaths)
+			p.hear(announce.Alert)
+			p.ServerOffline(io.EOF)
+			p.hear(announce.Cancel)
+			p.pass(10 * time.Second)
+			p.ServerOnline()
+			replay := &mcxml.Info{CallingUser: peer, CallingGroup: p.group.ID, Alert: mcxml.True}
+			replay.Records = c.records
+			p.ServerSaid(mcxml.Body{Info: replay})
+			p.showsAfter(time.Minute, c.want)
+		})
 	}
-	returned().showsAfter(time.Second, api.Active) // It may be a new one.
-
-	p := returned()
-	p.serverSays(mcxml.False)
-	p.showsAfter(time.Minute, api.Cancelled)
-	p.ServerOnline()
-	p.serverSays(mcxml.True)
-	p.showsAfter(0, api.Active)
 }

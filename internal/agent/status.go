@@ -17,7 +17,7 @@ func (c *Core) Status() api.Status {
 		Time: c.clock.wall(c.clock.now), User: c.device.User.ID,
 		Emergency:        c.machine.InEmergency(),
 		CallShouldFollow: c.machine.InEmergency() && c.device.User.CallFollowsAlert,
-		Alert:            c.describeOwn(c.ownState().Machine.Alert),
+		Alert:            c.describeOwn(c.ownOnWallClock().Alert),
 		Heard:            c.describeHeard(),
 		Exercises:        c.describeExercises(),
 		Location:         api.DescribeLocation(c.location()),
@@ -48,7 +48,7 @@ func (c *Core) member(group announce.GroupID, user announce.UserID) groupcfg.Mem
 }
 
 func (c *Core) describeOwn(alert *emergency.OwnAlert) *api.OwnAlert {
-	if alert == nil {
+	if alert == nil || (alert.State != emergency.OwnActive && !c.isCurrent(alert.User)) { // A former user's is not this one's.
 		return nil
 	}
 	roster := func(list []emergency.Confirmation) []api.Confirmation {
@@ -60,6 +60,7 @@ func (c *Core) describeOwn(alert *emergency.OwnAlert) *api.OwnAlert {
 		return described
 	}
 	own := &api.OwnAlert{
+		ID: api.DescribeID(alert.Stamp.Alert), CancelledBy: alert.CancelledBy, Silent: c.silentAlert,
 		Group: alert.Group.ID, State: api.AlertState(alert.State.String()),
 		Delivery: delivery(!alert.Sent.IsZero(), len(alert.Acks), len(alert.Answers)),
 		RaisedAt: alert.Raised, CancelledAt: alert.Cancelled,
@@ -121,12 +122,12 @@ func (c *Core) describeHeard() []api.Heard {
 		api.Heard
 		rank [4]int
 	}
-	alerts := c.onWallClock(c.machine.Shown())
+	alerts := c.onWallClock(c.machine.Heard())
 	list := make([]ranked, len(alerts))
 	for i, alert := range alerts {
 		member := c.member(alert.Group, alert.User)
 		entry := ranked{rank: [4]int{int(alert.State), 0, 1, -int(member.Priority)}, Heard: api.Heard{
-			Member: api.Member{User: alert.User, Name: member.Name}, Group: alert.Group, Organization: alert.Organization,
+			ID: api.DescribeID(alert.ID), Member: api.Member{User: alert.User, Name: member.Name}, Group: alert.Group, Organization: alert.Organization,
 			State: api.AlertState(alert.State.String()), Location: api.DescribeLocation(alert.Location), Verified: alert.Verified,
 			FirstHeardAt: alert.FirstHeard, LastHeardAt: alert.LastHeard, EndedAt: alert.Ended, CancelledBy: alert.CancelledBy,
 			OnServer: alert.OnServer, FunctionalAlias: alert.Alias,

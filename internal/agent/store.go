@@ -4,7 +4,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/platform"
 )
@@ -68,16 +67,6 @@ func (s *diskStore) Append(events []api.Event) error {
 
 // ReadOwn reads what a state folder holds of its user, whether or not an agent holds it.
 func ReadOwn(path string) OwnState { return platform.ReadState[OwnState](path, ownFile, stateVersion) }
-
-// Armed reports whether the user is in emergency, or will be unless they act.
-func (s OwnState) Armed() bool {
-	return (s.Machine.Alert != nil && s.Machine.Alert.State == emergency.OwnActive) || s.Timers != Timers{}
-}
-
-// Live reports whether there is anything that must be resumed: that, or a cancel.
-func (s OwnState) Live() bool {
-	return s.Armed() || (s.Machine.Alert != nil && s.Machine.Alert.State == emergency.OwnCancelling)
-}
 
 // ReadJournal reads the journal in a state folder, whether or not an agent holds it.
 func ReadJournal(path string) ([]api.Event, error) {

@@ -29,6 +29,20 @@ type OwnState struct {
 	Timers      Timers             `cbor:"6,keyasint,omitzero"`
 	// Silent is how the latest alert was raised.
 	Silent bool `cbor:"7,keyasint,omitzero"`
+	// Refused means that no server will take what the user owes: there is none, or it refuses them.
+	Refused bool `cbor:"10,keyasint,omitzero"`
+	// User is who had the device.
+	User announce.UserID `cbor:"9,keyasint,omitzero"`
+	// Saved is when it was written, if a timer was running.
+	Saved time.Time `cbor:"8,keyasint,omitzero"`
+}
+
+// onNetwork returns the client's state in today's form. The first release did not store whose it was.
+func (s OwnState) onNetwork(configured announce.UserID) onnet.State {
+	if alert := s.Machine.Alert; alert != nil {
+		configured = alert.User
+	}
+	return s.OnNetwork.Upgrade(configured, s.Machine.Alert)
 }
 
 // HeardState is the file heard.cbor. Its keys never change.
@@ -36,6 +50,10 @@ type HeardState struct {
 	Alerts    []emergency.HeardAlert `cbor:"1,keyasint"`
 	Marks     []prose.Mark           `cbor:"2,keyasint"`
 	Documents *Documents             `cbor:"3,keyasint,omitzero"`
+	// Remembered holds the alerts that are out of view. They are apart, so that the first release would not show them.
+	Remembered []emergency.HeardAlert `cbor:"4,keyasint,omitempty"`
+	// Relayed is what a gateway owes the server.
+	Relayed []emergency.Standing `cbor:"5,keyasint,omitempty"`
 }
 
 const (
@@ -49,23 +67,45 @@ const (
 // Snapshot returns what is to be stored now, with times by the wall clock.
 func (c *Core) Snapshot() Stored { return Stored{c.ownState(), c.heardState()} }
 
+func (c *Core) ownOnWallClock() emergency.Own {
+	own := c.machine.Own()
+	if own.Alert != nil {
+		*own.Alert = own.Alert.MapTimes(c.clock.wall)
+	}
+	return own
+}
+
 func (c *Core) ownState() OwnState {
-	state := OwnState{Machine: c.machine.Own(), Position: c.position.measured, InsideAreas: c.position.inside, Silent: c.silentAlert}
+	state := OwnState{User: c.device.User.ID, Machine: c.ownOnWallClock(), Position: c.position.measured, InsideAreas: c.position.inside, Silent: c.silentAlert}
 	state.Timers = c.timers.mapTimes(func(t *Timer) time.Time { return c.clock.wall(t.Due) })
-	if alert := state.Machine.Alert; alert != nil {
-		*alert = alert.MapTimes(c.clock.wall)
-		if alert.State != emergency.OwnCancelled {
-			state.AlertLink = c.alertLink
-		}
+	if c.timers.running() {
+		state.Saved = c.clock.wall(c.clock.now)
+	}
+	if alert := state.Machine.Alert; alert != nil && alert.State != emergency.OwnCancelled {
+		state.AlertLink = c.alertLink
 	}
 	if c.server.client != nil {
-		state.OnNetwork = new(c.server.client.State())
+		state.OnNetwork = new(c.server.client.State().MapTimes(c.clock.wall))
+		state.Refused = c.server.refused || !c.hasServer()
 	}
 	return state
 }
 
 func (c *Core) heardState() HeardState {
-	return HeardState{c.onWallClock(c.machine.Heard()), c.ledger.Marks(), c.documents}
+	state := HeardState{Marks: c.ledger.Marks(), Documents: c.documents}
+	for _, alert := range c.onWallClock(c.machine.Stored(c.clock.now)) {
+		if alert.Kept.Hidden {
+			state.Remembered = append(state.Remembered, alert)
+		} else {
+			state.Alerts = append(state.Alerts, alert)
+		}
+	}
+	if c.relay.bridge != nil {
+		for _, owed := range c.relay.bridge.Owed() {
+			state.Relayed = append(state.Relayed, owed.MapTimes(c.clock.wall))
+		}
+	}
+	return state
 }
 
 func (c *Core) onWallClock(alerts []emergency.HeardAlert) []emergency.HeardAlert {
@@ -88,11 +128,14 @@ func (c *Core) startSaves() {
 			c.own.rest(now, restPerEntry/10*time.Duration(len(alert.Acks)+len(alert.CancelAcks)+len(alert.Answers)))
 		}
 		c.ports.SaveOwn(state)
+		if c.timers.running() {
+			c.own.markAt(now.Add(timerCheckpoint))
+		}
 	}
 	if c.heard.start(now) {
 		c.forgetRegroups()
 		state := c.heardState()
-		c.heard.rest(now, restPerEntry*time.Duration(len(state.Alerts)+len(state.Marks)/10))
+		c.heard.rest(now, restPerEntry*time.Duration(len(state.Alerts)+len(state.Remembered)+len(state.Relayed)+len(state.Marks)/10))
 		c.ports.SaveHeard(state)
 	}
 }

@@ -13,6 +13,9 @@ import (
 // defaultReminder is how long before its alert a lone worker is reminded, unless that is over half the interval.
 const defaultReminder = 30 * time.Second
 
+// timerCheckpoint is how often the state is written while a timer runs, so that a restart can tell if the clock has gone back.
+const timerCheckpoint = time.Minute
+
 // Timers holds what will raise an alert unless the user acts. It is stored, and its keys never change.
 type Timers struct {
 	Countdown Timer `cbor:"1,keyasint,omitzero"`
@@ -28,7 +31,11 @@ type Timer struct {
 	Reminded bool             `cbor:"3,keyasint,omitzero"`
 	Group    announce.GroupID `cbor:"4,keyasint,omitzero"`
 	Silent   bool             `cbor:"5,keyasint,omitzero"`
+	// Fallback is the group that an alert went to when the timer was started. A reload may leave the device without one.
+	Fallback announce.GroupID `cbor:"6,keyasint,omitzero"`
 }
+
+func (t Timers) running() bool { return !t.Countdown.Due.IsZero() || !t.CheckIn.Due.IsZero() }
 
 func (t Timers) mapTimes(convert func(*Timer) time.Time) Timers {
 	for _, timer := range []*Timer{&t.Countdown, &t.CheckIn} {
@@ -39,13 +46,18 @@ func (t Timers) mapTimes(convert func(*Timer) time.Time) Timers {
 	return t
 }
 
-// restoreTimers lets no clock that was set back put an alert off. A user who was never reminded gets that chance first.
-func (c *Core) restoreTimers(stored Timers) {
-	now := c.clock.now
-	c.timers = stored.mapTimes(func(t *Timer) time.Time { return deadline.Earliest(t.Due, now.Add(t.Span)) })
-	if t := &c.timers.CheckIn; !t.Due.IsZero() && !t.Reminded && t.Due.Before(now.Add(c.reminder())) {
-		t.Due = now.Add(c.reminder())
-	}
+// restoreTimers lets no clock that was set back put an alert off. Such a clock cannot say how long the device was off,
+// so the time may have run out, and the user is asked at once.
+func (c *Core) restoreTimers(stored OwnState) {
+	now, setBack := c.clock.now, c.clock.now.Before(stored.Saved)
+	c.resumed = stored.Timers
+	c.timers = stored.Timers.mapTimes(func(t *Timer) time.Time {
+		if setBack || t.Due.After(now.Add(t.Span)) { // The first release did not store when it saved.
+			return now.Add(min(t.Due.Sub(stored.Saved), c.reminderFor(t.Span)))
+		}
+		return t.Due
+	})
+	c.allowReminder()
 	for _, t := range []Timer{c.timers.Countdown, c.timers.CheckIn} {
 		if t.Reminded && t.Due.After(now) {
 			c.remind(t)
@@ -53,8 +65,27 @@ func (c *Core) restoreTimers(stored Timers) {
 	}
 }
 
-func (c *Core) reminder() time.Duration {
-	return min(cmp.Or(c.device.LoneWorker.Warning, defaultReminder), c.timers.CheckIn.Span/2)
+// allowReminder gives a user who was never reminded that chance first.
+func (c *Core) allowReminder() {
+	if t, soonest := &c.timers.CheckIn, c.clock.now.Add(c.reminder()); !t.Due.IsZero() && !t.Reminded && t.Due.Before(soonest) {
+		t.Due = soonest
+	}
+}
+
+// correctTimers follows a step of the clock. One that stood still while the device was off is put right only
+// later, and then shows that a resumed check-in is due sooner.
+func (c *Core) correctTimers() {
+	t, due := &c.timers.CheckIn, c.resumed.CheckIn.Due.Add(-c.clock.skew)
+	if !c.resumed.CheckIn.Due.IsZero() && !t.Reminded && due.Before(t.Due) {
+		t.Due = due
+		c.allowReminder()
+	}
+}
+
+func (c *Core) reminder() time.Duration { return c.reminderFor(c.timers.CheckIn.Span) }
+
+func (c *Core) reminderFor(span time.Duration) time.Duration {
+	return min(cmp.Or(c.device.LoneWorker.Warning, defaultReminder), span/2)
 }
 
 func (c *Core) remind(t Timer) {
@@ -79,7 +110,7 @@ func (c *Core) startCountdown(group announce.GroupID, request api.AlertRequest) 
 	}
 	t, due := &c.timers.Countdown, c.clock.now.Add(span)
 	if changed = t.Due.IsZero() || due.Before(t.Due); changed {
-		*t = Timer{Due: due, Span: span, Reminded: true, Group: group, Silent: request.Silent}
+		*t = Timer{Due: due, Span: span, Reminded: true, Group: group, Fallback: c.machine.Target(), Silent: request.Silent}
 		c.remind(*t)
 	}
 	return changed, nil
@@ -92,7 +123,8 @@ func (c *Core) abortCountdown() (aborted bool) {
 		c.publish(api.Event{Type: api.EventCountdownAborted})
 	}
 	if c.timers.Countdown = (Timer{}); checkIn.Reminded {
-		*checkIn = Timer{Due: c.clock.now.Add(checkIn.Span), Span: checkIn.Span}
+		*checkIn = Timer{Span: checkIn.Span}
+		c.runTimers()
 	}
 	return aborted
 }
@@ -134,7 +166,7 @@ func (c *Core) runTimers() {
 	for _, t := range []Timer{c.timers.Countdown, *checkIn} {
 		if deadline.Due(t.Due, now) {
 			c.timers = Timers{CheckIn: Timer{Span: checkIn.Span}}
-			c.raiseUnasked(t.Group, t.Silent, "your time has run out")
+			c.raiseUnasked(t.Silent, "your time has run out", append([]announce.GroupID{t.Group, "", t.Fallback}, c.groupIDs()...)...)
 			break
 		}
 	}
@@ -143,7 +175,7 @@ func (c *Core) runTimers() {
 		c.timers = Timers{CheckIn: Timer{Span: checkIn.Span}}
 	case checkIn.Span == 0:
 	case checkIn.Due.IsZero():
-		checkIn.Due = now.Add(checkIn.Span)
+		checkIn.Due, checkIn.Fallback, c.resumed = now.Add(checkIn.Span), c.machine.Target(), Timers{}
 	case !checkIn.Reminded && deadline.Due(checkIn.Due.Add(-c.reminder()), now):
 		checkIn.Reminded = true
 		c.remind(*checkIn)
@@ -153,19 +185,33 @@ func (c *Core) runTimers() {
 	}
 }
 
-// raiseUnasked has nobody to give an error to, so it tries the emergency group if the one meant will not do, and else warns.
-func (c *Core) raiseUnasked(group announce.GroupID, silent bool, cause string) {
-	key, err := warningKey{code: "alert-not-raised"}, c.raise(group, silent)
-	if err != nil && group != "" {
-		err = c.raise("", silent)
+// raiseUnasked has nobody to give an error to, so it tries each group in turn, and else warns. The empty one is the emergency group.
+func (c *Core) raiseUnasked(silent bool, cause string, groups ...announce.GroupID) {
+	key := warningKey{code: "alert-not-raised"}
+	c.clearWarning(key)
+	var first error
+	for _, group := range groups {
+		err := c.raise(group, silent)
+		if err == nil {
+			return
+		}
+		first = cmp.Or(first, err)
 	}
-	if c.clearWarning(key); err != nil {
-		c.warn(key, "%s, but NO ALERT was raised: %v", cause, err)
+	c.warn(key, "%s, but NO ALERT was raised: %v", cause, first)
+}
+
+func (c *Core) groupIDs() (ids []announce.GroupID) {
+	for _, g := range c.device.Groups {
+		ids = append(ids, g.ID)
 	}
+	return ids
 }
 
 // Press is a hold of the device's own emergency button.
-func (c *Core) Press() { c.raiseUnasked("", c.device.Silent, "the emergency button was held") }
+func (c *Core) Press() {
+	c.pressAgain()
+	c.raiseUnasked(c.device.Silent, "the emergency button was held", "")
+}
 
 func (c *Core) timersDeadline() time.Time {
 	checkIn := c.timers.CheckIn

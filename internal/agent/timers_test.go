@@ -70,7 +70,8 @@ func TestCountdownIsRefusedIfItsAlertWouldBe(t *testing.T) {
 		forbidden := standard(0)
 		forbidden.User.Rights = 0
 		a.countDown()
-		a.reload(forbidden)
+		a.config = forbidden
+		a.restart()
 		time.Sleep(11 * time.Second)
 		a.wantWarnings("once a countdown has run out in vain", "alert-not-raised")
 		for _, seconds := range []float64{10, -1, 0.5, 1e9} {

@@ -6,17 +6,14 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/multicast"
 	"github.com/mcue/mcue/internal/relay"
 	"github.com/mcue/mcue/prose"
 )
 
 func (c *Core) send(message announce.Message) {
-	if message.Type == announce.Answer && c.hasServer() {
-		c.onNetwork().PassAnswer(c.clock.now, message)
-	}
-	if (!c.server.silent || !fromOriginator(message.Type)) && c.transmit(message, prose.Direct) {
+	keptOffAir := c.server.silent && fromOriginator(message.Type) && message.Originator.Canonical() == c.device.User.ID.Canonical()
+	if !keptOffAir && c.transmit(message, prose.Direct) {
 		c.machine.Transmitted(c.clock.now, message)
 	}
 }
@@ -31,7 +28,8 @@ func (c *Core) transmit(message announce.Message, hops prose.Hops) (left bool) {
 		if err != nil { // A reply about a peer whose ID is very long.
 			c.overLimit("datagram", "a reply was not sent, because the other user's ID makes it longer than 1,200 bytes")
 		}
-		if err == nil && len(datagrams) == 0 && hops == prose.FromServer && (message.Type == announce.Alert || message.Type == announce.Cancel) {
+		announces := (message.Type == announce.Alert || message.Type == announce.Cancel) && !message.RecordOnly
+		if err == nil && len(datagrams) == 0 && hops == prose.FromServer && announces {
 			// It was heard unsealed, and is passed on so: a sealed group shows that as unverified.
 			payload, _ := message.Encode() // Its parts fitted when it was heard.
 			datagrams = []prose.Datagram{{To: netip.AddrPortFrom(ch.address, announce.Port), Payload: payload, Priority: ch.priority}}
@@ -44,6 +42,10 @@ func (c *Core) transmit(message announce.Message, hops prose.Hops) (left bool) {
 	if c.relay.forwarder != nil { // So that its plain copy is known for an echo when another gateway sends it back.
 		message.Stamp = announce.Stamp{}
 		c.relay.forwarder.Judge(c.clock.now, message, prose.Datagram{Hops: hops})
+		if message.Type.Standard() && !message.Record.IsZero() && !message.RecordOnly {
+			message.Record = announce.Record{}
+			c.relay.forwarder.Judge(c.clock.now, message, prose.Datagram{Hops: hops})
+		}
 	}
 	return left
 }
@@ -77,7 +79,7 @@ func (c *Core) Receive(d prose.Datagram) {
 	reason, group := prose.ErrOtherGroup, announce.GroupID("")
 	for _, ch := range c.byAddress[d.To.Addr()] {
 		view, err := ch.Decode(d)
-		if err == nil && ch.retired && (fromOriginator(view.Type) || view.Type.Test()) {
+		if err == nil && ch.retired && (fromOriginator(view.Type) || view.Type.Test()) && !c.namesOwn(view) {
 			err = prose.ErrOtherGroup
 		}
 		if err == nil {
@@ -103,20 +105,15 @@ func (c *Core) hear(ch channel, d prose.Datagram, v *announce.View) {
 	if d.Hops != prose.Direct && c.isOwnEcho(v) {
 		return
 	}
-	var message announce.Message
-	news := c.relay.forwarder != nil && !ch.retired
-	if news {
-		message = v.Message()
-		news = c.forward(ch.id, message, d)
-	}
+	news := c.relay.forwarder != nil && !ch.retired && c.forward(ch.id, v.Message(), d)
 	if v.Type.Test() {
 		c.hearTest(ch.id, v)
 		return
 	}
 	outcome := c.machine.Receive(c.heardAt(d, v), ch.id, v)
 	c.noteOutcome(outcome, ch.id, v)
-	if news && d.Hops < prose.FromServer && outcome != emergency.Stale && message.Originator.Canonical() != c.device.User.ID.Canonical() {
-		c.withBridge(func(b *relay.Bridge) { b.Hear(c.clock.now, message) })
+	if news && d.Hops < prose.FromServer && announce.UserID(v.Originator).Canonical() != c.device.User.ID.Canonical() {
+		c.withBridge(func(b *relay.Bridge) { b.Hear(c.clock.now, v) })
 	}
 }
 

@@ -52,15 +52,22 @@ func Run(ctx context.Context, o Options) error {
 		return fmt.Errorf("%w; stop that one, or give this one its own with --state-dir", err)
 	}
 	defer dir.Close()
-	alertLive := agent.ReadOwn(o.StateDir).Live() || len(armedHomes(o.StateDir)) > 0
+	alertLive := agent.ReadOwn(o.StateDir).Live() || len(unfinishedHomes(o.StateDir)) > 0
 	source, damage := openSource(o.Config, o.Trusted, dir)
-	source.admit = func(device *groupcfg.Device) error { return keepsEmergencies(o.StateDir, device) }
+	admit := func(device *groupcfg.Device) error { return keepsEmergencies(o.StateDir, device) }
+	source.admit = admit
 	device, refused := source.load()
 	if refused != nil {
-		if device = source.fallback(alertLive); device == nil {
-			return ConfigError{refused}
-		}
+		device = source.fallback(alertLive)
 	}
+	if device == nil && alertLive { // Nothing else is left to announce the alert with.
+		source.admit = func(*groupcfg.Device) error { return nil }
+		device, refused = source.load()
+	}
+	if device == nil {
+		return ConfigError{refused}
+	}
+	source.admit = admit
 	listener, err := api.Listen(ctx, o.Socket)
 	if err != nil && !alertLive {
 		return err

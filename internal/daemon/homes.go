@@ -50,22 +50,26 @@ type lockedOut struct {
 
 func (s lockedOut) SaveOwn(agent.OwnState) error { return s.reason }
 
-func armedHomes(stateDir string) (names []string) {
+func unfinishedHomes(stateDir string) (names []string) {
 	entries, _ := os.ReadDir(filepath.Join(stateDir, homesFolder)) // There may be none.
 	for _, entry := range entries {
-		if agent.ReadOwn(filepath.Join(stateDir, homesFolder, entry.Name())).Armed() {
+		if agent.ReadOwn(filepath.Join(stateDir, homesFolder, entry.Name())).Unfinished() {
 			names = append(names, entry.Name())
 		}
 	}
 	return names
 }
 
-// keepsEmergencies refuses a configuration that would silence a hosted user's alert or timer: only a person ends those.
+// keepsEmergencies refuses a configuration that would silence a user's alert, timer or cancel: only a person ends those.
 func keepsEmergencies(stateDir string, device *groupcfg.Device) error {
-	for _, name := range armedHomes(stateDir) {
+	if err := agent.ReadOwn(stateDir).Admit(device); err != nil {
+		return err
+	}
+	for _, name := range unfinishedHomes(stateDir) {
 		if !slices.ContainsFunc(device.Gateway.Users, func(user groupcfg.HostedUser) bool { return homeName(user.Profile.ID) == name }) {
 			user := name[:max(strings.LastIndex(name, "-"), 0)]
-			return fmt.Errorf(`it leaves out the hosted user %s, who is in emergency or has a timer running; first run "mcue cancel" and "mcue check-in --stop", with --as %[1]s`, user)
+			return fmt.Errorf(`it leaves out the hosted user %s, who is in emergency, has a timer running or has a cancel still to deliver; `+
+				`run "mcue cancel" and "mcue check-in --stop" with --as %[1]s, and wait until "mcue status" shows the cancel as accepted`, user)
 		}
 	}
 	return nil

@@ -75,7 +75,7 @@ func (g *Gateway) current() (self announce.UserID, guests []guest) {
 	return g.self, g.guests
 }
 
-// host makes the hosted users those of a configuration. One who is in emergency, or has a timer running, stays, without a token.
+// host makes the hosted users those of a configuration. One who has something unfinished stays, without a token.
 func (g *Gateway) host(device *groupcfg.Device) {
 	_, before := g.current()
 	leaving := slices.Clone(before)
@@ -92,7 +92,7 @@ func (g *Gateway) host(device *groupcfg.Device) {
 		guests, leaving = append(guests, staying), slices.Delete(leaving, i, i+1)
 	}
 	for _, gone := range leaving {
-		if status, _ := gone.agent.Status(g.ctx); status.Emergency || status.Countdown != nil || status.CheckIn != nil {
+		if state, _ := gone.agent.OwnState(g.ctx); state.Live() {
 			gone.APIToken = ""
 			guests = append(guests, gone)
 		} else {

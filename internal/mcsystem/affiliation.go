@@ -55,7 +55,7 @@ func (s *System) affiliate(c *Client, g *group) {
 	c.Groups, g.affiliated[c], s.stirred[c] = append(c.Groups, g.key), true, true
 	c.Suspended, c.Withdrawn = without(c.Suspended, g.key), without(c.Withdrawn, g.key)
 	s.store(c)
-	s.replay(c, func(alert *Alert) bool { return alert.Active && alert.Key.Group == g.key })
+	s.replay(c, func(p *Posting) bool { return p.Open() && p.group == g })
 }
 
 func (s *System) deaffiliate(c *Client, id announce.GroupID) {

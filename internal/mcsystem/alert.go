@@ -2,89 +2,14 @@ package mcsystem
 
 import (
 	"cmp"
-	"maps"
-	"slices"
-	"time"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/mcxml"
 )
 
-// AlertKey names a user's alert on a group.
-type AlertKey struct {
-	Group announce.GroupID `cbor:"1,keyasint"`
-	User  announce.UserID  `cbor:"2,keyasint"`
-}
-
-// Alert is an open alert, or a cancelled one that some client or partner has still to learn of. It is stored, and its keys never change.
-type Alert struct {
-	Key    AlertKey `cbor:"1,keyasint"`
-	Active bool     `cbor:"2,keyasint"`
-	// User and Organization are as they were at the raise.
-	User         announce.UserID          `cbor:"3,keyasint"`
-	Organization string                   `cbor:"4,keyasint"`
-	Alias        groupcfg.FunctionalAlias `cbor:"5,keyasint"`
-	Position     *announce.Location       `cbor:"6,keyasint"`
-	// Sender is the client that raised it or, once it is cancelled, that cancelled it, as By. A partner's has no ID.
-	Sender ClientKey       `cbor:"7,keyasint"`
-	By     announce.UserID `cbor:"8,keyasint"`
-	// Told holds the clients that were sent the alert, and have not taken its cancel.
-	Told map[ClientKey]bool `cbor:"9,keyasint"`
-	// Raisers holds the user's clients that have raised it, and not cancelled.
-	Raisers []mcxml.ClientID `cbor:"10,keyasint"`
-	// Names holds, for those of Told whom it reached through a regroup, the group that they know it on.
-	Names map[ClientKey]announce.GroupID `cbor:"11,keyasint,omitempty"`
-
-	// ID changes with each raise, and From is the partner that it came from, if any.
-	ID   mcxml.AlertID       `cbor:"12,keyasint,omitzero"`
-	From groupcfg.SystemName `cbor:"13,keyasint,omitzero"`
-	// Partners holds the partners that know of it, and have not taken its cancel.
-	Partners map[groupcfg.SystemName]Route `cbor:"14,keyasint,omitempty"`
-
-	// Relays holds the gateways that have heard it off network, each with the end of its lease.
-	Relays map[ClientKey]time.Time `cbor:"15,keyasint,omitempty"`
-	// These are as in [mcxml.Extension]. Leased is kept only for an alert from a partner.
-	AirID      announce.AlertID `cbor:"16,keyasint,omitzero"`
-	Unverified bool             `cbor:"17,keyasint,omitzero"`
-	Lost       bool             `cbor:"18,keyasint,omitzero"`
-	Leased     bool             `cbor:"19,keyasint,omitzero"`
-	// Unsealed means that only a gateway vouches for it, and heard it on an open group. A sealed regroup must not show it as verified.
-	Unsealed bool `cbor:"20,keyasint,omitzero"`
-	// heardAt is when a gateway last heard it.
-	heardAt time.Time
-
-	// endedThrough is the gateway that relayed its cancel, if one did.
-	endedThrough ClientKey
-	answerers    map[announce.UserID][]wayBack
-	// undecided means that the group's home has not accepted it, so that its sender is trying again.
-	undecided bool
-	tally
-}
-
-func (a *Alert) allocate() *Alert {
-	if a.Told == nil {
-		a.Told = make(map[ClientKey]bool)
-	}
-	if a.Names == nil {
-		a.Names = make(map[ClientKey]announce.GroupID)
-	}
-	if a.Relays == nil {
-		a.Relays = make(map[ClientKey]time.Time)
-	}
-	if a.Partners == nil {
-		a.Partners = make(map[groupcfg.SystemName]Route)
-	}
-	return a
-}
-
-// record returns a user's alert on the group, making an empty one if there is none.
-func (g *group) record(user announce.UserID) *Alert {
-	if g.alerts[user] == nil {
-		g.alerts[user] = (&Alert{Key: AlertKey{g.key, user}}).allocate()
-	}
-	return g.alerts[user]
-}
+// This file takes the alert of a user's own client.
 
 func positionIn(location *mcxml.Location) *announce.Location {
 	if location == nil || location.Report == nil {
@@ -98,7 +23,7 @@ func (s *System) mayRaise(u *user, c *Client, g *group) mcxml.Verdict {
 	switch {
 	case g == nil:
 		return mcxml.Refusal(404, mcxml.WarnUnknownGroup)
-	case (g.stub || g.Preconfigured) && g.holdsAlertOf(u): // It outlasts the regroup, and the user's place in it.
+	case (g.stub || g.Preconfigured) && g.holdsAlertOf(u.key): // It outlasts the regroup, and the user's place in it.
 		return mcxml.Acceptance()
 	}
 	if r := s.regroupNamed(g); r != nil {
@@ -123,6 +48,53 @@ func (s *System) mayRaise(u *user, c *Client, g *group) mcxml.Verdict {
 	return mcxml.Acceptance()
 }
 
+// named returns a user's alert with an ID, the verified one if there are two, or nil.
+func (s *System) named(user announce.UserID, id announce.AlertID) (found *Alert) {
+	for _, alert := range s.alertsOf(user) {
+		if id != 0 && alert.ID == id && (found == nil || alert.Verified) {
+			found = alert
+		}
+	}
+	return found
+}
+
+// ownWord returns the word of a user's own client. by is who has cancelled the alert, or else empty.
+func (s *System) ownWord(u *user, c *Client, g *group, record announce.Record, by announce.UserID) emergency.Word {
+	w := emergency.Word{Record: emergency.RecordOf(s.now, u.ID, record, by), Trusted: true}
+	held := s.named(u.key, w.ID)
+	w.Group, w.Verified = g.ID, s.isSealed(g)
+	if held != nil && (held.Verified || g.stub) { // It has come by another group, or its own has gone.
+		w.Verified = held.Verified
+	}
+	w.Naming, w.Organization = emergency.NamingOf(w.Record, true), u.Organization
+	// Before its upgrade the client may have raised the same alert with no record.
+	for _, alert := range s.alertsOf(u.key) {
+		if given, raised := alert.Raisers[c.Key.ID]; raised && given == w.ID && alert.ID != w.ID && len(alert.Raisers) == 1 {
+			w.Earlier = w.Earlier.With(alert.ID)
+		}
+	}
+	return w
+}
+
+// standardWord returns the word of a client that keeps no records. Such a client has one alert on a group, and shares that
+// with its user's other clients, unless it is sealed under an ID of its own. The first release gives an ID with each raise.
+func (s *System) standardWord(u *user, c *Client, g *group, given announce.AlertID) emergency.Word {
+	id, replaced := given, announce.AlertID(0)
+	for _, p := range g.postings {
+		before, raised := p.Raisers[c.Key.ID]
+		switch {
+		case !p.Open() || p.userKey() != u.key || p.Press != 0:
+		case raised && before != given && len(p.Raisers) == 1:
+			replaced = p.ID
+		case raised || (p.Naming != emergency.Named && !s.isSealed(g)) || (given == 0 && len(p.Raisers) > 0):
+			id = p.ID
+		}
+	}
+	w := s.ownWord(u, c, g, announce.Record{Alert: cmp.Or(id, s.drawID())}, "")
+	w.Earlier, w.Hold = w.Earlier.With(replaced), emergency.Holds
+	return w
+}
+
 // raise is TS 23.280 10.10.1.2.1 steps 3 to 9. The members here are told at once: on a partner's group only the verdict waits for the home.
 func (s *System) raise(u *user, c *Client, info *mcxml.Info, at *announce.Location, reply Reply) {
 	if at != nil {
@@ -133,43 +105,90 @@ func (s *System) raise(u *user, c *Client, info *mcxml.Info, at *announce.Locati
 		verdict.Body = mcxml.Body{Info: &mcxml.Info{Alert: mcxml.False}}
 		reply(verdict)
 	}
-	g := s.groups[announce.GroupID(info.RequestURI).Canonical()]
-	if verdict := s.mayRaise(u, c, g); !verdict.OK() {
+	g, record := s.groups[announce.GroupID(info.RequestURI).Canonical()], info.Record()
+	held := s.named(u.key, record.Alert)
+	// An alert that was let in goes on, whatever a reload has since taken from its user.
+	goesOn := held != nil && g != nil && held.postingOn(g) != nil && held.Vouched
+	if held != nil && !held.Open() && g == nil {
+		reply(s.saying(held))
+		return
+	} else if verdict := s.mayRaise(u, c, g); !verdict.OK() && !goesOn {
 		refuse(verdict)
 		return
 	}
-	alert := g.record(u.key)
-	retry := alert.Active && alert.undecided && alert.Sender == c.Key
-	alert.User, alert.Organization, alert.Alias, alert.undecided = u.ID, u.Organization, "", true
+
+	w := s.standardWord(u, c, g, info.AirID)
+	if record.Press != 0 {
+		w = s.ownWord(u, c, g, record, "")
+		w.Lease, w.Hold = min(cmp.Or(record.Lease, emergency.DefaultTFE1), emergency.MaxTFE1), emergency.Released
+	}
+	w.Location = c.Position
 	if hasAlias(c.Aliases, info.Alias) {
-		alert.Alias = info.Alias
+		w.Alias = string(info.Alias)
 	}
-	alert.Raisers = append(alert.otherRaisers(c), c.Key.ID)
-	if !retry {
-		alert.Position = c.Position
-		s.open(alert, c.Key, mcxml.Extension{AirID: info.AirID})
-		s.announce(alert)
+	alert, alive, outcome := s.hear(w)
+	switch {
+	case alert != nil && !alert.Open():
+		s.tellNews(cause{})
+		reply(s.saying(alert))
+	case outcome != emergency.Handled:
+		s.tellNews(cause{})
+		refuse(forbidden("the limit on alerts"))
+	default:
+		p := s.post(alert, g)
+		p.unplaced = at == nil
+		s.raised(c, p, info, cause{alive: alive}, reply)
 	}
-	round := alert.round
-	s.spread(alert, func(verdict mcxml.Verdict) {
+}
+
+// raised tells the members, and answers the client once the group's home has decided.
+func (s *System) raised(c *Client, p *Posting, info *mcxml.Info, w cause, reply Reply) {
+	named := info.Record().Press != 0
+	retry := p.undecided && p.Sender == c.Key
+	p.Sender, p.Vouched, p.Raisers[c.Key.ID], p.From = c.Key, true, info.AirID, ""
+	p.undecided = p.undecided || !info.Renews
+	// The standard has each request notified. Ours sends the same alert again in each session, and may have missed its roster.
+	w.posting, w.again = p, !named && !retry
+	if w.again {
+		s.newRound(p.Alert, c.Key)
+	} else if !info.Renews {
+		s.reportAgain(p.Alert)
+	}
+	w.then = func(verdict mcxml.Verdict) {
 		switch {
 		case !verdict.OK():
-			refuse(verdict)
-		case alert.round == round:
-			reply(mcxml.Acceptance())
-			s.accepted(alert, c.Key, at == nil)
-		case alert.Sender.User != u.key: // Another user's cancel has crossed it. The client must not think it open, so it asks again.
-			refuse(mcxml.Verdict{Status: 480})
+			verdict.Body = mcxml.Body{Info: &mcxml.Info{Alert: mcxml.False}}
+			reply(verdict)
+		case !p.Open() && !named && p.CancelledBy.Canonical() != c.Key.User:
+			// Another user's cancel has crossed it. The client must not think it open, so it asks again.
+			reply(mcxml.Verdict{Status: 480, Body: mcxml.Body{Info: &mcxml.Info{Alert: mcxml.False}}})
+		case named:
+			reply(s.saying(p.Alert))
 		default:
 			reply(mcxml.Acceptance())
 		}
-	})
+		if verdict.OK() && p.Open() && p.undecided {
+			s.accepted(p, c.Key)
+		}
+	}
+	s.tellNews(w)
+}
+
+// saying returns a success that holds the system's own records.
+func (s *System) saying(alerts ...*Alert) mcxml.Verdict {
+	x := mcxml.Extension{Abilities: mcxml.Abilities{Records: true}}
+	for _, alert := range alerts {
+		x.Records = append(x.Records, s.record(alert))
+	}
+	verdict := mcxml.Acceptance()
+	verdict.Body = extension(x)
+	return verdict
 }
 
 // accepted affiliates the sender (step 9), and sends the receipt.
-func (s *System) accepted(alert *Alert, sender ClientKey, needsPosition bool) {
-	alert.undecided = false
-	u, c, g := s.users[sender.User], s.Client(sender), s.groups[alert.Key.Group]
+func (s *System) accepted(p *Posting, sender ClientKey) {
+	p.undecided = false
+	u, c, g := s.users[sender.User], s.Client(sender), p.group
 	if c == nil || g == nil {
 		return
 	}
@@ -177,100 +196,8 @@ func (s *System) accepted(alert *Alert, sender ClientKey, needsPosition bool) {
 		s.join(u, c, g)
 		s.effects.Changes = append(s.effects.Changes, Change{User: u.key})
 	}
-	s.deliver(c, mcxml.Body{Info: receipt(g.ID, alert)}, nil)
-	if needsPosition {
+	s.deliver(c, mcxml.Body{Info: receipt(p)}, nil)
+	if p.unplaced {
 		s.deliver(c, mcxml.Body{Location: &mcxml.Location{RequestID: "alert"}}, nil)
 	}
-}
-
-// audience returns the clients that an alert reaches now.
-func (s *System) audience(alert *Alert) map[*Client]bool {
-	g := s.groups[alert.Key.Group]
-	clients := maps.Clone(g.affiliated)
-	for _, r := range s.reachOf(g) {
-		maps.Copy(clients, s.clientsOf(r))
-	}
-	for key := range alert.Names {
-		if c := s.Client(key); c != nil {
-			clients[c] = true
-		}
-	}
-	return clients
-}
-
-// nameFor returns the group that a client is told an alert is on, or "" if it does not reach that client.
-// That is the alert's own group for its members, the regroup for those who have been told of it, and else their own group.
-func (s *System) nameFor(c *Client, alert *Alert) announce.GroupID {
-	g := s.groups[alert.Key.Group]
-	switch {
-	case alert.Names[c.Key] != "":
-		return alert.Names[c.Key]
-	case g.affiliated[c] || (alert.Told[c.Key] && !alert.Active):
-		return g.ID
-	}
-	for _, r := range s.reachOf(g) {
-		switch by, in := s.within(r, c); {
-		case !in:
-		case alert.Told[c.Key]:
-			return g.ID
-		case by == nil || c.knows(r):
-			return r.ID
-		default:
-			return by.ID
-		}
-	}
-	return ""
-}
-
-func (s *System) announce(alert *Alert) {
-	for c := range s.audience(alert) {
-		s.notify(c, alert)
-	}
-	s.effects.Alerts = append(s.effects.Alerts, alert.Key)
-}
-
-// replay tells a client of some of the alerts that concern it (TS 24.379 12.1.3.4).
-func (s *System) replay(c *Client, wanted func(*Alert) bool) {
-	for _, alert := range s.alerts() {
-		if (alert.Active || alert.Told[c.Key]) && wanted(alert) && s.notify(c, alert) {
-			s.effects.Alerts = append(s.effects.Alerts, alert.Key)
-		}
-	}
-}
-
-// notify reports whether there was anything to tell that client.
-func (s *System) notify(c *Client, alert *Alert) bool {
-	name := s.nameFor(c, alert)
-	if c.Key.User == alert.Key.User || !c.online || name == "" {
-		return false
-	}
-	if alert.Active {
-		if alert.Told[c.Key] = true; !s.groups[alert.Key.Group].affiliated[c] {
-			alert.Names[c.Key] = name
-		}
-	}
-	s.deliver(c, notification(alert, name), &Receipt{alert: alert, round: alert.round})
-	return true
-}
-
-func notification(alert *Alert, name announce.GroupID) mcxml.Body {
-	body := mcxml.Body{Info: &mcxml.Info{CallingUser: alert.User, CallingGroup: name, Alert: mcxml.FlagOf(alert.Active)}}
-	body.Info.Extension = mcxml.Extension{AirID: alert.AirID, Unverified: alert.Unverified || alert.Unsealed}
-	switch {
-	case alert.Active:
-		body.Info.Leased, body.Info.Lost = !alert.heldDirectly(), alert.Lost
-		if body.Info.Organization, body.Info.Alias = alert.Organization, alert.Alias; alert.Position != nil {
-			body.Location = &mcxml.Location{Report: &mcxml.Report{Emergency: true, Position: alert.Position}}
-		}
-	case alert.Sender.User != alert.Key.User:
-		body.Info.CallingUser, body.Info.OriginatedBy = alert.By, alert.User
-	}
-	return body
-}
-
-func (a *Alert) otherRaisers(c *Client) []mcxml.ClientID { return without(a.Raisers, c.Key.ID) }
-
-// without returns a new slice.
-func without[T comparable](list []T, unwanted T) []T {
-	return slices.DeleteFunc(slices.Clone(list), func(item T) bool { return item == unwanted })
 }

@@ -1,7 +1,7 @@
 package mcsystem
 
 import (
-	"maps"
+	"cmp"
 	"slices"
 
 	"github.com/mcue/mcue/announce"
@@ -22,77 +22,94 @@ type wayBack struct {
 
 func noSuchAlert() mcxml.Verdict { return forbidden("that user having no alert open on the group") }
 
-// relayedReply takes acknowledgements or an answer from a client that the alert reaches, or a receipt from one that holds it.
-func (s *System) relayedReply(c *Client, name announce.GroupID, word mcxml.Relayed) mcxml.Verdict {
-	user, alerts := word.Originator.Canonical(), s.alerts()
-	if word.Type == announce.CancelAck {
-		alerts = slices.SortedFunc(maps.Values(s.cancelled), compareAlerts)
-	}
-	i := slices.IndexFunc(alerts, func(a *Alert) bool {
-		switch {
-		case a.Key.User != user || a.Active == (word.Type == announce.CancelAck):
-			return false
-		case word.Type == announce.Receipt:
-			return a.Key.Group == name && (c.Key.User == user || !a.Relays[c.Key].IsZero())
-		case word.Type == announce.CancelAck:
-			return a.acknowledged[c.Key.User] != "" // Only a client that was told of the cancel has that.
+// meant returns the wanted posting of the alert that a word names, or nil. For a word that names none, it is the one heard of last.
+func (s *System) meant(user announce.UserID, id announce.AlertID, wanted func(*Posting) bool) (found *Posting) {
+	for _, alert := range s.alertsOf(user) {
+		i := slices.IndexFunc(alert.Postings, wanted)
+		if i >= 0 && (id == 0 || alert.ID == id) && (found == nil || !alert.LastHeard.Before(found.LastHeard)) {
+			found = alert.Postings[i]
 		}
-		return s.nameFor(c, a).Canonical() == name
+	}
+	return found
+}
+
+// relayedReply takes acknowledgements, an answer or an inquiry from a client that the alert reaches, or a receipt from one that holds it.
+func (s *System) relayedReply(u *user, c *Client, info *mcxml.Info) mcxml.Verdict {
+	word, name := *info.Relayed, announce.GroupID(info.RequestURI)
+	p := s.meant(word.Originator, info.Record().Alert, func(p *Posting) bool {
+		switch word.Type {
+		case announce.CancelAck:
+			return !p.Open() && p.acknowledged[c.Key.User] != "" // Only a client that was told of the cancel has that.
+		case announce.Inquiry:
+			return len(info.Records) > 0 && (u.member[p.On.Canonical()] || u.member[name.Canonical()] || c.Regroups[name.Canonical()])
+		case announce.Receipt:
+			return p.Open() && (c.Key.User == p.userKey() || p.Relays[c.Key])
+		default:
+			return p.Open() && s.nameFor(c, p) != "" && s.linked(s.nameFor(c, p), name)
+		}
 	})
 	switch {
-	case i < 0:
+	case p == nil:
 		return noSuchAlert()
+	case word.Type == announce.Inquiry:
+		s.answerInquiry(c, p, name)
 	case word.Type == announce.Answer:
-		s.passAnswer(alerts[i], word, wayBack{client: c.Key, name: s.nameFor(c, alerts[i])})
+		s.passAnswer(p, word, wayBack{client: c.Key, name: s.nameFor(c, p)})
 	case word.Type == announce.Receipt:
-		s.passReceipt(alerts[i], word)
+		s.passReceipt(p, word)
 	default:
 		for _, member := range word.Senders {
-			s.acknowledge(alerts[i], member)
+			s.acknowledge(p.Alert, member)
 		}
 	}
 	return mcxml.Acceptance()
 }
 
-func (s *System) passAnswer(alert *Alert, word mcxml.Relayed, from wayBack) {
-	if alert.answerers == nil {
-		alert.answerers = make(map[announce.UserID][]wayBack)
+// answerInquiry tells of a cancel that a client lacks, having heard the alert only off network.
+// One whose device has raised another since is left unsaid: alone, it would show the user as safe.
+func (s *System) answerInquiry(c *Client, p *Posting, name announce.GroupID) {
+	if !p.Open() && s.table.Successor(p.Entry) == nil {
+		s.deliver(c, s.notification(p, name), nil)
 	}
+}
+
+func (s *System) passAnswer(p *Posting, word mcxml.Relayed, from wayBack) {
 	const mostWays = 4
 	key := word.Senders[0].Canonical()
-	if ways := alert.answerers[key]; !slices.Contains(ways, from) && len(ways) < mostWays && len(alert.answerers) < emergency.MaxRoster {
-		alert.answerers[key] = append(ways, from)
+	p.answerers = orEmpty(p.answerers)
+	if ways := p.answerers[key]; !slices.Contains(ways, from) && len(ways) < mostWays && len(p.answerers) < emergency.MaxRoster {
+		p.answerers[key] = append(ways, from)
 	}
-	name := s.groups[alert.Key.Group].ID
-	for _, id := range alert.Raisers {
-		if raiser := s.Client(ClientKey{alert.Key.User, id}); raiser != nil {
-			s.deliver(raiser, relayedBody(name, word), nil)
+	for id, given := range p.Raisers {
+		if raiser := s.Client(ClientKey{p.userKey(), id}); raiser != nil {
+			s.deliver(raiser, relayedBody(p.On, cmp.Or(given, p.ID), word), nil)
 		}
 	}
-	s.tellRelays(alert, name, word)
-	if alert.From != from.partner {
-		s.ask(alert.From, relayedBody(name, word), nil)
+	s.tellRelays(p, word)
+	if p.From != from.partner {
+		s.ask(p.From, relayedBody(p.On, p.ID, word), nil)
 	}
 }
 
-func (s *System) passReceipt(alert *Alert, word mcxml.Relayed) {
-	for _, way := range alert.answerers[word.Senders[0].Canonical()] {
+func (s *System) passReceipt(p *Posting, word mcxml.Relayed) {
+	for _, way := range p.answerers[word.Senders[0].Canonical()] {
 		if c := s.Client(way.client); c != nil {
-			s.deliver(c, relayedBody(way.name, word), nil)
+			s.deliver(c, relayedBody(way.name, p.ID, word), nil)
 		} else {
-			s.ask(way.partner, relayedBody(way.name, word), nil)
+			s.ask(way.partner, relayedBody(way.name, p.ID, word), nil)
 		}
 	}
 }
 
-func (s *System) partnerAnswers(p *partner, name announce.GroupID, word mcxml.Relayed) mcxml.Verdict {
-	switch alert := s.knownTo(p, &mcxml.Info{CallingUser: word.Originator, CallingGroup: name}); {
-	case alert == nil || !alert.Active:
+func (s *System) partnerAnswers(from *partner, info *mcxml.Info) mcxml.Verdict {
+	word, name := *info.Relayed, info.CallingGroup
+	switch p := s.knownTo(from, word.Originator, info); {
+	case p == nil || !p.Open():
 		return noSuchAlert()
-	case word.Type == announce.Receipt && alert.From == p.Name:
-		s.passReceipt(alert, word)
-	case word.Type == announce.Answer && s.speaksFor(p, alert, word.Senders[0]):
-		s.passAnswer(alert, word, wayBack{partner: p.Name, name: name})
+	case word.Type == announce.Receipt && p.From == from.Name:
+		s.passReceipt(p, word)
+	case word.Type == announce.Answer && s.speaksFor(from, p, word.Senders[0]):
+		s.passAnswer(p, word, wayBack{partner: from.Name, name: name})
 	default:
 		return notItsUser()
 	}

@@ -3,10 +3,10 @@ package mcsystem
 import (
 	"cmp"
 	"maps"
+	"slices"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/deadline"
 )
 
 func (s *System) build(fleet *groupcfg.Fleet, held Records) {
@@ -16,8 +16,10 @@ func (s *System) build(fleet *groupcfg.Fleet, held Records) {
 			s.install(r)
 		}
 	}
-	for _, alert := range held.Alerts {
-		s.restoreAlert(alert.allocate())
+	for _, alert := range slices.SortedFunc(maps.Values(s.alerts), compareAlerts) {
+		for _, p := range alert.Postings {
+			s.restorePosting(p)
+		}
 	}
 	for _, c := range held.Clients {
 		s.restoreClient(c)
@@ -64,7 +66,7 @@ func (s *System) index(fleet *groupcfg.Fleet) {
 
 func (s *System) newGroup(config *groupcfg.Group) *group {
 	g := &group{
-		Group: config, key: config.ID.Canonical(), affiliated: make(map[*Client]bool), alerts: make(map[announce.UserID]*Alert),
+		Group: config, key: config.ID.Canonical(), affiliated: make(map[*Client]bool),
 		home: groupcfg.PartnerOf(s.fleet.System, config.ID), listed: make(map[announce.UserID]bool), guests: make(guestList),
 	}
 	for _, member := range config.Members {
@@ -75,23 +77,15 @@ func (s *System) newGroup(config *groupcfg.Group) *group {
 	return g
 }
 
-// restoreAlert keeps an alert even if its user has been removed: only a person ends it.
-// Without its group there is nobody left to tell, unless it went through a regroup.
-func (s *System) restoreAlert(alert *Alert) {
-	maps.DeleteFunc(alert.Partners, func(system groupcfg.SystemName, _ Route) bool { return s.partners[system] == nil })
-	if s.partners[alert.From] == nil {
-		alert.From = "" // Nobody is left to ask, so a dispatcher here can cancel it.
+// restorePosting keeps an alert even if its user or its group has been removed: only a person ends it.
+func (s *System) restorePosting(p *Posting) {
+	maps.DeleteFunc(p.Partners, func(system groupcfg.SystemName, _ Route) bool { return s.partners[system] == nil })
+	if s.partners[p.From] == nil {
+		p.From = "" // Nobody is left to ask, so a dispatcher here can cancel it.
 	}
-	for _, lease := range alert.Relays {
-		s.nextLapse = deadline.Earliest(s.nextLapse, lease)
-	}
-	if len(alert.Names)+len(alert.Partners) > 0 {
-		s.ensureGroup(alert.Key.Group)
-	}
-	if g := s.groups[alert.Key.Group]; g != nil && g.key == alert.Key.Group {
-		g.alerts[alert.Key.User] = alert
-	} else {
-		s.effects.Alerts = append(s.effects.Alerts, alert.Key)
+	p.group = nil
+	if p.Open() || len(p.Told)+len(p.Partners) > 0 {
+		s.attach(p)
 	}
 }
 

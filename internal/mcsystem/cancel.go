@@ -2,9 +2,11 @@ package mcsystem
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/mcxml"
 )
@@ -19,12 +21,12 @@ func (s *System) cancel(u *user, c *Client, info *mcxml.Info, reply Reply) {
 	}
 	ends := info.Emergency == mcxml.False && g != nil && u.Rights.Has(groupcfg.RightEndEmergency) && u.member[g.key] && s.isHome(g)
 	decided := func(verdict mcxml.Verdict) {
-		refused := mcxml.Info{}
+		said := *cmp.Or(verdict.Info, &mcxml.Info{})
 		if info.Alert == mcxml.False && !verdict.OK() {
-			refused.Alert, verdict.Info = mcxml.True, &refused
+			said.Alert, verdict.Info = mcxml.True, &said
 		}
 		if info.Emergency == mcxml.False && !ends {
-			refused.Emergency, verdict.Info = mcxml.True, &refused
+			said.Emergency, verdict.Info = mcxml.True, &said
 		}
 		if ends && !verdict.Passing() {
 			verdict = mcxml.Verdict{Status: 200, Body: verdict.Body}
@@ -33,11 +35,11 @@ func (s *System) cancel(u *user, c *Client, info *mcxml.Info, reply Reply) {
 	}
 	switch whose := cmp.Or(info.OriginatedBy.Canonical(), u.key); {
 	case info.Alert == mcxml.False && whose != u.key:
-		s.cancelOther(u, c, name, whose, decided)
+		s.cancelOther(u, c, name, info, decided)
 	case g == nil:
 		reply(mcxml.Refusal(404, mcxml.WarnUnknownGroup))
 	case info.Alert == mcxml.False:
-		s.cancelOwn(u, c, g, decided)
+		s.cancelOwn(u, c, g, info.Record(), decided)
 	default:
 		decided(forbidden("user authorisation"))
 	}
@@ -52,120 +54,187 @@ func (s *System) cancel(u *user, c *Client, info *mcxml.Info, reply Reply) {
 }
 
 // cancelOwn works even after the user has left the group. It succeeds only once the group's home has the cancel too.
-func (s *System) cancelOwn(u *user, c *Client, g *group, reply Reply) {
-	switch alert := g.alerts[u.key]; {
-	case !u.Rights.Has(groupcfg.RightCancel):
+func (s *System) cancelOwn(u *user, c *Client, g *group, record announce.Record, reply Reply) {
+	if held := s.named(u.key, record.Alert); !u.Rights.Has(groupcfg.RightCancel) && (held == nil || held.Open()) {
 		reply(forbidden("user authorisation"))
-	case alert == nil: // A partner may have been told of one that this system died before storing.
-		alert = g.record(u.key)
-		alert.User, alert.Sender = u.ID, c.Key
-		for system := range s.partners {
-			if route, due := s.routeTo(system, alert); due {
-				alert.Partners[system] = route
-			}
-		}
-		s.spread(alert, reply)
-		s.forgetIfSettled(alert)
-	case alert.Active && len(alert.otherRaisers(c)) > 0:
-		alert.Raisers = alert.otherRaisers(c)
-		alert.Sender.ID, s.effects.Alerts = alert.Raisers[0], append(s.effects.Alerts, alert.Key)
-		reply(forbidden("the alert of another of the user's devices"))
-	case alert.Active:
-		s.end(alert, u.ID, c.Key, reply)
-	default: // The client is trying again.
-		s.spread(alert, reply)
+		return
 	}
+	s.loseAbandoned(u, c, g)
+	if record.IsZero() {
+		s.cancelUnnamed(u, c, g, reply)
+		return
+	}
+	alert, _, _ := s.hear(s.ownWord(u, c, g, record, u.ID))
+	if alert == nil { // There is no room to remember an alert that was never here.
+		s.tellNews(cause{})
+		reply(s.saying())
+		return
+	}
+	alert.Vouched = true
+	s.tellNews(cause{posting: s.postCancel(alert, g), from: c.Key, then: func(verdict mcxml.Verdict) {
+		if verdict.OK() {
+			verdict = s.saying(alert)
+		}
+		reply(verdict)
+	}})
+}
+
+// postCancel returns the posting whose home decides on a cancel, or nil. The group is told even of an alert that it was never told of,
+// since its members may have heard that off network.
+func (s *System) postCancel(alert *Alert, g *group) *Posting {
+	if len(alert.Postings) == 0 {
+		return s.post(alert, g)
+	}
+	return alert.postingOn(g)
+}
+
+// loseAbandoned stops holding the alerts that have no beat, and whose clients are all away. One may have been wiped, and never return.
+func (s *System) loseAbandoned(u *user, c *Client, g *group) {
+	for _, p := range slices.Clone(g.postings) {
+		others := without(slices.Collect(maps.Keys(p.Raisers)), c.Key.ID)
+		if p.userKey() == u.key && len(others) > 0 && !slices.ContainsFunc(others, func(id mcxml.ClientID) bool {
+			other := s.Client(ClientKey{u.key, id})
+			return other != nil && other.online
+		}) {
+			s.table.Release(s.now, p.Entry, s.now)
+		}
+	}
+}
+
+// cancelUnnamed ends what a client that keeps no records has raised, or else what gateways have heard of its user without a record.
+func (s *System) cancelUnnamed(u *user, c *Client, g *group, reply Reply) {
+	var raised, relayed, unsettled *Posting
+	for _, p := range g.postings {
+		switch _, isRaiser := p.Raisers[c.Key.ID]; {
+		case p.userKey() != u.key:
+		case !p.Open():
+			unsettled = p
+		case isRaiser:
+			raised = p
+		case p.Press == 0 && (p.Naming != emergency.Named || len(p.Raisers) == 0):
+			relayed = p
+		}
+	}
+	switch p := cmp.Or(raised, relayed); {
+	case p != nil && len(without(slices.Collect(maps.Keys(p.Raisers)), c.Key.ID)) > 0:
+		delete(p.Raisers, c.Key.ID)
+		p.Sender.ID = slices.Min(slices.Collect(maps.Keys(p.Raisers)))
+		s.storeAlert(p.Alert)
+		s.tellNews(cause{})
+		reply(forbidden("the alert of another of the user's devices"))
+	case p != nil:
+		s.end(p.Alert, u.ID, p.Press)
+		s.tellNews(cause{posting: p, from: c.Key, then: reply})
+	default: // The client is trying again.
+		s.tellNews(cause{posting: unsettled, then: reply})
+	}
+}
+
+// end gives the table a cancel of an alert, up to a press.
+func (s *System) end(alert *Alert, by announce.UserID, press announce.Beat) {
+	s.hear(emergency.Word{Record: emergency.Record{
+		User: alert.User, Group: alert.Group, ID: alert.ID, Naming: alert.Naming, Verified: alert.Verified,
+		Press: press, CancelledBy: by, Cancelled: s.now,
+	}})
 }
 
 // cancelOther takes the group that the client knows the alert on, which may be a regroup that has ended.
-func (s *System) cancelOther(u *user, c *Client, name announce.GroupID, whose announce.UserID, reply Reply) {
-	alerts := s.alerts()
+// It ends the alerts that the request names, or without any, all that the user has open there.
+func (s *System) cancelOther(u *user, c *Client, name announce.GroupID, info *mcxml.Info, reply Reply) {
 	// Whoever may cancel a regroup must be able to clear the alert that stands in the way of that.
 	entitled := u.member[name] || (s.Regroup(name) != nil && u.Rights.Has(groupcfg.RightRegroup))
-	i := slices.IndexFunc(alerts, func(a *Alert) bool {
-		return a.Active && a.Key.User == whose && ((a.Key.Group == name && entitled) || s.nameFor(c, a).Canonical() == name)
+	open := slices.DeleteFunc(s.postingsOf(info.OriginatedBy), func(p *Posting) bool {
+		return !p.Open() || ((p.group.key != name || !entitled) && !s.linked(s.nameFor(c, p), name) && !(p.group.stub && p.Told[c.Key]))
 	})
-	switch {
-	case i < 0 && s.groups[name] == nil:
+	switch g := s.groups[name]; {
+	case len(open) == 0 && g == nil:
 		reply(mcxml.Refusal(404, mcxml.WarnUnknownGroup))
-		return
-	case !u.Rights.Has(groupcfg.RightCancelOthers) || (i < 0 && !entitled && !c.Regroups[name]):
+	case !u.Rights.Has(groupcfg.RightCancelOthers) || (len(open) == 0 && !entitled && !c.Regroups[name]):
 		reply(forbidden("user authorisation"))
+	default:
+		var ended []*Alert
+		if entitled && g != nil && s.isHome(g) {
+			ended = s.cancelUnknown(u, c, g, info)
+		}
+		s.cancelSeen(u, c, open, info.Records, ended, reply)
+	}
+}
+
+// cancelUnknown lets a user cancel an alert that they have heard only off network. Its device takes that when it is next in coverage.
+func (s *System) cancelUnknown(u *user, c *Client, g *group, info *mcxml.Info) (ended []*Alert) {
+	for _, record := range info.Records {
+		if record.Press == 0 || s.named(info.OriginatedBy, record.Alert) != nil {
+			continue
+		}
+		alert, _, _ := s.hear(emergency.Word{Trusted: true, Record: emergency.Record{
+			User: info.OriginatedBy, Group: g.ID, ID: record.Alert, Naming: emergency.Named, Verified: s.isSealed(g),
+			Press: record.Press, CancelledBy: u.ID, Cancelled: s.now,
+		}})
+		if alert != nil {
+			ended = append(ended, alert)
+			s.post(alert, g)
+		}
+		s.tellNews(cause{from: c.Key})
+	}
+	return ended
+}
+
+func (s *System) cancelSeen(u *user, c *Client, open []*Posting, seen []announce.Record, ended []*Alert, reply Reply) {
+	refusal := noSuchAlert()
+	verdicts := gather(func(verdict mcxml.Verdict) {
+		switch {
+		case !verdict.OK():
+			reply(verdict)
+		case len(ended) == 0:
+			reply(refusal)
+		default:
+			reply(s.saying(ended...))
+		}
+	})
+	defer verdicts.close()
+	for _, p := range open {
+		press, meant := p.pressSeen(seen)
+		if !meant {
+			refusal = raisedAgain()
+			continue
+		}
+		decided := verdicts.add()
+		s.askDecider(u, p, press, func(verdict mcxml.Verdict) {
+			if verdict.OK() && s.alerts[p.Key] == p.Alert {
+				s.end(p.Alert, u.ID, press)
+				s.tellNews(cause{from: c.Key})
+				if !p.Open() && !slices.Contains(ended, p.Alert) {
+					ended = append(ended, p.Alert)
+				}
+			}
+			decided(verdict)
+		})
+	}
+}
+
+func raisedAgain() mcxml.Verdict { return forbidden("the alert having been raised again") }
+
+// pressSeen reports whether a cancel means this alert as it now is, and if so up to which press.
+func (a *Alert) pressSeen(seen []announce.Record) (press announce.Beat, meant bool) {
+	if len(seen) == 0 {
+		return a.Press, true
+	}
+	i := slices.IndexFunc(seen, func(r announce.Record) bool { return r.Alert == a.ID })
+	if i < 0 {
+		return 0, false
+	}
+	press = cmp.Or(seen[i].Press, a.Press)
+	return press, press >= a.Press
+}
+
+// askDecider calls then with the verdict of the partner that must agree, or at once if this system can decide.
+func (s *System) askDecider(u *user, p *Posting, press announce.Beat, then Reply) {
+	decider := s.deciderOf(p)
+	if decider == "" {
+		then(mcxml.Acceptance())
 		return
-	case i < 0:
-		reply(noSuchAlert())
-		return
 	}
-	alert, id := alerts[i], alerts[i].ID
-	agreed := func(verdict mcxml.Verdict) {
-		if reply(verdict); verdict.OK() && alert.Active && alert.ID == id && s.Alert(alert.Key) == alert {
-			s.end(alert, u.ID, c.Key, nil)
-		}
-	}
-	if decider := s.deciderOf(alert); decider == "" {
-		agreed(mcxml.Acceptance())
-	} else {
-		s.ask(decider, mcxml.Body{Info: &mcxml.Info{
-			CallingUser: u.ID, CallingGroup: alert.Partners[decider].Name, Alert: mcxml.False, OriginatedBy: alert.User, Extension: mcxml.Extension{AlertID: id},
-		}}, agreed)
-	}
-}
-
-// end tells all who were alerted, affiliated or regrouped or not by now, and those who may have heard it off network.
-// then, unless nil, gets the verdict of the group's home.
-func (s *System) end(alert *Alert, by announce.UserID, from ClientKey, then Reply) {
-	raisers, name := alert.Raisers, s.groups[alert.Key.Group].ID
-	alert.Active, alert.By, alert.Raisers = false, by, nil
-	s.newRound(alert, from)
-	s.rememberCancel(alert)
-	clients := s.audience(alert)
-	for key := range alert.Told {
-		if c := s.Client(key); c != nil && key != from {
-			clients[c] = true
-		} else {
-			delete(alert.Told, key)
-			delete(alert.Names, key)
-		}
-	}
-	for c := range clients {
-		if c.Key != from {
-			s.notify(c, alert)
-		}
-	}
-	// One that is away is owed nothing: by its return it may be in a new emergency, which this must not end.
-	for _, id := range raisers {
-		if raiser := s.Client(ClientKey{alert.Key.User, id}); raiser != nil && raiser.Key != from {
-			s.deliver(raiser, notification(alert, name), nil)
-		}
-	}
-	if c := s.Client(from); c != nil {
-		s.deliver(c, mcxml.Body{Info: receipt(name, alert)}, nil)
-	}
-	s.spread(alert, then)
-	s.forgetIfSettled(alert)
-	// A regroup makes groups one, so that cancel may have read as the end of the user's alert on another.
-	for _, other := range s.alerts() {
-		if other.Active && other.Key.User == alert.Key.User && len(alert.Names)+len(other.Names)+len(other.Partners)+len(s.regroups) > 0 {
-			s.announce(other)
-			s.spread(other, nil)
-		}
-	}
-}
-
-// settle records that a client is owed no cancel.
-func (s *System) settle(alert *Alert, key ClientKey) {
-	if alert.Told[key] {
-		delete(alert.Told, key)
-		delete(alert.Names, key)
-		s.forgetIfSettled(alert)
-	}
-}
-
-// forgetIfSettled has a changed alert stored or, if it is cancelled and everyone knows that, deleted.
-func (s *System) forgetIfSettled(alert *Alert) {
-	if s.effects.Alerts = append(s.effects.Alerts, alert.Key); s.Alert(alert.Key) == alert && !alert.Active && len(alert.Told)+len(alert.Partners) == 0 {
-		g := s.groups[alert.Key.Group]
-		delete(g.alerts, alert.Key.User)
-		s.staleStubs = s.staleStubs || g.stub
-	}
+	info := &mcxml.Info{CallingUser: u.ID, CallingGroup: p.Partners[decider].Name, Alert: mcxml.False, OriginatedBy: p.User}
+	info.AlertID, info.Records = p.Label, mcxml.Naming(announce.Record{Alert: p.ID, Press: press})
+	s.ask(decider, mcxml.Body{Info: info}, then)
 }

@@ -144,9 +144,9 @@ func (s *System) partnerPresence(p *partner, presence *mcxml.Presence) mcxml.Ver
 	verdict.Presence = guestPresence(user, s.setGuest(user, presence.Tuple("all").Groups))
 	verdict.Presence.Notification = true
 	s.reviewSystems()
-	for _, alert := range s.alerts() {
-		if route, due := s.routeTo(p.Name, alert); due && alert.Active && !slices.Equal(route.names(), alert.Partners[p.Name].names()) {
-			s.tellPartner(alert, p.Name, nil)
+	for _, posting := range s.postings() {
+		if route, due := s.routeTo(p.Name, posting); due && posting.Open() && !slices.Equal(route.names(), posting.Partners[p.Name].names()) {
+			s.tellPartner(posting, p.Name, nil)
 		}
 	}
 	return verdict

@@ -7,6 +7,7 @@ import (
 	"github.com/paulmach/orb/geo"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/mcxml"
 )
 
@@ -21,14 +22,15 @@ func (s *System) locate(u *user, c *Client, at *announce.Location) {
 	c.Position = at
 	s.store(c)
 	s.review(u, c)
-	// Those who hear only the server learn that the user has moved.
-	for _, alert := range s.alerts() {
-		if alert.Active && alert.Sender == c.Key && moved(alert.Position, at) {
-			alert.Position = at
-			s.announce(alert)
-			s.spread(alert, nil)
+	// Those who hear only the server learn that the user has moved. A beat says that by itself.
+	for _, alert := range s.alertsOf(u.key) {
+		if alert.Open() && alert.Sender == c.Key && alert.Beat == 0 {
+			r := emergency.Record{User: alert.User, Group: alert.Group, ID: alert.ID, Naming: alert.Naming, Verified: alert.Verified}
+			r.Heard, r.Location = s.now, at
+			s.hear(emergency.Word{Record: r, Details: alert.Details})
 		}
 	}
+	s.tellNews(cause{})
 }
 
 func moved(from, to *announce.Location) bool {
@@ -46,7 +48,7 @@ func (s *System) review(u *user, c *Client) {
 		switch g := s.groups[id]; {
 		case !admits(u, g).OK() || g.key != id || (u.N2 > 0 && i >= u.N2):
 			s.deaffiliate(c, id)
-		case !mayStay(c, g) && !g.holdsAlertOf(u):
+		case !mayStay(c, g) && !g.holdsAlertOf(u.key): // A user in emergency stays in the group, wherever they are carried.
 			s.deaffiliate(c, id)
 			s.suspend(c, g)
 			tell(g, false)
@@ -69,9 +71,6 @@ func (s *System) review(u *user, c *Client) {
 		s.reviewAlertAreas(u, c)
 	}
 }
-
-// holdsAlertOf keeps a user in emergency in the group, wherever they are carried.
-func (g *group) holdsAlertOf(u *user) bool { return g.alerts[u.key] != nil && g.alerts[u.key].Active }
 
 // reviewAlertAreas tells a client that it has entered an area, or left the last. The notice does not name the area.
 func (s *System) reviewAlertAreas(u *user, c *Client) {

@@ -13,7 +13,7 @@ import (
 const maxClients = 8
 
 // LogOn admits a client whose token the caller has checked (TS 24.379 7.3), and brings it up to date.
-func (s *System) LogOn(now time.Time, key ClientKey) mcxml.Verdict {
+func (s *System) LogOn(now time.Time, key ClientKey, abilities mcxml.Abilities) mcxml.Verdict {
 	s.now = now
 	u, c := s.users[key.User], s.Client(key)
 	if u == nil || key.ID == "" {
@@ -29,10 +29,14 @@ func (s *System) LogOn(now time.Time, key ClientKey) mcxml.Verdict {
 		s.effects.Changes = append(s.effects.Changes, Change{User: u.key})
 	}
 	c.online, c.LoggedOn, c.lastNotice = true, now, make(map[announce.GroupID]*Receipt)
+	c.abilities = abilities
 	s.store(c)
 	s.updateRegroups(c)
 	s.listHeld(u, c)
-	s.replay(c, func(*Alert) bool { return true })
+	s.replay(c, func(*Posting) bool { return true })
+	if abilities.Records {
+		s.deliver(c, s.saying().Body, nil)
+	}
 	if c.EntryOwed {
 		s.tellArea(c, true)
 	}
@@ -72,8 +76,8 @@ func (s *System) LogOff(key ClientKey) {
 	c.online = false
 	s.setGroups(u, c, nil)
 	u.clients = slices.DeleteFunc(u.clients, func(other *Client) bool { return other == c })
-	for _, alert := range s.alerts() {
-		s.settle(alert, key)
+	for _, p := range s.postings() {
+		s.settle(p, key)
 	}
 	s.store(c)
 	s.effects.Changes = append(s.effects.Changes, Change{User: u.key})

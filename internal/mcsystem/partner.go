@@ -23,8 +23,10 @@ type PartnerRequest struct {
 
 type partner struct {
 	groupcfg.PartnerSystem
-	up       bool
-	awaiting map[uint64]Reply
+	up bool
+	// keepsRecords means that it has said so in a verdict, since the link came up.
+	keepsRecords bool
+	awaiting     map[uint64]Reply
 	// While it says everything again, these hold what it has not yet repeated.
 	doubtedGuests   map[announce.UserID]bool
 	doubtedRegroups map[announce.GroupID]bool
@@ -66,6 +68,7 @@ func (s *System) PartnerAnswered(now time.Time, system groupcfg.SystemName, id u
 		then := p.awaiting[id]
 		delete(p.awaiting, id)
 		s.now = now
+		p.keepsRecords = p.keepsRecords || (verdict.Info != nil && verdict.Info.Abilities.Records)
 		then(verdict)
 	}
 }
@@ -73,7 +76,7 @@ func (s *System) PartnerAnswered(now time.Time, system groupcfg.SystemName, id u
 // PartnerDown reports that the link to a partner has failed. Nothing that either side holds ends with it.
 func (s *System) PartnerDown(now time.Time, system groupcfg.SystemName) {
 	if p := s.partners[system]; p != nil {
-		p.up = false
+		p.up, p.keepsRecords = false, false
 		for _, id := range slices.Sorted(maps.Keys(p.awaiting)) {
 			s.PartnerAnswered(now, system, id, unreachable(system))
 		}
@@ -90,9 +93,10 @@ func (s *System) PartnerUp(now time.Time, system groupcfg.SystemName) {
 			s.commitAt(system, r, nil)
 		}
 	}
-	for _, alert := range s.alerts() { // These come before what may be thousands of affiliations.
-		if s.tellPartner(alert, system, nil); alert.From == system {
-			s.reportAgain(alert)
+	for _, p := range s.postings() { // These come before what may be thousands of affiliations.
+		s.tellPartner(p, system, nil)
+		if p.From == system {
+			s.reportAgain(p.Alert)
 		}
 	}
 	s.repeatAffiliations(system)
@@ -112,11 +116,12 @@ func (s *System) HandlePartner(now time.Time, from groupcfg.SystemName, body mcx
 	case len(body.Regroups) == 1:
 		return s.partnerRegroup(p, body.Regroups[0])
 	case info.Relayed != nil:
-		return s.partnerAnswers(p, info.CallingGroup, *info.Relayed)
+		return s.partnerAnswers(p, info)
 	case info.RegroupResult != nil:
 		s.partnerConcluded(from, *info.RegroupResult)
 	case info.Resync != mcxml.Absent:
 		s.resync(p, info.Resync == mcxml.True)
+		return s.saying()
 	case info.AlertReceived != mcxml.Absent:
 		return s.partnerAcknowledges(p, info)
 	case info.Alert == mcxml.True:

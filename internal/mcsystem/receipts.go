@@ -1,7 +1,6 @@
 package mcsystem
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -13,16 +12,12 @@ import (
 	"github.com/mcue/mcue/internal/mcxml"
 )
 
-const (
-	// reportDelay gathers acknowledgements into one receipt.
-	reportDelay = 100 * time.Millisecond
-	// cancelMemory is how long partners' and gateways' acknowledgements of a cancel are still passed on. It outlasts a gateway's lease.
-	cancelMemory = emergency.MaxTFE1
-)
+// reportDelay gathers acknowledgements into one receipt.
+const reportDelay = 100 * time.Millisecond
 
 // Receipt stands for one notification: of an alert, of a regroup, of its removal or, with none of those, of entering an alert area.
 type Receipt struct {
-	alert    *Alert
+	posting  *Posting
 	round    uint64
 	regroup  *Regroup
 	removed  announce.GroupID
@@ -32,7 +27,6 @@ type Receipt struct {
 // tally holds the acknowledgements of an alert's latest raise or cancel.
 type tally struct {
 	round uint64
-	began time.Time
 	// acknowledged is by canonical ID. unreported holds those that the sender has not been told of.
 	acknowledged map[announce.UserID]announce.UserID
 	unreported   []announce.UserID
@@ -40,23 +34,16 @@ type tally struct {
 
 func (s *System) newRound(alert *Alert, sender ClientKey) {
 	s.serial++
-	alert.Sender, alert.tally = sender, tally{round: s.serial, began: s.now}
+	alert.Sender, alert.tally = sender, tally{round: s.serial}
 }
 
-func (s *System) rememberCancel(alert *Alert) {
-	maps.DeleteFunc(s.cancelled, func(_ AlertKey, old *Alert) bool { return s.now.Sub(old.began) > cancelMemory })
-	s.cancelled[alert.Key], alert.endedThrough, alert.answerers = alert, ClientKey{}, nil
-	for _, route := range alert.Partners {
-		for _, name := range route.names() {
-			s.cancelled[AlertKey{name.Canonical(), alert.Key.User}] = alert
-		}
+func receipt(p *Posting) *mcxml.Info {
+	info := &mcxml.Info{CallingGroup: p.On, Alert: mcxml.FlagOf(p.Open()), ClientID: p.Sender.ID, AlertReceived: mcxml.True}
+	if p.Sender.User != p.userKey() {
+		info.OriginatedBy = p.User
 	}
-}
-
-func receipt(group announce.GroupID, alert *Alert) *mcxml.Info {
-	info := &mcxml.Info{CallingGroup: group, Alert: mcxml.FlagOf(alert.Active), ClientID: alert.Sender.ID, AlertReceived: mcxml.True}
-	if alert.Sender.User != alert.Key.User {
-		info.OriginatedBy = alert.User
+	if p.Press != 0 {
+		info.Records = mcxml.Naming(announce.Record{Alert: p.ID})
 	}
 	return info
 }
@@ -64,8 +51,9 @@ func receipt(group announce.GroupID, alert *Alert) *mcxml.Info {
 // Declined records that a client has refused a notification. It is owed no cancel for an alert that it
 // refuses, and is told of the alerts in a regroup that it refuses as of its own group's.
 func (s *System) Declined(to ClientKey, r *Receipt) {
-	if r.declined = true; r.alert != nil && r.round == r.alert.round {
-		s.settle(r.alert, to)
+	r.declined = true
+	if r.posting != nil && r.round == r.posting.round {
+		s.settle(r.posting, to)
 	}
 }
 
@@ -76,14 +64,14 @@ func (s *System) Delivered(now time.Time, to ClientKey, r *Receipt) {
 	case c == nil:
 	case r.regroup != nil || r.removed != "":
 		s.noticeTaken(c, r)
-	case r.alert == nil:
+	case r.posting == nil:
 		c.EntryOwed = false
 		s.store(c)
-	case r.round == r.alert.round:
-		if !r.alert.Active {
-			s.settle(r.alert, to)
+	case r.round == r.posting.round && s.alerts[r.posting.Key] != nil:
+		if !r.posting.Open() {
+			s.settle(r.posting, to)
 		}
-		s.acknowledge(r.alert, s.users[to.User].ID)
+		s.acknowledge(r.posting.Alert, s.users[to.User].ID)
 	}
 }
 
@@ -110,21 +98,8 @@ func (s *System) planReport(alert *Alert) {
 // report tells senders, or the partners that their alerts came from, which members' clients have acknowledged.
 func (s *System) report() {
 	for _, alert := range slices.SortedFunc(maps.Keys(s.unreported), compareAlerts) {
-		name := alert.Key.Group
-		if g := s.groups[name]; g != nil {
-			name = g.ID
-		}
 		for members := range slices.Chunk(alert.unreported, groupcfg.MaxListedMembers) {
-			ack := map[bool]announce.Type{true: announce.AlertAck, false: announce.CancelAck}[alert.Active]
-			s.tellRelays(alert, name, mcxml.Relayed{Type: ack, Originator: alert.User, Senders: members})
-			info := receipt(name, alert)
-			info.AcknowledgedBy = members
-			if sender := s.Client(alert.Sender); sender != nil {
-				s.deliver(sender, mcxml.Body{Info: info}, nil)
-			} else if alert.Sender.User == alert.Key.User {
-				info.OriginatedBy, info.AlertID = alert.User, alert.ID
-				s.ask(alert.From, mcxml.Body{Info: info}, nil)
-			}
+			s.reportMembers(alert, members)
 		}
 		alert.unreported = nil
 	}
@@ -132,6 +107,25 @@ func (s *System) report() {
 	s.reportAt = time.Time{}
 }
 
-func compareAlerts(a, b *Alert) int {
-	return cmp.Or(cmp.Compare(mcxml.FlagOf(a.Active), mcxml.FlagOf(b.Active)), cmp.Compare(a.Key.Group, b.Key.Group), cmp.Compare(a.Key.User, b.Key.User))
+func (s *System) reportMembers(alert *Alert, members []announce.UserID) {
+	ack := announce.AlertAck
+	if !alert.Open() {
+		ack = announce.CancelAck
+	}
+	for i, p := range alert.Postings {
+		info := receipt(p)
+		info.AcknowledgedBy = members
+		if p.From != "" && (alert.Open() || alert.CancelledBy.Canonical() == alert.userKey()) {
+			forPartner := *info
+			forPartner.ClientID, forPartner.OriginatedBy, forPartner.AlertID = "", alert.User, p.Label
+			s.ask(p.From, mcxml.Body{Info: &forPartner}, nil)
+		}
+		if i > 0 {
+			continue
+		}
+		s.tellRelays(p, mcxml.Relayed{Type: ack, Originator: alert.User, Senders: members})
+		if sender := s.Client(alert.Sender); sender != nil {
+			s.deliver(sender, mcxml.Body{Info: info}, nil)
+		}
+	}
 }

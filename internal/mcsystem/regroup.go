@@ -119,7 +119,7 @@ func (s *System) ensureGroup(id announce.GroupID) {
 
 func (s *System) dropUnusedStubs() {
 	maps.DeleteFunc(s.groups, func(_ announce.GroupID, g *group) bool {
-		return g.stub && len(g.alerts) == 0 &&
+		return g.stub && len(g.postings) == 0 &&
 			!slices.ContainsFunc(s.inForce(), func(r *Regroup) bool { return r.key == g.key || slices.Contains(r.groups, g.key) })
 	})
 }

@@ -171,9 +171,9 @@ func (s *System) commit(r *Regroup, report func(mcxml.RegroupResult)) {
 
 // spreadInto passes on the alerts that were open before the regroup.
 func (s *System) spreadInto(r *Regroup) {
-	for _, alert := range s.alerts() {
-		if alert.Active && slices.Contains(r.groups, alert.Key.Group) {
-			s.spread(alert, nil)
+	for _, p := range s.postings() {
+		if p.Open() && slices.Contains(r.groups, p.group.key) {
+			s.spread(p, nil)
 		}
 	}
 }
@@ -214,8 +214,8 @@ func (s *System) removeRegroup(u *user, id announce.GroupID, report func(mcxml.R
 		return mcxml.Refusal(403, mcxml.WarnMayNotRemove).About("it is " + string(r.owner()) + "'s")
 	default:
 		// An alert on one of its groups has that group to live on. One on the regroup itself has no other.
-		for _, user := range slices.Sorted(maps.Keys(s.groups[r.key].alerts)) {
-			if alert := s.groups[r.key].alerts[user]; alert.Active {
+		for _, alert := range s.groups[r.key].postings {
+			if alert.Open() {
 				return mcxml.Refusal(403, mcxml.WarnRegroupInEmergency).About(string(alert.User) + " has an alert open on it")
 			}
 		}

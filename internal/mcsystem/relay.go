@@ -2,66 +2,101 @@ package mcsystem
 
 import (
 	"cmp"
-	"fmt"
-	"hash/fnv"
-	"maps"
 	"slices"
-	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/deadline"
 	"github.com/mcue/mcue/internal/mcxml"
 )
 
 // This file is our extension for gateways: a client with the right "relay" speaks for those whom it hears off network.
-// It holds each alert on a lease, so one that no gateway hears any more, or whose gateway has died, becomes lost.
+// Each word has a lease, so an alert that no gateway hears any more, or whose gateway has died, becomes lost.
 
-const (
-	// maxStrangers bounds the relayed alerts of users whom the fleet does not list, which anyone can forge on an open group.
-	maxStrangers = 256
-	// cancelShadow is how long after a cancel another gateway's word of the alert is taken for an older one.
-	cancelShadow = time.Second
-	// transit is how much later than its age says a gateway may have seemed to hear something.
-	transit = 250 * time.Millisecond
-)
+// maxStrangers bounds the relayed alerts of users whom the fleet does not list, which anyone can forge on an open group.
+const maxStrangers = 256
 
 func (s *System) relayed(u *user, c *Client, info *mcxml.Info, at *announce.Location, reply Reply) {
 	word, g := info.Relayed, s.groups[announce.GroupID(info.RequestURI).Canonical()]
-	speaksFor := []announce.UserID{word.Originator}
-	if word.Type == announce.Answer || word.Type == announce.AlertAck || word.Type == announce.CancelAck {
+	var speaksFor []announce.UserID
+	switch word.Type {
+	case announce.Answer, announce.AlertAck, announce.CancelAck:
 		speaksFor = word.Senders
+	case announce.Inquiry:
+	default:
+		speaksFor = []announce.UserID{word.Originator}
 	}
 	taken := func(verdict mcxml.Verdict) {
-		if verdict.Body = (mcxml.Body{}); verdict.OK() {
-			verdict.Body = extension(mcxml.Extension{RelayTaken: true})
+		said := cmp.Or(verdict.Info, &mcxml.Info{})
+		verdict.Body = mcxml.Body{}
+		if verdict.OK() {
+			verdict.Body = extension(mcxml.Extension{RelayTaken: true, Records: said.Records})
 		}
 		reply(verdict)
-	}
-	if g != nil && info.AirID == 0 && (len(g.Keys) > 0 || s.fleet.NeedsKey(g.ID)) { // A gateway that lacks the key does not know.
-		info.Unverified = true
 	}
 	switch {
 	case !u.Rights.Has(groupcfg.RightRelay) && slices.ContainsFunc(speaksFor, func(id announce.UserID) bool { return id.Canonical() != u.key }):
 		reply(forbidden(`the user lacking the right "relay"`))
 	case word.Type != announce.Alert && word.Type != announce.Cancel:
-		taken(s.relayedReply(c, announce.GroupID(info.RequestURI).Canonical(), *word))
+		taken(s.relayedReply(u, c, info))
 	case g == nil:
 		reply(mcxml.Refusal(404, mcxml.WarnUnknownGroup))
 	case word.Type == announce.Cancel:
-		s.relayedCancel(u, c, g, info, taken)
+		s.relayedCancel(u, c, g, s.relayedWord(g, info, nil), taken)
 	default:
-		s.relayedAlert(u, c, g, info, at, taken)
+		s.relayedAlert(u, c, g, s.relayedWord(g, info, at), info.Renews, taken)
 	}
 }
 
+// relayedWord counts as verified only what the gateway has heard sealed.
+func (s *System) relayedWord(g *group, info *mcxml.Info, at *announce.Location) emergency.Word {
+	said, record := info.Relayed, info.Record()
+	user, organization := said.Originator, info.Organization
+	if subject := s.users[user.Canonical()]; subject != nil {
+		user, organization = subject.ID, subject.Organization
+	}
+	var by announce.UserID
+	if said.Type == announce.Cancel {
+		by = user
+	}
+	if record.IsZero() && info.AirID != emergency.StandIn(user) {
+		record.Alert = info.AirID
+	}
+	record.Age = said.Age
+	w := emergency.Word{Record: emergency.RecordOf(s.now, user, record, by), Details: emergency.Details{Organization: organization}}
+	w.Group, w.Location, w.Verified = g.ID, at, info.AirID != 0 && !info.Unverified
+	w.Naming = emergency.NamingOf(w.Record, false)
+	if said.Lease > 0 {
+		w.Lease = said.Age + min(said.Lease, emergency.MaxTFE1)
+	}
+	if held := s.named(user, w.ID); held != nil {
+		w.Alias = held.Alias
+	}
+	// An unsealed word could be forged, and so ends nothing that the user's own client has raised.
+	for i, id := range w.Earlier {
+		if earlier := s.named(user, id); earlier != nil && earlier.resistsRelay(w) {
+			w.Earlier[i] = 0
+		}
+	}
+	return w
+}
+
+// resistsRelay reports whether a gateway's word is too little to end an alert. A partner's is that partner's to end.
+func (a *Alert) resistsRelay(w emergency.Word) bool {
+	fromPartner := slices.ContainsFunc(a.Postings, func(p *Posting) bool { return p.From != "" })
+	return a.Open() && (fromPartner || (a.Vouched && !w.Verified))
+}
+
 // mayRelay requires the gateway to be in the group. A user of the fleet must have the rights that they would need themselves.
-func (s *System) mayRelay(u *user, c *Client, g *group, originator announce.UserID) mcxml.Verdict {
+func (s *System) mayRelay(u *user, c *Client, g *group, w emergency.Word) mcxml.Verdict {
+	originator := w.User.Canonical()
 	subject, r := s.users[originator], s.regroupNamed(g)
 	allowed := subject == nil || subject.Rights.Has(groupcfg.RightAlert)
-	switch held := g.alerts[originator]; {
-	case held != nil && held.Active && !held.Relays[c.Key].IsZero() && (g.stub || g.Preconfigured): // It outlasts the regroup.
+	switch {
+	case slices.ContainsFunc(g.postings, func(p *Posting) bool {
+		return p.Open() && p.userKey() == originator && p.Relays[c.Key] && (p.ID == w.ID || w.ID == 0)
+	}): // An alert that was let in outlasts the regroup, and any reload.
+		return mcxml.Acceptance()
 	case r != nil:
 		_, in := s.within(r, c)
 		allowed = allowed && in && s.mayAlertOn(r, originator)
@@ -78,151 +113,99 @@ func (s *System) mayRelay(u *user, c *Client, g *group, originator announce.User
 	return mcxml.Acceptance()
 }
 
-func (s *System) admitRelayed(u *user, c *Client, g *group, key AlertKey, info *mcxml.Info) mcxml.Verdict {
-	held, cancelled := g.alerts[key.User], s.cancelled[key]
-	switch verdict := s.mayRelay(u, c, g, key.User); {
-	case !verdict.OK():
-		return verdict
-	case held != nil && held.Active && !held.Unverified && info.Unverified:
-		return forbidden("the user having an alert that is verified")
-	case cancelled != nil && !cancelled.Active && cancelled.endedThrough != c.Key &&
-		s.now.Sub(cancelled.began) < max(cancelShadow, info.Relayed.Age+transit):
-		return mcxml.Verdict{Status: 480}
-	case (held == nil || !held.Active) && s.users[key.User] == nil && !s.makeRoomForStranger():
-		return forbidden("the limit of 256 relayed alerts of unknown users")
-	}
-	return mcxml.Acceptance()
-}
-
-func (s *System) relayedAlert(u *user, c *Client, g *group, info *mcxml.Info, at *announce.Location, reply Reply) {
-	key := AlertKey{g.key, info.Relayed.Originator.Canonical()}
-	if verdict := s.admitRelayed(u, c, g, key, info); !verdict.OK() {
+func (s *System) relayedAlert(u *user, c *Client, g *group, w emergency.Word, renews bool, reply Reply) {
+	if verdict := s.mayRelay(u, c, g, w); !verdict.OK() {
 		reply(verdict)
 		return
 	}
-	alert := g.record(key.User)
-	fresh := !alert.Active || (alert.Unverified && info.AirID != 0) || (info.AirID != 0 && info.AirID != alert.AirID && !alert.heldDirectly())
-	news := fresh || alert.Lost || (at != nil && moved(alert.Position, at))
-	if fresh {
-		s.openRelayed(alert, info)
+	if user := w.User.Canonical(); s.users[user] == nil && !g.holdsAlertOf(user) && !s.makeRoomForStranger() {
+		reply(forbidden("the limit of 256 relayed alerts of unknown users"))
+		return
 	}
-	if alert.Relays[c.Key].IsZero() {
+	alert, alive, outcome := s.hear(w)
+	if outcome != emergency.Handled {
+		s.tellNews(cause{})
+		reply(s.relayRefused(c, alert, outcome))
+		return
+	}
+	p := s.post(alert, g)
+	if !alert.Relays[c.Key] || (c.abilities.Records && !renews) {
 		s.reportAgain(alert)
-		s.effects.Alerts = append(s.effects.Alerts, key)
 	}
-	if heard := s.now.Add(-info.Relayed.Age); heard.After(alert.heardAt) {
-		alert.heardAt = heard
-	}
-	alert.Relays[c.Key] = s.now.Add(min(info.Relayed.Lease, emergency.MaxTFE1))
-	s.nextLapse = deadline.Earliest(s.nextLapse, alert.Relays[c.Key])
-	if news {
-		alert.Lost, alert.Position = false, cmp.Or(at, alert.Position)
-		s.announce(alert)
-	}
-	if !news && !alert.undecided {
-		reply(mcxml.Acceptance())
-		return
-	}
-	alert.undecided = true
-	s.spread(alert, func(verdict mcxml.Verdict) {
-		alert.undecided = alert.undecided && !verdict.OK()
+	alert.Relays[c.Key] = true
+	p.undecided = p.undecided || p.fresh
+	s.tellNews(cause{posting: p, alive: alive, then: func(verdict mcxml.Verdict) {
+		p.undecided = p.undecided && !verdict.OK()
 		reply(verdict)
-	})
+	}})
 }
 
-func (s *System) openRelayed(alert *Alert, info *mcxml.Info) {
-	alert.User, alert.Organization = info.Relayed.Originator, info.Organization
-	if subject := s.users[alert.Key.User]; subject != nil {
-		alert.User, alert.Organization = subject.ID, subject.Organization
+// relayRefused tells a gateway that keeps records of a cancel, which it can then take to the alert's originator.
+func (s *System) relayRefused(c *Client, alert *Alert, outcome emergency.Outcome) mcxml.Verdict {
+	switch {
+	case outcome == emergency.HeardFull:
+		return forbidden("the limit on alerts")
+	case outcome == emergency.Unverified:
+		return forbidden("the user having an alert that is verified")
+	case alert != nil && c.abilities.Records:
+		return s.saying(alert)
 	}
-	alert.From, alert.Alias, alert.Position = "", "", nil
-	s.open(alert, ClientKey{User: alert.Key.User}, info.Extension)
-	alert.Unsealed = info.AirID == 0
+	return mcxml.Verdict{Status: 480}
 }
-
-// open begins a new raise. Without an ID for the air it keeps the one that it has, or else gets one.
-func (s *System) open(alert *Alert, sender ClientKey, x mcxml.Extension) {
-	if !alert.Active || alert.Unverified != x.Unverified {
-		alert.AirID = 0
-		clear(alert.Relays)
-	}
-	s.newRound(alert, sender)
-	alert.Active, alert.Lost, alert.Unverified, alert.Unsealed = true, false, x.Unverified, false
-	alert.ID = mcxml.AlertID(fmt.Sprintf("%x-%x", s.now.UnixMilli(), alert.round))
-	sum := fnv.New64a()
-	_, _ = sum.Write([]byte(alert.ID)) // A hash does not fail.
-	alert.AirID = cmp.Or(x.AirID, alert.AirID, announce.AlertID(sum.Sum64()|1))
-}
-
-// heldDirectly reports whether the user's own client, or a partner, holds the alert open without a lease.
-func (a *Alert) heldDirectly() bool { return len(a.Raisers) > 0 || (a.From != "" && !a.Leased) }
 
 // makeRoomForStranger forgets the oldest lost one, if need be. Clients go on showing it as lost.
 func (s *System) makeRoomForStranger() bool {
-	strangers := slices.DeleteFunc(s.alerts(), func(a *Alert) bool { return s.users[a.Key.User] != nil || a.From != "" || len(a.Relays) == 0 })
+	strangers := slices.DeleteFunc(s.postings(), func(p *Posting) bool { return s.users[p.userKey()] != nil || p.From != "" || len(p.Relays) == 0 })
 	if len(strangers) < maxStrangers {
 		return true
 	}
-	spare := slices.DeleteFunc(strangers, func(a *Alert) bool { return a.Active && !a.Lost })
+	spare := slices.DeleteFunc(strangers, func(p *Posting) bool { return p.State == emergency.HeardActive })
 	if len(spare) > 0 {
-		oldest := slices.MinFunc(spare, func(a, b *Alert) int { return a.began.Compare(b.began) })
-		delete(s.groups[oldest.Key.Group].alerts, oldest.Key.User)
-		s.effects.Alerts = append(s.effects.Alerts, oldest.Key)
+		s.table.Forget(slices.MinFunc(spare, func(a, b *Posting) int { return a.FirstHeard.Compare(b.FirstHeard) }).Entry)
 	}
 	return len(spare) > 0
 }
 
-// relayedCancel ends only what a forgery could have begun, unless the cancel is sealed and names the alert.
-func (s *System) relayedCancel(u *user, c *Client, g *group, info *mcxml.Info, reply Reply) {
-	alert := g.alerts[info.Relayed.Originator.Canonical()]
+// relayedCancel ends only what a forgery could have begun, unless the cancel is sealed.
+func (s *System) relayedCancel(u *user, c *Client, g *group, w emergency.Word, reply Reply) {
+	meant := func(p *Posting) bool {
+		return p.ID == w.ID || (w.ID == 0 && p.Naming != emergency.Named && s.linked(p.On, g.ID))
+	}
+	subject, held := s.users[w.User.Canonical()], slices.DeleteFunc(s.postingsOf(w.User), func(p *Posting) bool { return !meant(p) })
 	switch {
-	case alert == nil:
-		reply(mcxml.Acceptance())
-	case alert.Relays[c.Key].IsZero() && !s.mayRelay(u, c, g, alert.Key.User).OK():
+	case !slices.ContainsFunc(held, func(p *Posting) bool { return p.Relays[c.Key] }) && !s.mayRelay(u, c, g, w).OK():
 		reply(forbidden("user authorisation"))
-	case !alert.Active:
-		alert.Relays[c.Key] = s.now
-		s.reportAgain(alert)
-		s.spread(alert, reply)
-	case (info.Unverified && !alert.Unverified) || alert.From != "" || len(alert.Raisers) > 1 || (alert.heldDirectly() && info.AirID != alert.AirID):
+		return
+	case slices.ContainsFunc(held, func(p *Posting) bool { return p.resistsRelay(w) }):
 		reply(forbidden("the alert being held by the user's own client, or verified"))
-	case (info.AirID != 0 && info.AirID != alert.AirID && !alert.Unsealed) || alert.heardAt.After(s.now.Add(transit-info.Relayed.Age)):
-		reply(mcxml.Acceptance()) // It is an earlier alert's, which a gateway has kept while it had no server.
-	case s.users[alert.Key.User] != nil && !s.users[alert.Key.User].Rights.Has(groupcfg.RightCancel):
+		return
+	case subject != nil && !subject.Rights.Has(groupcfg.RightCancel) && slices.ContainsFunc(held, func(p *Posting) bool { return p.Open() }):
 		reply(forbidden("user authorisation"))
-	default:
-		alert.Relays[c.Key] = s.now
-		s.end(alert, alert.User, ClientKey{User: alert.Key.User}, reply)
-		alert.endedThrough = c.Key
+		return
 	}
-}
-
-// lapse marks as lost each alert whose leases have all run out. It is never cancelled for that.
-func (s *System) lapse() {
-	s.nextLapse = time.Time{}
-	for _, alert := range s.alerts() {
-		if !alert.Active || alert.Lost || len(alert.Relays) == 0 || len(alert.Raisers) > 0 || alert.From != "" {
-			continue
-		}
-		last := slices.MaxFunc(slices.Collect(maps.Values(alert.Relays)), time.Time.Compare)
-		if alert.Lost = deadline.Due(last, s.now); alert.Lost {
-			s.announce(alert)
-			s.spread(alert, nil)
-		} else {
-			s.nextLapse = deadline.Earliest(s.nextLapse, last)
-		}
+	alert, _, outcome := s.hear(w)
+	if outcome == emergency.Unverified && (alert == nil || alert.Open()) {
+		reply(forbidden("the alert being held by the user's own client, or verified"))
+		return
 	}
+	done := cause{then: reply}
+	if alert != nil && !alert.Open() && (alert.Naming == emergency.Named || len(alert.Postings) > 0) {
+		alert.Relays[c.Key], done.posting = true, s.postCancel(alert, g)
+		s.reportAgain(alert)
+	}
+	s.tellNews(done)
 }
 
 // tellRelays passes a word to the gateways that have heard the alert's user.
-func (s *System) tellRelays(alert *Alert, name announce.GroupID, word mcxml.Relayed) {
-	for key := range alert.Relays {
+func (s *System) tellRelays(p *Posting, word mcxml.Relayed) {
+	for key := range p.Relays {
 		if c := s.Client(key); c != nil {
-			s.deliver(c, relayedBody(name, word), nil)
+			s.deliver(c, relayedBody(p.On, p.ID, word), nil)
 		}
 	}
 }
 
-func relayedBody(group announce.GroupID, word mcxml.Relayed) mcxml.Body {
-	return mcxml.Body{Info: &mcxml.Info{CallingGroup: group, Extension: mcxml.Extension{Relayed: &word}}}
+func relayedBody(group announce.GroupID, id announce.AlertID, word mcxml.Relayed) mcxml.Body {
+	x := mcxml.Extension{Relayed: &word, Records: mcxml.Naming(announce.Record{Alert: id})}
+	return mcxml.Body{Info: &mcxml.Info{CallingGroup: group, Extension: x}}
 }

@@ -22,9 +22,9 @@ func newRelays(t *testing.T, replacements ...string) *relays {
 	text := strings.NewReplacer(append(replacements, "users:\n", "users:\n  - {id: 'sip:g1@x', rights: [relay]}\n  - {id: 'sip:g2@x', rights: [relay]}\n")...).Replace(fleetFile)
 	config, err := groupcfg.Load(testenv.WriteFiles(t, "fleet.yaml", text))
 	testenv.Must(t, err)
-	r := &relays{scene{mcsystem.New(config.Fleet, mcsystem.Records{}), t}, now()}
+	r := &relays{scene{mcsystem.New(now(), config.Fleet, mcsystem.Records{}), t}, now()}
 	for _, name := range []string{"g1", "g2", "a", "boss"} {
-		r.LogOn(r.now, key(name))
+		r.LogOn(r.now, key(name), mcxml.Abilities{})
 	}
 	return r
 }

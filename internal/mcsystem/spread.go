@@ -1,11 +1,11 @@
 package mcsystem
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/mcxml"
 )
@@ -15,9 +15,6 @@ import (
 //	the user's system → the group's home → the regroup's owner → the regroup's other systems
 //	                          ↓                                            ↓
 //	              systems with users in the group            systems with users in their groups
-
-// maxPartnerAlerts bounds the open alerts that come from one partner.
-const maxPartnerAlerts = 4096
 
 // Route is how a partner knows an alert. It is stored, and its keys never change.
 type Route struct {
@@ -51,14 +48,14 @@ func (s *System) hosts(system groupcfg.SystemName, g *group) bool {
 }
 
 // routeTo says whether an active alert goes from here to a partner. Once it has, it goes on doing so for as long as the group permits.
-func (s *System) routeTo(system groupcfg.SystemName, alert *Alert) (Route, bool) {
-	g := s.groups[alert.Key.Group]
-	if system == alert.From || system == s.systemOf(alert.User) || (!g.stub && !g.Preconfigured && g.home == "" && g.Partner(system) == nil) {
+func (s *System) routeTo(system groupcfg.SystemName, p *Posting) (Route, bool) {
+	g := p.group
+	if system == p.From || system == s.systemOf(p.User) || (!g.stub && !g.Preconfigured && g.home == "" && g.Partner(system) == nil) {
 		return Route{}, false
 	}
-	route, due := alert.Partners[system]
+	route, due := p.Partners[system]
 	if !due && s.homeOf(g) == system {
-		return Route{Name: g.ID}, alert.From == ""
+		return Route{Name: g.ID}, p.From == ""
 	}
 	add := func(name announce.GroupID) {
 		if due = true; route.Name == "" {
@@ -88,42 +85,53 @@ func (s *System) routeTo(system groupcfg.SystemName, alert *Alert) (Route, bool)
 
 func (r Route) names() []announce.GroupID { return append([]announce.GroupID{r.Name}, r.Also...) }
 
+// routeToAll has a cancel go to every partner that its alert would have gone to.
+func (s *System) routeToAll(p *Posting) {
+	for system := range s.partners {
+		if route, due := s.routeTo(system, p); due {
+			p.Partners[system] = route
+		}
+	}
+}
+
 // spread tells every partner that should know of an alert or its cancel. then, unless nil, gets the verdict of the group's home.
-func (s *System) spread(alert *Alert, then Reply) {
-	home, verdict := s.homeOf(s.groups[alert.Key.Group]), gather(then)
+func (s *System) spread(p *Posting, then Reply) {
+	home, verdict := s.homeOf(p.group), gather(then)
 	for _, system := range slices.Sorted(maps.Keys(s.partners)) {
 		if system == home {
-			s.tellPartner(alert, system, verdict.add())
+			s.tellPartner(p, system, verdict.add())
 		} else {
-			s.tellPartner(alert, system, nil)
+			s.tellPartner(p, system, nil)
 		}
 	}
 	verdict.close()
 }
 
 // tellPartner calls then, unless it is nil, with the verdict: a plain success if there was nothing to tell.
-func (s *System) tellPartner(alert *Alert, system groupcfg.SystemName, then Reply) {
+func (s *System) tellPartner(p *Posting, system groupcfg.SystemName, then Reply) {
 	verdict := gather(then)
 	defer verdict.close()
-	route, due := alert.Partners[system]
-	if alert.Active {
-		route, due = s.routeTo(system, alert)
+	route, due := p.Partners[system]
+	if p.Open() {
+		route, due = s.routeTo(system, p)
 	}
 	if !due {
 		return
 	}
-	if s.reachable(system) && alert.Active {
-		alert.Partners[system], s.effects.Alerts = route, append(s.effects.Alerts, alert.Key)
+	if s.reachable(system) && p.Open() {
+		p.Partners[system] = route
+		s.storeAlert(p.Alert)
 	}
-	round := alert.round
+	round := p.round
 	copies := gather(verdict.add())
 	defer copies.close()
 	for _, name := range route.names() {
-		body, answered := notification(alert, name), copies.add()
-		body.Info.AlertID = alert.ID
+		body, answered := s.notification(p, name), copies.add()
+		body.Info.AlertID = p.Label
 		s.ask(system, body, func(verdict mcxml.Verdict) {
-			if !alert.Active && alert.round == round && !verdict.Passing() {
-				s.cancelDecided(alert, system, verdict.OK())
+			if !p.Open() && p.round == round && !verdict.Passing() {
+				delete(p.Partners, system)
+				s.retireIfSettled(p)
 				verdict = mcxml.Acceptance()
 			}
 			answered(verdict)
@@ -131,146 +139,27 @@ func (s *System) tellPartner(alert *Alert, system groupcfg.SystemName, then Repl
 	}
 }
 
-// cancelDecided follows a partner's verdict on a cancel. If the system that the alert came from still holds it, so must this one.
-func (s *System) cancelDecided(alert *Alert, system groupcfg.SystemName, taken bool) {
-	if taken || system != alert.From || s.Alert(alert.Key) != alert {
-		delete(alert.Partners, system)
-		s.forgetIfSettled(alert)
-		return
-	}
-	alert.Active = true
-	s.newRound(alert, ClientKey{User: alert.Key.User})
-	s.announce(alert)
-	s.spread(alert, nil)
-}
-
-// admitsPartnerAlert makes the home's checks on a guest, and elsewhere only that the partner is the one to say so.
-func (s *System) admitsPartnerAlert(p *partner, user announce.UserID, g *group) mcxml.Verdict {
-	if g == nil {
-		return mcxml.Refusal(404, mcxml.WarnUnknownGroup)
-	}
-	switch r, held := s.regroupNamed(g), g.alerts[user]; {
-	case user == "" || s.domains[groupcfg.Domain(string(user))] || (s.isHome(g) && s.systemOf(user) != p.Name):
-		return notItsUser()
-	case g.stub && held != nil && held.Active && held.From == p.Name: // It outlasts the regroup.
-	case !s.isHome(g) && !s.hosts(p.Name, g):
-		return forbidden("the group not being that partner's")
-	case !s.isHome(g):
-	case r != nil:
-		guest := slices.ContainsFunc(r.groups, func(id announce.GroupID) bool {
-			return s.groups[id].home == p.Name || s.admitsGuest(user, s.groups[id]).OK()
-		})
-		if !slices.Contains(r.Systems, p.Name) || (!guest && !r.users[user]) || !s.mayAlertOn(r, user) {
-			return forbidden("user authorisation")
-		}
-	default:
-		if verdict := s.admitsGuest(user, g); !verdict.OK() || g.MayAlert.Includes(user) {
-			return verdict
-		}
-		return forbidden("user authorisation")
-	}
-	return mcxml.Acceptance()
-}
-
-func (s *System) partnerRaises(p *partner, info *mcxml.Info, location *mcxml.Location) mcxml.Verdict {
-	g, user := s.groups[info.CallingGroup.Canonical()], info.CallingUser.Canonical()
-	if verdict := s.admitsPartnerAlert(p, user, g); !verdict.OK() {
-		return verdict
-	}
-	if g.alerts[user] == nil && len(slices.DeleteFunc(s.alerts(), func(a *Alert) bool { return a.From != p.Name || !a.Active })) >= maxPartnerAlerts {
-		return forbidden("the limit of 4,096 alerts from a partner")
-	}
-	alert, at := g.record(user), positionIn(location)
-	before, told := alert.Partners[p.Name]
-	repeat := alert.ID == info.AlertID && alert.User != "" && (alert.Active || told)
-	if repeat && !alert.Active { // It was cancelled here while the link was down, and the partner is about to learn that.
-		return mcxml.Acceptance()
-	}
-	regrouped := slices.ContainsFunc(s.reachOf(g), func(r *Regroup) bool { return slices.Contains(r.Systems, p.Name) })
-	alert.Partners[p.Name] = Route{Name: g.ID, Regrouped: before.Regrouped || regrouped}
-	s.effects.Alerts = append(s.effects.Alerts, alert.Key)
-	if repeat {
-		s.reportAgain(alert)
-	} else {
-		alert.Active, alert.ID, alert.From, alert.User = true, info.AlertID, p.Name, info.CallingUser
-		alert.Organization, alert.Alias, alert.Position = info.Organization, info.Alias, at
-		s.newRound(alert, ClientKey{User: user})
-	}
-	if !repeat || alert.Lost != info.Lost || (at != nil && moved(alert.Position, at)) {
-		alert.Unsealed = false // The partner says so by Unverified.
-		alert.Position, alert.AirID, alert.Unverified, alert.Lost, alert.Leased = at, info.AirID, info.Unverified, info.Lost, info.Leased
-		s.announce(alert)
-		s.spread(alert, nil)
-	}
-	return mcxml.Acceptance()
-}
-
-// knownTo finds the alert that a partner's message is about, or nil.
-func (s *System) knownTo(p *partner, info *mcxml.Info) *Alert {
-	user, name := cmp.Or(info.OriginatedBy, info.CallingUser).Canonical(), info.CallingGroup.Canonical()
-	var found *Alert
-	for _, alert := range s.alerts() {
-		named := slices.ContainsFunc(alert.Partners[p.Name].names(), func(id announce.GroupID) bool { return id != "" && id.Canonical() == name })
-		if named && alert.Key.User == user && (found == nil || found.ID != info.AlertID) {
-			found = alert
+// passBeat keeps an alert active at the partners that go by beats.
+func (s *System) passBeat(p *Posting) {
+	for _, system := range slices.Sorted(maps.Keys(p.Partners)) {
+		route, due := s.routeTo(system, p)
+		if due && s.partners[system].keepsRecords && p.Held == emergency.NotHeld {
+			for _, name := range route.names() {
+				body := s.notification(p, name)
+				body.Info.AlertID, body.Info.Renews = p.Label, true
+				s.ask(system, body, nil)
+			}
 		}
 	}
-	return found
 }
 
-// partnerCancels takes a cancel that comes the way that its alert did, or a host's, or else decides on a guest's request.
-func (s *System) partnerCancels(p *partner, info *mcxml.Info) mcxml.Verdict {
-	alert, by := s.knownTo(p, info), info.CallingUser
-	if alert == nil || !alert.Active {
-		return mcxml.Acceptance()
-	}
-	route, host := alert.Partners[p.Name], s.hosts(p.Name, s.groups[alert.Key.Group])
-	switch {
-	case alert.From == p.Name:
-		if delete(alert.Partners, p.Name); !host && s.systemOf(by) != p.Name {
-			by = announce.UserID("sip:" + p.Name)
-		}
-	case !host && s.systemOf(by) != p.Name:
-		return notItsUser()
-	case alert.ID != info.AlertID: // It crossed a new raise, which nobody has cancelled.
-		return forbidden("the alert having been raised again")
-	case info.OriginatedBy == "" && alert.From == "":
-		return notItsUser()
-	case host:
-	case !p.MayCancelOthers || s.deciderOf(alert) != "" || (!route.Regrouped && !s.admitsGuest(by.Canonical(), s.groups[info.CallingGroup.Canonical()]).OK()):
-		return forbidden("user authorisation")
-	}
-	// A cancel that came against the flow is also sent back, behind any word of the alert that is still on its way there.
-	s.end(alert, by, ClientKey{User: by.Canonical()}, nil)
-	return mcxml.Acceptance()
-}
-
-// deciderOf returns the partner that must agree before another user cancels an alert, or "" if this system can decide.
-func (s *System) deciderOf(alert *Alert) groupcfg.SystemName {
-	if g := s.groups[alert.Key.Group]; s.isHome(g) || s.hosts(s.name(), g) {
-		return ""
-	}
-	return alert.From
-}
-
-func (s *System) partnerAcknowledges(p *partner, info *mcxml.Info) mcxml.Verdict {
-	alert := s.cancelled[AlertKey{info.CallingGroup.Canonical(), info.OriginatedBy.Canonical()}]
-	if info.Alert == mcxml.True {
-		alert = s.knownTo(p, info)
-	}
-	if alert == nil || alert.ID != info.AlertID || alert.Active != (info.Alert == mcxml.True) {
-		return mcxml.Acceptance()
-	}
-	for _, user := range info.AcknowledgedBy {
-		if s.speaksFor(p, alert, user) {
-			s.acknowledge(alert, user)
+// repeatOthers follows a cancel. A partner that keeps no records has taken that for the end of any alert of the user.
+func (s *System) repeatOthers(cancelled *Posting) {
+	for _, p := range s.postingsOf(cancelled.User) {
+		for _, system := range slices.Sorted(maps.Keys(p.Partners)) {
+			if p.Open() && !s.partners[system].keepsRecords {
+				s.tellPartner(p, system, nil)
+			}
 		}
 	}
-	return mcxml.Acceptance()
-}
-
-// speaksFor reports whether a partner may say that a user has an alert: its own, or one of a system further along the tree.
-func (s *System) speaksFor(p *partner, alert *Alert, user announce.UserID) bool {
-	further := alert.Partners[p.Name].Regrouped || s.hosts(p.Name, cmp.Or(s.groups[alert.Key.Group], &group{}))
-	return s.systemOf(user) == p.Name || (further && !s.domains[groupcfg.Domain(string(user))])
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/deadline"
 	"github.com/mcue/mcue/internal/mcxml"
@@ -40,6 +41,8 @@ type Client struct {
 	Regroups map[announce.GroupID]bool `cbor:"10,keyasint,omitempty"`
 
 	online bool
+	// abilities is what it said of itself when it last logged on.
+	abilities mcxml.Abilities
 	// asking holds the partners' groups that their homes have still to decide on.
 	asking []announce.GroupID
 	// lastNotice holds what the client was last sent of each regroup, since it logged on.
@@ -93,7 +96,7 @@ type group struct {
 	*groupcfg.Group
 	key        announce.GroupID
 	affiliated map[*Client]bool
-	alerts     map[announce.UserID]*Alert
+	postings   []*Posting
 
 	// home is the partner whose group it is, if any. A stub is not in the fleet file, and only holds alerts.
 	home groupcfg.SystemName
@@ -120,14 +123,14 @@ type System struct {
 	unsaid     map[announce.UserID][]groupcfg.SystemName
 	staleStubs bool
 
+	table   emergency.Table[*Alert]
+	alerts  map[AlertKey]*Alert
+	lastKey AlertKey
+
 	procedures []*procedure
 	// unreported holds the alerts with acknowledgements that their sender has not been told of.
 	unreported map[*Alert]bool
 	reportAt   time.Time
-	// nextLapse is no later than the end of the first lease.
-	nextLapse time.Time
-	// cancelled holds recent cancels, also under the names that partners know them by.
-	cancelled map[AlertKey]*Alert
 
 	now     time.Time
 	serial  uint64
@@ -135,34 +138,34 @@ type System struct {
 }
 
 // New takes up stored records.
-func New(fleet *groupcfg.Fleet, stored Records) *System {
+func New(now time.Time, fleet *groupcfg.Fleet, stored Records) *System {
 	s := &System{
 		stirred: make(map[*Client]bool), unsaid: make(map[announce.UserID][]groupcfg.SystemName),
-		unreported: make(map[*Alert]bool), cancelled: make(map[AlertKey]*Alert),
+		unreported: make(map[*Alert]bool), alerts: make(map[AlertKey]*Alert), now: now,
+	}
+	s.table = emergency.Table[*Alert]{Limit: maxAlerts, Reserved: maxAlerts / 2, Linked: s.linked}
+	stored.Alerts = slices.SortedFunc(slices.Values(stored.Alerts), compareAlerts)
+	for _, alert := range stored.Alerts {
+		s.lastKey = alert.Key
+		if e := s.table.Restore(now, alert.Stored, emergency.MaxTFE1); e != nil {
+			s.adopt(alert, e)
+		}
 	}
 	s.build(fleet, stored)
+	s.Advance(now)
 	return s
 }
+
+func compareAlerts(a, b *Alert) int { return cmp.Compare(a.Key, b.Key) }
 
 // Configure puts a new fleet in force. Whoever may no longer be in a group, or in its area, is de-affiliated (TS 23.280 10.8.4.4).
 // A partner that it drops must first be reported down.
 func (s *System) Configure(fleet *groupcfg.Fleet) {
-	held := Records{Alerts: s.alerts(), Regroups: slices.Collect(maps.Values(s.regroups)), Guests: slices.Collect(maps.Values(s.guests))}
+	held := Records{Regroups: slices.Collect(maps.Values(s.regroups)), Guests: slices.Collect(maps.Values(s.guests))}
 	for _, u := range s.users {
 		held.Clients = append(held.Clients, u.clients...)
 	}
 	s.build(fleet, held)
-}
-
-// alerts returns all of them, the cancelled first: in a regroup, the cancel of one can read as that of its user's next.
-func (s *System) alerts() (all []*Alert) {
-	for id, g := range s.groups {
-		if id == g.key && len(g.alerts) > 0 {
-			all = slices.AppendSeq(all, maps.Values(g.alerts))
-		}
-	}
-	slices.SortFunc(all, compareAlerts)
-	return all
 }
 
 // Effects returns the work gathered since the last call.
@@ -175,8 +178,8 @@ func (s *System) Effects() Effects {
 	for c := range s.stirred {
 		s.updateRegroups(c)
 		if len(s.regroups) > 0 { // It may be new to one with open alerts.
-			s.replay(c, func(alert *Alert) bool {
-				return !alert.Told[c.Key] || (alert.Active && alert.Names[c.Key] == "" && !s.groups[alert.Key.Group].affiliated[c])
+			s.replay(c, func(p *Posting) bool {
+				return !p.Told[c.Key] || (p.Open() && p.Names[c.Key] == "" && !p.group.affiliated[c])
 			})
 		}
 	}
@@ -193,7 +196,7 @@ func (s *System) Effects() Effects {
 
 // Deadline returns when [System.Advance] next has work, or the zero time.
 func (s *System) Deadline() time.Time {
-	next := deadline.Earliest(s.reportAt, s.nextLapse)
+	next := deadline.Earliest(s.reportAt, s.table.Deadline())
 	for _, p := range s.procedures {
 		next = deadline.Earliest(next, p.giveUp)
 	}
@@ -205,12 +208,12 @@ func (s *System) Deadline() time.Time {
 
 // Advance does what is due.
 func (s *System) Advance(now time.Time) {
-	if s.now = now; deadline.Due(s.reportAt, now) {
+	s.now = now
+	if deadline.Due(s.reportAt, now) {
 		s.report()
 	}
-	if deadline.Due(s.nextLapse, now) {
-		s.lapse()
-	}
+	s.table.Due(now)
+	s.tellNews(cause{})
 	maps.DeleteFunc(s.regroups, func(_ announce.GroupID, r *Regroup) bool { return deadline.Due(r.lapses, now) })
 }
 
@@ -225,19 +228,6 @@ func (s *System) Client(key ClientKey) *Client {
 		}
 	}
 	return nil
-}
-
-// Alert is like [System.Client].
-func (s *System) Alert(key AlertKey) *Alert {
-	if g := s.groups[key.Group]; g != nil {
-		return g.alerts[key.User]
-	}
-	return nil
-}
-
-// OpenAlerts counts the alerts that are not cancelled.
-func (s *System) OpenAlerts() int {
-	return len(slices.DeleteFunc(s.alerts(), func(a *Alert) bool { return !a.Active }))
 }
 
 // Handle decides a MESSAGE from a client that has logged on.

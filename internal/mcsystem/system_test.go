@@ -48,9 +48,9 @@ func key(name string) mcsystem.ClientKey {
 func newScene(t *testing.T, names ...string) scene {
 	config, err := groupcfg.Load(testenv.WriteFiles(t, "fleet.yaml", fleetFile))
 	testenv.Must(t, err)
-	s := scene{mcsystem.New(config.Fleet, mcsystem.Records{}), t}
+	s := scene{mcsystem.New(now(), config.Fleet, mcsystem.Records{}), t}
 	for _, name := range names {
-		s.LogOn(now(), key(name))
+		s.LogOn(now(), key(name), mcxml.Abilities{})
 		s.handle(key(name), mcxml.Body{Location: &mcxml.Location{Report: &mcxml.Report{Position: &announce.Location{Lat: 48, Lon: 2}}}})
 	}
 	s.Effects()
@@ -120,15 +120,15 @@ func TestAlertIsCompletedReplayedAndAcknowledged(t *testing.T) {
 	s.publish(key("a"), &mcxml.Presence{User: "sip:a@x", AboutAliases: true, Tuples: []mcxml.Tuple{{Client: "c", Aliases: []groupcfg.FunctionalAlias{alert.Alias}}}})
 	s.Unreachable(key("b"))
 	s.send("a", alert)
-	s.LogOn(now(), key("boss"))
+	s.LogOn(now(), key("boss"), mcxml.Abilities{})
 	s.tells(`sip:boss@x: alert of sip:a@x, Fire, as "sip:chief@x", at 48`)
 
 	s.send("boss", mcxml.Info{RequestURI: "sip:ops@x", Alert: mcxml.False, OriginatedBy: "sip:a@x"})
 	s.tells()
-	s.LogOn(now(), key("b"))
+	s.LogOn(now(), key("b"), mcxml.Abilities{})
 	s.tells("sip:b@x: cancel by sip:boss@x")
-	if left := s.Alert(mcsystem.AlertKey{Group: "sip:ops@x", User: "sip:a@x"}); left != nil {
-		t.Errorf("everyone knows of the cancel, but %+v is kept", left)
+	if left := s.Unsettled(); left != 0 {
+		t.Errorf("everyone knows of the cancel, but %d are unsettled", left)
 	}
 }
 
@@ -154,17 +154,17 @@ func TestOnlyAnAbsentClientMakesRoom(t *testing.T) {
 	s := newScene(t, "a")
 	var verdict mcxml.Verdict
 	for n := range 8 {
-		verdict = s.LogOn(now(), mcsystem.ClientKey{User: "sip:a@x", ID: mcxml.ClientID(fmt.Sprint(n))})
+		verdict = s.LogOn(now(), mcsystem.ClientKey{User: "sip:a@x", ID: mcxml.ClientID(fmt.Sprint(n))}, mcxml.Abilities{})
 	}
 	s.Unreachable(key("a"))
-	if verdict.Warning != mcxml.WarnTooManyClients || !s.LogOn(now(), mcsystem.ClientKey{User: "sip:a@x", ID: "new"}).OK() || s.Client(key("a")) != nil {
+	if verdict.Warning != mcxml.WarnTooManyClients || !s.LogOn(now(), mcsystem.ClientKey{User: "sip:a@x", ID: "new"}, mcxml.Abilities{}).OK() || s.Client(key("a")) != nil {
 		t.Errorf("the ninth client got %v", verdict)
 	}
 }
 
 func TestAlertStaysOpenWhileAnyOfTheUsersDevicesHoldsIt(t *testing.T) {
 	s, second := newScene(t, "a", "boss"), mcsystem.ClientKey{User: "sip:a@x", ID: "second"}
-	s.LogOn(now(), second)
+	s.LogOn(now(), second, mcxml.Abilities{})
 	var got []int
 	for _, step := range []struct {
 		from  mcsystem.ClientKey
@@ -194,7 +194,7 @@ func TestClientThatWasAwayLearnsWhatItMissed(t *testing.T) {
 
 	entries := 0
 	for range 2 {
-		s.LogOn(now(), key("a"))
+		s.LogOn(now(), key("a"), mcxml.Abilities{})
 		for _, d := range s.Effects().Deliveries {
 			if d.Body.Info != nil && d.Body.Info.AlertArea == mcxml.True {
 				entries++

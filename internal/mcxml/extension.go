@@ -7,7 +7,7 @@ import (
 	"github.com/mcue/mcue/internal/xmltree"
 )
 
-// AlertID tells one raise of an alert from the next, between partner systems.
+// AlertID tells one raise of an alert from the next, for a partner system that keeps no records.
 type AlertID string
 
 // Extension is what mcptt-info has no element for. It is in our namespace, in anyExt, and a client needs none of it.
@@ -22,6 +22,12 @@ type Extension struct {
 	InRegroups    []announce.GroupID
 	RegroupResult *RegroupResult
 
+	// Records names the alert that the body is about or, in the cancel of another user's, all that the canceller has seen.
+	Records []announce.Record
+	// Renews means that the body only brings a later beat of an alert that the receiver has taken.
+	Renews    bool
+	Abilities Abilities
+
 	Relayed *Relayed
 	// RelayTaken, in a response, shows that the server has understood Relayed.
 	RelayTaken bool
@@ -29,7 +35,7 @@ type Extension struct {
 	AirID announce.AlertID
 	// Unverified means that a gateway heard the alert, or the cancel, unsealed in a group with a key.
 	Unverified bool
-	// Leased means that only gateways hold the alert open, and Lost that none hears it any more.
+	// Leased means that only gateways hold the alert open, and Lost that the server hears it no more.
 	Leased, Lost bool
 
 	AlertID AlertID
@@ -38,10 +44,11 @@ type Extension struct {
 }
 
 func (x *Extension) elements() []*xmltree.Element {
-	return slices.Concat(textElements(xmltree.Own, "acknowledged-by", x.AcknowledgedBy), []*xmltree.Element{
+	return slices.Concat(textElements(xmltree.Own, "acknowledged-by", x.AcknowledgedBy), recordElements(x.Records), x.Abilities.elements(), []*xmltree.Element{
 		xmltree.Own.New("list-regroups").If(x.AsksRegroups),
 		xmltree.Own.New("in-regroups", textElements(xmltree.Own, "regroup", x.InRegroups)...).If(x.ListsRegroups),
 		x.RegroupResult.element(),
+		xmltree.Own.New("renews").If(x.Renews),
 		x.Relayed.element(),
 		xmltree.Own.New("relay-taken").If(x.RelayTaken),
 		ownNumber("air-id", uint64(x.AirID)),
@@ -61,6 +68,9 @@ func decodeExtension(anyExt *xmltree.Element) Extension {
 		ListsRegroups:  has("in-regroups"),
 		InRegroups:     texts[announce.GroupID](anyExt.All(xmltree.Own, "in-regroups", "regroup")),
 		RegroupResult:  decodeRegroupResult(anyExt.First(xmltree.Own, "regroup-result")),
+		Records:        decodeRecords(anyExt.All(xmltree.Own, "record")),
+		Renews:         has("renews"),
+		Abilities:      Abilities{Records: has("keeps-records"), Beats: has("wants-beats"), OnlySpeaks: has("only-speaks")},
 		Relayed:        decodeRelayed(anyExt.First(xmltree.Own, "relayed")),
 		RelayTaken:     has("relay-taken"),
 		AirID:          announce.AlertID(decodeNumber(anyExt, "air-id", 64)),

@@ -12,7 +12,7 @@ import (
 // what it hears, and a person's answer. A gateway sends it without alert-ind, so that a server that
 // does not know it cannot take another user's alert for the gateway's own.
 type Relayed struct {
-	// Type is an alert, a cancel, the acknowledgement of either, an answer or its receipt.
+	// Type is an alert, a cancel, the acknowledgement of either, an answer, its receipt, or an inquiry.
 	Type announce.Type
 	// Originator is the user in emergency. Senders acknowledged; or the one of them answered.
 	Originator announce.UserID
@@ -29,7 +29,7 @@ type Relayed struct {
 func relayedTypes() map[announce.Type]string {
 	return map[announce.Type]string{
 		announce.Alert: "alert", announce.Cancel: "cancel", announce.AlertAck: "alert-ack", announce.CancelAck: "cancel-ack",
-		announce.Answer: "answer", announce.Receipt: "receipt",
+		announce.Answer: "answer", announce.Receipt: "receipt", announce.Inquiry: "inquiry",
 	}
 }
 
@@ -39,7 +39,7 @@ func (r *Relayed) element() *xmltree.Element {
 	}
 	return xmltree.Own.New("relayed",
 		xmltree.Own.Text("originator", string(r.Originator)), xmltree.Own.Text("note", r.Note),
-		ownNumber("lease-ms", uint64(r.Lease.Milliseconds())), ownNumber("age-ms", uint64(r.Age.Milliseconds())), ownNumber("serial", uint64(r.Serial)),
+		ownDuration("lease-ms", r.Lease), ownDuration("age-ms", r.Age), ownNumber("serial", uint64(r.Serial)),
 	).With("type", relayedTypes()[r.Type]).Add(textElements(xmltree.Own, "sender", r.Senders)...)
 }
 
@@ -50,7 +50,7 @@ func decodeRelayed(e *xmltree.Element) *Relayed {
 	}
 	r := &Relayed{
 		Originator: announce.UserID(e.First(xmltree.Own, "originator").Text()), Senders: texts[announce.UserID](e.All(xmltree.Own, "sender")),
-		Lease: time.Duration(decodeNumber(e, "lease-ms", 32)) * time.Millisecond, Age: time.Duration(decodeNumber(e, "age-ms", 32)) * time.Millisecond,
+		Lease: decodeDuration(e, "lease-ms"), Age: decodeDuration(e, "age-ms"),
 		Note: e.First(xmltree.Own, "note").Text(), Serial: uint32(decodeNumber(e, "serial", 32)),
 	}
 	for t, name := range relayedTypes() {

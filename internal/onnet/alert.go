@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/deadline"
 	"github.com/mcue/mcue/internal/mcxml"
 )
@@ -18,6 +19,8 @@ const (
 	retryAfterRefusal = 30 * time.Second
 	// freshFix is the age up to which a position is sent without its time.
 	freshFix = 15 * time.Second
+	// beatsPerLease lets one beat be lost, or two be late. leastBeatGap spaces those that a move or a press brings forward.
+	beatsPerLease, leastBeatGap = 3, time.Second
 )
 
 // postponement returns how long a passing failure holds the next attempt back, and its reason if the user should know.
@@ -39,16 +42,17 @@ type Delivery struct {
 // alertSync brings the server into line with the user's emergency state (TS 24.379 12.1.1).
 // It has one request under way at a time, so a cancel never overtakes its alert.
 type alertSync struct {
-	// group is that of the latest alert, and raises counts the alerts.
+	// group and id are those of the latest alert, and raises counts the alerts.
 	group  announce.GroupID
+	id     announce.AlertID
 	active bool
 	raises int
-	airID  announce.AlertID
-	// current means that the server has accepted the alert in this session.
-	current bool
-	// diverted is the group that the active alert was raised on, if the server was given it on another. It is not cancelled there before the user cancels.
-	diverted announce.GroupID
-	mayHold  []announce.GroupID
+	// record is the alert's newest.
+	record announce.Record
+	// current means that the server has accepted the alert in this session. The next beat is then due at beatAt.
+	current        bool
+	sentAt, beatAt time.Time
+	debt           Debt
 
 	raise, cancel Delivery
 	// endEmergency asks for that with the next cancel, and is told how it went.
@@ -70,24 +74,33 @@ func (a *alertSync) postpone(now time.Time, verdict mcxml.Verdict, delivery *Del
 // newSession has the alert sent again: the server may have lost it.
 func (a *alertSync) newSession() { a.current, a.retryAt = false, time.Time{} }
 
-// Raise has the alert sent, now or once there is a server. airID is its name in sealed frames.
-func (c *Client) Raise(group announce.GroupID, airID announce.AlertID) {
+// hurryBeat brings the next beat forward, for news that only a beat carries.
+func (a *alertSync) hurryBeat() { a.beatAt = deadline.Earliest(a.beatAt, a.sentAt.Add(leastBeatGap)) }
+
+// SetRecord gives the record of the own alert, with its lease. Without a beat it is being cancelled, and is not sent.
+func (c *Client) SetRecord(record announce.Record) {
 	a := &c.alert
-	a.airID = airID
-	a.group, a.active, a.current, a.retryAt = group, true, false, time.Time{}
+	if record.Alert == a.record.Alert && record.Press != a.record.Press {
+		a.hurryBeat()
+	}
+	a.record = record
+}
+
+// Raise has an alert sent, now or once there is a server.
+func (c *Client) Raise(now time.Time, group announce.GroupID, record announce.Record) {
+	a := &c.alert
+	a.group, a.id, a.record = group, record.Alert, record
+	a.active, a.current, a.retryAt = true, false, time.Time{}
 	a.raise, a.cancel = Delivery{Result: Pending}, Delivery{}
-	a.raises, a.diverted = a.raises+1, ""
+	a.raises++
 	c.keepAlertedGroup(c.groups.inForce)
-	a.mayHold, c.effects.Save = changed(a.mayHold, []announce.GroupID{group}, true), true
+	a.debt.add(now, emergency.Record{User: c.profile.ID, Group: group, ID: a.id, Raised: now.Add(-record.Lasted)})
+	c.effects.Save = true
 	a.tellEnd(Outcome{SubjectEmergency, Failed, "a new alert was raised"})
 }
 
-// Divert has the active alert sent on another group.
-func (c *Client) Divert(group announce.GroupID) {
-	from := c.alert.group
-	c.Raise(group, c.alert.airID)
-	c.alert.diverted = from
-}
+// Divert has the active alert sent on another group. It is not cancelled on the first before the user cancels.
+func (c *Client) Divert(now time.Time, group announce.GroupID) { c.Raise(now, group, c.alert.record) }
 
 // keepAlertedGroup keeps a de-affiliation from before the alert from undoing the affiliation that the alert implies.
 func (c *Client) keepAlertedGroup(inForce []announce.GroupID) {
@@ -96,20 +109,39 @@ func (c *Client) keepAlertedGroup(inForce []announce.GroupID) {
 	}
 }
 
-// Cancel has the cancel sent, now or once there is a server. With endEmergency set it also asks to end the group's emergency.
-func (c *Client) Cancel(group announce.GroupID, endEmergency func(Outcome)) {
+// Cancel has a cancel sent, now or once there is a server. With endEmergency set it also asks to end the group's emergency.
+func (c *Client) Cancel(cancel emergency.Record, endEmergency func(Outcome)) {
 	a := &c.alert
-	if a.active { // The server may have been given the alert on another group than it was raised on.
-		group = a.group
+	for _, d := range c.former {
+		d.cancel(cancel)
 	}
-	a.group, a.active, a.retryAt, a.endEmergency = group, false, time.Time{}, endEmergency
-	if holds(a.mayHold, group) {
-		a.cancel = Delivery{Result: Pending}
+	owed := a.debt.cancel(cancel)
+	c.effects.Save = true
+	if a.id == 0 { // The device has restarted since the raise.
+		a.group, a.id = cancel.Group, cancel.ID
 	}
-	if endEmergency != nil && (!c.online || !holds(a.mayHold, group)) { // There is no cancel for it to go with.
-		a.endEmergency = nil
-		c.CancelOther(group, "", true, func(outcomes []Outcome) { endEmergency(outcomes[0]) })
+	if a.id == cancel.ID {
+		a.active, a.retryAt = false, time.Time{}
+		if owed {
+			a.cancel = Delivery{Result: Pending}
+		}
 	}
+	switch {
+	case endEmergency == nil:
+	case c.online && owed && !a.active:
+		a.endEmergency = endEmergency
+	default: // There is no cancel for it to go with.
+		c.CancelOther(cancel.Group, "", nil, true, func(outcomes []Outcome) { endEmergency(outcomes[0]) })
+	}
+}
+
+// CancelledByServer is for an alert that has ended on the server's own word, and so needs no cancel.
+func (c *Client) CancelledByServer() {
+	a := &c.alert
+	a.active, a.cancel, c.effects.Save = false, Delivery{Result: Accepted}, true
+	a.debt.Alerts = slices.DeleteFunc(slices.Clone(a.debt.Alerts), func(r emergency.Record) bool {
+		return r.ID == a.id || (!c.keepsRecords && sameID(r.Group, a.group))
+	})
 }
 
 func (a *alertSync) tellEnd(outcome Outcome) {
@@ -135,24 +167,47 @@ func (c *Client) syncAlert() {
 	if !c.online || a.busy || !a.retryAt.IsZero() {
 		return
 	}
-	if a.active && !a.current {
+	if a.sendable() && (!a.current || deadline.Due(c.nextBeat(), c.now)) {
 		c.sendAlert()
-	} else if i := slices.IndexFunc(a.mayHold, func(g announce.GroupID) bool { return !a.active || !holds([]announce.GroupID{a.group, a.diverted}, g) }); i >= 0 {
-		c.sendCancel(a.mayHold[i])
+	} else if cancel, owed := a.debt.next(c.keepsRecords); owed {
+		c.sendCancel(cancel)
 	}
+}
+
+func (a *alertSync) sendable() bool { return a.active && a.record.Alert == a.id && a.record.Beat != 0 }
+
+// nextBeat is zero for a server that keeps no records, which would notify each as a new alert.
+func (c *Client) nextBeat() time.Time {
+	if a := &c.alert; c.online && c.keepsRecords && a.sendable() && a.current {
+		return a.beatAt
+	}
+	return time.Time{}
+}
+
+func (c *Client) alertDeadline() time.Time {
+	if a := &c.alert; a.busy || !a.retryAt.IsZero() {
+		return a.retryAt
+	}
+	return c.nextBeat()
+}
+
+// alertPosition is kept to its coordinates for another maker's server, since one is known to refuse more.
+func (c *Client) alertPosition() *announce.Location {
+	at := c.reporter.position
+	if at == nil || c.keepsRecords {
+		return at
+	}
+	position := &announce.Location{Lat: at.Lat, Lon: at.Lon}
+	if !c.alert.bare && !at.Time.IsZero() && c.now.Sub(at.Time).Abs() > freshFix {
+		position.Time = at.Time
+	}
+	return position
 }
 
 func (c *Client) sendAlert() {
 	a := &c.alert
-	// The position is kept to its coordinates, since a server is known to refuse more.
-	report, timed := &mcxml.Report{Emergency: true}, false
-	if at := c.reporter.position; at != nil {
-		report.Position = &announce.Location{Lat: at.Lat, Lon: at.Lon}
-		if timed = !a.bare && !at.Time.IsZero() && c.now.Sub(at.Time).Abs() > freshFix; timed {
-			report.Position.Time = at.Time
-		}
-	}
-	info := &mcxml.Info{RequestURI: string(a.group), Alert: mcxml.True, ClientID: c.id, Extension: mcxml.Extension{AirID: a.airID}}
+	info := &mcxml.Info{RequestURI: string(a.group), Alert: mcxml.True, ClientID: c.id}
+	info.AirID, info.Records, info.Renews = a.id, mcxml.Naming(a.record), a.current
 	aliases := c.aliases.inForce
 	if !c.aliases.notified { // The alert does not wait to learn what is still active.
 		aliases = c.aliases.wanted
@@ -161,48 +216,71 @@ func (c *Client) sendAlert() {
 		info.Alias = aliases[0]
 	}
 
-	raise := a.raises
-	a.busy = true
-	c.request(Message, mcxml.Body{Info: info, Location: &mcxml.Location{Report: report}}, func(verdict mcxml.Verdict) {
-		switch a.busy = false; {
+	raise, position := a.raises, c.alertPosition()
+	timed := position != nil && !position.Time.IsZero() && !a.bare
+	sent := emergency.Record{Group: a.group, ID: a.id, Earlier: a.record.Earlier}
+	a.busy, a.sentAt, a.beatAt = true, c.now, c.now.Add(a.record.Lease/beatsPerLease)
+	body := mcxml.Body{Info: info, Location: &mcxml.Location{Report: &mcxml.Report{Emergency: true, Position: position}}}
+	c.request(Message, body, func(verdict mcxml.Verdict) {
+		a.busy = false
+		switch {
 		case raise != a.raises:
 		case verdict.Status == 400 && timed:
 			a.bare = true
 		case verdict.Passing():
+			a.beatAt = c.now
 			a.postpone(c.now, verdict, &a.raise)
 		default:
-			outcome := outcomeOf("", verdict)
-			if a.current = verdict.OK(); !a.current && a.active {
-				a.retryAt = c.now.Add(retryAfterRefusal)
-			}
-			if a.raise.Result != outcome.Result {
-				a.raise.Result, a.raise.Reason = outcome.Result, outcome.Reason
-				c.tell(Notice{Kind: AlertDecided, Group: a.group})
-			}
+			c.alertDecided(sent, verdict)
 		}
 	})
 }
 
-func (c *Client) sendCancel(group announce.GroupID) {
+// alertDecided takes the server's own record of the alert too, which may say that it has been cancelled.
+func (c *Client) alertDecided(sent emergency.Record, verdict mcxml.Verdict) {
 	a := &c.alert
-	info := &mcxml.Info{RequestURI: string(group), Alert: mcxml.False, ClientID: c.id}
-	if a.endEmergency != nil && sameID(group, a.group) {
+	a.current = verdict.OK()
+	if !a.current && a.active {
+		a.retryAt = c.now.Add(retryAfterRefusal)
+	}
+	if a.current && keepsRecords(verdict) {
+		owed, held := len(a.debt.Alerts), verdict.Info.Record()
+		a.debt.settle(sent, true)
+		c.keepsRecords, c.effects.Save = true, c.effects.Save || len(a.debt.Alerts) < owed
+		if held.CancelledBy != "" {
+			c.tell(Notice{Kind: CancelHeard, Group: a.group, User: c.profile.ID, By: held.CancelledBy, Extension: verdict.Info.Extension})
+			return
+		}
+		c.tell(Notice{Kind: OwnBeatHeld, Extension: verdict.Info.Extension})
+	}
+	if outcome := outcomeOf("", verdict); a.raise.Result != outcome.Result {
+		a.raise.Result, a.raise.Reason = outcome.Result, outcome.Reason
+		c.tell(Notice{Kind: AlertDecided, Group: a.group})
+	}
+}
+
+func (c *Client) sendCancel(cancel emergency.Record) {
+	a := &c.alert
+	info := cancelInfo(c.now, c.id, cancel)
+	isLatest := func() bool { return !a.active && (a.id == 0 || (a.id == cancel.ID && sameID(a.group, cancel.Group))) }
+	if a.endEmergency != nil && isLatest() {
 		info.Emergency = mcxml.False
 	}
 	raise := a.raises
 	a.busy = true
 	c.request(Message, mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
 		a.busy = false
-		cancel, end := splitVerdict(verdict)
+		outcome, end := splitVerdict(verdict)
 		switch {
 		case raise != a.raises: // A new alert has taken over.
 		case verdict.Passing():
 			a.postpone(c.now, verdict, &a.cancel)
 		default:
-			a.mayHold, c.effects.Save = without(a.mayHold, []announce.GroupID{group}), true
-			if !a.active && sameID(cmp.Or(a.group, group), group) {
-				a.cancel.Result, a.cancel.Reason = cancel.Result, cancel.Reason
-				c.tell(Notice{Kind: CancelDecided, Group: group})
+			a.debt.settle(cancel, c.keepsRecords || keepsRecords(verdict))
+			c.effects.Save = true
+			if isLatest() {
+				a.cancel.Result, a.cancel.Reason = outcome.Result, outcome.Reason
+				c.tell(Notice{Kind: CancelDecided, Group: cancel.Group})
 			}
 		}
 		if info.Emergency != mcxml.Absent || !c.online {
@@ -233,8 +311,10 @@ func splitVerdict(verdict mcxml.Verdict) (cancel, end Outcome) {
 }
 
 // CancelOther asks the server to cancel another user's alert, if user is set, and to end the group's emergency, if asked.
-func (c *Client) CancelOther(group announce.GroupID, user announce.UserID, endEmergency bool, done Done) {
+// seen names the alerts that are meant. Without any it is whatever that user has open.
+func (c *Client) CancelOther(group announce.GroupID, user announce.UserID, seen []announce.Record, endEmergency bool, done Done) {
 	info := &mcxml.Info{RequestURI: string(group), OriginatedBy: user, ClientID: c.id}
+	info.Records = seen
 	if user != "" {
 		info.Alert = mcxml.False
 	}
@@ -244,17 +324,49 @@ func (c *Client) CancelOther(group announce.GroupID, user announce.UserID, endEm
 	c.request(Message, mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
 		var outcomes []Outcome
 		cancel, end := splitVerdict(verdict)
-		// A server tells the other members, not the one who asked.
 		if user != "" {
-			if outcomes = append(outcomes, cancel); cancel.Result == Accepted {
-				c.tell(Notice{Kind: CancelHeard, Group: group, User: user, By: c.profile.ID})
-			}
+			outcomes = append(outcomes, cancel)
+		}
+		if user != "" && cancel.Result == Accepted {
+			c.tellOwnCancelOf(Notice{Kind: CancelHeard, Group: group, User: user, By: c.profile.ID}, seen, verdict)
 		}
 		if endEmergency {
 			outcomes = append(outcomes, end)
 		}
 		done(outcomes)
 	})
+}
+
+// tellOwnCancelOf is needed because a server tells the other members, and not the one who asked. Ours says which alerts it has ended.
+func (c *Client) tellOwnCancelOf(notice Notice, seen []announce.Record, verdict mcxml.Verdict) {
+	if keepsRecords(verdict) {
+		seen = verdict.Info.Records
+	}
+	for _, record := range seen {
+		notice.Records, notice.Leased = mcxml.Naming(record), true
+		c.tell(notice)
+	}
+	if len(seen) == 0 {
+		c.tell(notice)
+	}
+}
+
+// receiveOwnCancel takes the notice that an alert in this user's name has been cancelled.
+func (c *Client) receiveOwnCancel(notice Notice) {
+	a := &c.alert
+	notice.Kind = CancelHeard
+	switch {
+	case len(notice.Records) > 0:
+		c.tell(notice)
+	// Only an alert that the server holds can be the one that was cancelled. And
+	// a cancel in the user's own name is from another of their devices, about that one's alert.
+	case !a.active || !a.current || !sameID(a.group, notice.Group) || c.isSelf(notice.By):
+	case notice.AirID != 0 && notice.AirID != a.id: // The server had put another alert in its place, and now holds none.
+		a.current = false
+	default:
+		notice.Records = mcxml.Naming(announce.Record{Alert: a.id, Press: a.record.Press})
+		c.tell(notice)
+	}
 }
 
 // receiveInfo handles the notifications of TS 24.379 12.1.1.3 to 12.1.1.6, and receipts.
@@ -273,7 +385,7 @@ func (c *Client) receiveInfo(info *mcxml.Info, location *mcxml.Location) {
 	}
 
 	notice := Notice{Group: info.CallingGroup, User: cmp.Or(info.OriginatedBy, info.CallingUser), By: info.CallingUser, Extension: info.Extension}
-	switch a := &c.alert; {
+	switch {
 	case notice.User == "" || notice.Group == "" || info.Alert == mcxml.Absent:
 	case !c.isSelf(notice.User) && info.Alert == mcxml.True:
 		notice.Kind, notice.Organization, notice.Alias = AlertHeard, info.Organization, info.Alias
@@ -284,11 +396,8 @@ func (c *Client) receiveInfo(info *mcxml.Info, location *mcxml.Location) {
 	case !c.isSelf(notice.User):
 		notice.Kind = CancelHeard
 		c.tell(notice)
-	// Only an alert that the server holds can be the one that was cancelled. And
-	// a cancel in the user's own name is from another of their devices, about that one's alert.
-	case info.Alert == mcxml.False && a.active && a.current && sameID(a.group, notice.Group) && !c.isSelf(notice.By):
-		a.active, a.cancel, a.mayHold = false, Delivery{Result: Accepted}, without(a.mayHold, []announce.GroupID{a.group})
-		c.tell(Notice{Kind: OwnAlertCancelled, Group: a.group, User: notice.By})
+	case info.Alert == mcxml.False:
+		c.receiveOwnCancel(notice)
 	}
 
 	if info.Emergency != mcxml.Absent && info.CallingGroup != "" {
@@ -307,8 +416,11 @@ func (c *Client) receiveReceipt(info *mcxml.Info) {
 	if info.Alert == mcxml.False {
 		delivery, kind = &a.cancel, CancelAcknowledged
 	}
-	if info.ClientID != c.id || info.Alert == mcxml.Absent || info.OriginatedBy != "" || delivery.Result == 0 ||
-		(info.CallingGroup != "" && !sameID(info.CallingGroup, a.group)) {
+	aboutLatest := info.Record().Alert == a.id
+	if len(info.Records) == 0 {
+		aboutLatest = info.CallingGroup == "" || sameID(info.CallingGroup, a.group)
+	}
+	if info.ClientID != c.id || info.Alert == mcxml.Absent || info.OriginatedBy != "" || delivery.Result == 0 || !aboutLatest {
 		return
 	}
 	delivery.Receipt = true

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/deadline"
@@ -24,9 +26,10 @@ type State struct {
 	Wanted     []announce.GroupID         `cbor:"2,keyasint"`
 	Affiliated []announce.GroupID         `cbor:"3,keyasint"`
 	Aliases    []groupcfg.FunctionalAlias `cbor:"4,keyasint"`
-	// MayHold is the groups on which the server may hold an alert of ours, until it has answered the cancel.
+	// MayHold is how the first release stored Debts; see [State.Upgrade].
 	MayHold  []announce.GroupID `cbor:"5,keyasint"`
 	Regroups []Regroup          `cbor:"6,keyasint,omitempty"`
+	Debts    []Debt             `cbor:"7,keyasint,omitempty"`
 }
 
 // RequestKind is the SIP form of a request.
@@ -50,6 +53,13 @@ type Request struct {
 	Body mcxml.Body
 }
 
+// Errand is a MESSAGE to send in the name of a user who had the device before. The caller calls Answered as it would any other input.
+type Errand struct {
+	As       Account
+	Body     mcxml.Body
+	Answered func(now time.Time, verdict mcxml.Verdict)
+}
+
 // NoticeKind says what the agent should know.
 type NoticeKind uint8
 
@@ -57,8 +67,10 @@ type NoticeKind uint8
 const (
 	AlertHeard NoticeKind = iota + 1
 	CancelHeard
-	// OwnAlertCancelled means that User, who is someone else, has cancelled this user's alert.
-	OwnAlertCancelled
+	// OwnBeatHeld gives the beat of the own alert that the server holds.
+	OwnBeatHeld
+	// KeepsRecords means that the server does, and so can be asked after a lost alert.
+	KeepsRecords
 	// AlertDecided and CancelDecided come when the server accepts or refuses; see [Client.Delivery].
 	AlertDecided
 	CancelDecided
@@ -96,6 +108,7 @@ type Notice struct {
 // Effects is the work that a client asks of its caller.
 type Effects struct {
 	Requests []Request
+	Errands  []Errand
 	Notices  []Notice
 	Save     bool
 }
@@ -153,13 +166,18 @@ type Client struct {
 	serial   uint64
 	awaiting map[uint64]func(mcxml.Verdict)
 
-	alert    alertSync
-	groups   setSync[announce.GroupID]
-	aliases  setSync[groupcfg.FunctionalAlias]
-	remote   remoteChanges
-	reporter reporter
-	regroups regroups
-	answers  answerPace
+	// keepsRecords means that the server of this session has said so.
+	keepsRecords bool
+
+	alert     alertSync
+	former    []*Debt
+	groups    setSync[announce.GroupID]
+	aliases   setSync[groupcfg.FunctionalAlias]
+	remote    remoteChanges
+	reporter  reporter
+	regroups  regroups
+	answers   answerPace
+	inquiries *rate.Limiter
 
 	effects Effects
 }
@@ -167,13 +185,16 @@ type Client struct {
 // NewClient takes up stored state. A client without any makes its ID, and wants its profile's implicit affiliations.
 func NewClient(profile groupcfg.Profile, state State, random *rand.Rand) *Client {
 	c := &Client{id: state.ClientID, random: random, awaiting: make(map[uint64]func(mcxml.Verdict))}
+	c.inquiries = rate.NewLimiter(inquiriesPerSecond, inquiryBurst)
 	if c.id == "" {
 		high, low := random.Uint64()&^0xf000|0x4000, random.Uint64()>>2|1<<63 // RFC 9562 5.4
 		c.id = mcxml.ClientID(fmt.Sprintf("urn:uuid:%08x-%04x-%04x-%04x-%012x", high>>32, high>>16&0xffff, high&0xffff, low>>48, low&(1<<48-1)))
 		state.Wanted, c.effects.Save = profile.ImplicitAffiliations, true
 	}
 	c.profile = profile
-	c.alert.mayHold = slices.Clone(state.MayHold)
+	for _, debt := range state.Debts { // [Client.SetAccount] finds the present user's.
+		c.former = append(c.former, &Debt{Account: debt.Account, Alerts: slices.Clone(debt.Alerts)})
+	}
 	c.groups.wanted, c.groups.inForce = slices.Clone(state.Wanted), slices.Clone(state.Affiliated)
 	c.aliases.wanted, c.regroups.held = slices.Clone(state.Aliases), slices.Clone(state.Regroups)
 	return c
@@ -187,7 +208,10 @@ func (c *Client) Configure(profile groupcfg.Profile, domain string) {
 
 // State returns what to store.
 func (c *Client) State() State {
-	return State{c.id, slices.Clone(c.groups.wanted), slices.Clone(c.groups.inForce), slices.Clone(c.aliases.wanted), slices.Clone(c.alert.mayHold), c.Regroups()}
+	return State{
+		ClientID: c.id, Wanted: slices.Clone(c.groups.wanted), Affiliated: slices.Clone(c.groups.inForce),
+		Aliases: slices.Clone(c.aliases.wanted), Regroups: c.Regroups(), Debts: c.debts(),
+	}
 }
 
 // ID returns the client ID.
@@ -199,6 +223,7 @@ func (c *Client) Online() bool { return c.online }
 // SetOnline reports that a session has begun or ended. Each begins by telling the server all that is wanted.
 func (c *Client) SetOnline(now time.Time, online bool) {
 	c.now, c.online = now, online
+	c.keepsRecords = c.keepsRecords && online // A server may say so before the log-on has ended.
 	for _, id := range slices.Sorted(maps.Keys(c.awaiting)) {
 		c.Answered(now, id, mcxml.Verdict{Text: notConnected})
 	}
@@ -207,7 +232,7 @@ func (c *Client) SetOnline(now time.Time, online bool) {
 	c.groups.newSession(now)
 	c.aliases.newSession(now)
 	c.reporter.newSession()
-	c.answers = answerPace{last: make(map[announce.UserID]sentAnswer)}
+	c.answers = answerPace{last: make(map[answerKey]time.Time)}
 }
 
 // Answered gives the end of a request.
@@ -234,6 +259,9 @@ func (c *Client) request(kind RequestKind, body mcxml.Body, then func(mcxml.Verd
 func (c *Client) Receive(now time.Time, body mcxml.Body) {
 	c.now = now
 	switch {
+	case body.Info != nil && body.Info.Abilities.Records:
+		c.keepsRecords = true
+		c.tell(Notice{Kind: KeepsRecords})
 	case body.Presence != nil:
 		c.receivePresence(body.Presence)
 	case len(body.Regroups) > 0:
@@ -254,6 +282,7 @@ func (c *Client) Receive(now time.Time, body mcxml.Body) {
 func (c *Client) Advance(now time.Time) Effects {
 	c.now = now
 	c.syncAlert()
+	c.syncFormer()
 	c.syncPresence()
 	c.expireRemote()
 	c.concludeRegroups()
@@ -265,7 +294,8 @@ func (c *Client) Advance(now time.Time) Effects {
 
 // Deadline returns when [Client.Advance] next has work, or the zero time.
 func (c *Client) Deadline() time.Time {
-	return deadline.Earliest(c.alert.retryAt, c.groups.deadline(), c.aliases.deadline(), c.remote.deadline(), c.reporter.next, c.regroups.deadline())
+	return deadline.Earliest(c.alertDeadline(), c.formerDeadline(),
+		c.groups.deadline(), c.aliases.deadline(), c.remote.deadline(), c.reporter.next, c.regroups.deadline())
 }
 
 func (c *Client) tell(notice Notice) { c.effects.Notices = append(c.effects.Notices, notice) }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/mcxml"
 )
@@ -24,8 +25,18 @@ type scene struct {
 
 func newScene(t *testing.T, state State) *scene {
 	s := &scene{Client: NewClient(groupcfg.Profile{ID: "sip:a@x"}, state, rand.New(rand.NewPCG(1, 2))), t: t, now: time.Unix(1e9, 0)}
+	s.SetAccount(Account{User: "sip:a@x"})
 	s.SetOnline(s.now, true)
 	return s
+}
+
+// raise draws an ID that no scene has had.
+func (s *scene) raise(group announce.GroupID) {
+	s.Raise(s.now, group, announce.Record{Alert: announce.AlertID(rand.Uint64() | 1), Press: 1, Beat: 1, Lease: 30 * time.Second})
+}
+
+func (s *scene) cancel() {
+	s.Cancel(emergency.Record{User: "sip:a@x", Group: s.alert.group, ID: s.alert.id, Press: 2, CancelledBy: "sip:a@x", Cancelled: s.now}, nil)
 }
 
 func describe(body mcxml.Body) string {
@@ -69,26 +80,26 @@ func (s *scene) notify(groups ...announce.GroupID) {
 
 func TestCancelNeverOvertakesItsAlertNorANewAlertTheCancel(t *testing.T) {
 	s := newScene(t, State{})
-	s.Raise("g", 1)
+	s.raise("g")
 	s.sends(0, "alert g")
-	s.Cancel("g", nil)
+	s.cancel()
 	s.sends(time.Second, "")
 	s.answer(200)
 	s.sends(0, "cancel g")
-	s.Raise("g", 1)
+	s.raise("g")
 	s.sends(time.Second, "")
 	s.answer(200)
 	s.sends(0, "alert g")
 	s.answer(200)
 	s.sends(time.Hour, "")
-	if held := s.State().MayHold; len(held) != 1 {
+	if held := s.State().Debts; len(held) != 1 || !held[0].Alerts[len(held[0].Alerts)-1].Open() {
 		t.Errorf("the server may hold %v", held)
 	}
 }
 
 func TestAlertIsSentUntilItIsAccepted(t *testing.T) {
 	s := newScene(t, State{})
-	s.Raise("g", 1)
+	s.raise("g")
 	s.sends(0, "alert g")
 	s.answer(503)
 	s.sends(retryAfterFailure, "alert g")
@@ -105,14 +116,14 @@ func TestAlertIsSentUntilItIsAccepted(t *testing.T) {
 
 func TestCancelOfAnUnansweredAlertOutlastsARestart(t *testing.T) {
 	s := newScene(t, State{})
-	s.Raise("g", 1)
+	s.raise("g")
 	s.sends(0, "alert g")
 	s.SetOnline(s.now, false)
-	s.Cancel("g", nil)
+	s.cancel()
 	id := s.ID()
 
 	s = newScene(t, s.State())
-	s.Raise("h", 1)
+	s.raise("h")
 	s.sends(0, "alert h")
 	s.answer(200)
 	s.sends(0, "cancel g")
@@ -177,7 +188,7 @@ func TestAlertKeepsItsGroupAndAliasAcrossAnOutage(t *testing.T) {
 	for _, affiliated := range [][]announce.GroupID{nil, {"g"}} {
 		s := newScene(t, State{ClientID: "c", Affiliated: affiliated, Aliases: []groupcfg.FunctionalAlias{"chief"}})
 		s.profile.ImplicitAffiliations = []announce.GroupID{"g"}
-		s.Raise("g", 1)
+		s.raise("g")
 		s.sends(0, "alert g")
 		s.notify("g")
 		if s.sends(0, ""); s.last.Body.Info.Alias != "chief" || s.Affiliation("g") != "affiliated" {

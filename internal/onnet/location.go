@@ -59,6 +59,7 @@ func (c *Client) report() {
 	}
 	if report.ID != "" || report.Triggers != nil {
 		r.requestID, r.reported, r.last = "", r.position, c.now
+		c.alert.hurryBeat()
 		c.request(Message, mcxml.Body{Location: &mcxml.Location{Report: report}}, func(mcxml.Verdict) {}) // The next one mends a loss.
 		c.report()                                                                                        // to time the next
 	}

@@ -14,14 +14,17 @@ import (
 // answerGap thins out the opening burst of an answer, which a connection does not need.
 const answerGap = time.Second
 
+// Inquiries take a small part of what a server allows a client, so that a flood of lost alerts costs it nothing else.
+const inquiriesPerSecond, inquiryBurst = 2, 32
+
 // answerPace keeps a person's answers from crowding the server, or from going on to one that does not know our element for them.
 type answerPace struct {
-	last       map[announce.UserID]sentAnswer
+	last       map[answerKey]time.Time
 	notFollows bool
 }
 
-type sentAnswer struct {
-	at     time.Time
+type answerKey struct {
+	to     announce.UserID
 	serial uint32
 }
 
@@ -31,22 +34,28 @@ func (c *Client) Pass(body mcxml.Body, then func(mcxml.Verdict)) {
 	c.request(Message, body, then)
 }
 
-// PassWord sends a word that is repeated if it is lost.
-func (c *Client) PassWord(group announce.GroupID, word mcxml.Relayed) {
-	c.Pass(mcxml.Body{Info: &mcxml.Info{RequestURI: string(group), Extension: mcxml.Extension{Relayed: &word}}}, func(verdict mcxml.Verdict) {
+// PassWord sends a word about an alert, which may be zero. It is repeated if it is lost.
+func (c *Client) PassWord(group announce.GroupID, alert announce.AlertID, word mcxml.Relayed) {
+	info := &mcxml.Info{RequestURI: string(group)}
+	info.Relayed, info.Records = &word, mcxml.Naming(announce.Record{Alert: alert})
+	c.Pass(mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
 		c.answers.notFollows = verdict.Status == 400 || (verdict.OK() && (verdict.Info == nil || !verdict.Info.RelayTaken))
 	})
 }
 
-// PassAnswer sends this user's "I am coming" by the server too.
-func (c *Client) PassAnswer(now time.Time, m announce.Message) {
-	pace := &c.answers
-	maps.DeleteFunc(pace.last, func(_ announce.UserID, sent sentAnswer) bool { return now.Sub(sent.at) >= answerGap })
-	if sent, recent := pace.last[m.Originator]; !c.online || pace.notFollows || (recent && sent.serial == m.Serial) {
-		return
+// PassOn sends this user's "I am coming", or an inquiry, by the server too.
+func (c *Client) PassOn(now time.Time, m announce.Message) {
+	pace, key := &c.answers, answerKey{m.Originator, m.Serial}
+	word := mcxml.Relayed{Type: m.Type, Originator: m.Originator, Senders: []announce.UserID{m.Sender}, Note: m.Note, Serial: m.Serial}
+	maps.DeleteFunc(pace.last, func(_ answerKey, sent time.Time) bool { return now.Sub(sent) >= answerGap })
+	switch _, recent := pace.last[key]; {
+	case !c.online || pace.notFollows:
+	case m.Type == announce.Answer && !recent:
+		pace.last[key] = now
+		c.PassWord(m.Group, m.Record.Alert, word)
+	case m.Type == announce.Inquiry && c.keepsRecords && c.inquiries.AllowN(now, 1):
+		c.PassWord(m.Group, m.Record.Alert, word)
 	}
-	pace.last[m.Originator] = sentAnswer{now, m.Serial}
-	c.PassWord(m.Group, mcxml.Relayed{Type: announce.Answer, Originator: m.Originator, Senders: []announce.UserID{m.Sender}, Note: m.Note, Serial: m.Serial})
 }
 
 // DeputyOf returns the account in which a gateway speaks for another user. Its client ID is always the same for the two.

@@ -23,13 +23,20 @@ const (
 	urgentPause  = time.Second
 )
 
-// Account is whom a session acts for, and where.
+// Account is whom a session acts for, and where. It is stored with a cancel that is owed, and its keys never change.
 type Account struct {
-	Server groupcfg.Server
-	User   announce.UserID
-	Client mcxml.ClientID
-	// Deputy means that a gateway only speaks for the user, and so takes no alerts in their name.
-	Deputy bool
+	Server groupcfg.Server `cbor:"1,keyasint"`
+	User   announce.UserID `cbor:"2,keyasint"`
+	Client mcxml.ClientID  `cbor:"3,keyasint"`
+	// Deputy means that the device only speaks for the user, and so takes no alerts in their name.
+	Deputy bool `cbor:"-"`
+	// Relay means that it announces the server's alerts off network.
+	Relay bool `cbor:"-"`
+}
+
+// Abilities returns what the account's client says of itself at log-on.
+func (a Account) Abilities() mcxml.Abilities {
+	return mcxml.Abilities{Records: true, Beats: a.Relay && !a.Deputy, OnlySpeaks: a.Deputy}
 }
 
 // Observer is told what a session learns. Its methods may block briefly, and are called from several goroutines.

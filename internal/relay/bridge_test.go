@@ -23,13 +23,15 @@ func newStage(security emergency.Security) *stage {
 	s.Configure(relay.Config{Config: emergency.Config{
 		User: "sip:gate@x", TFE1: 30 * time.Second, TFE2: 5 * time.Second, Groups: []emergency.Group{{ID: "sip:ops@x", Security: security}},
 	}})
-	s.SetOnline(true)
+	s.SetOnline(s.now, true)
 	return s
 }
 
 func (s *stage) hear(m announce.Message) {
-	m.Group, m.Originator = "sip:ops@x", "sip:a@x"
-	s.Hear(s.now, m)
+	s.Hear(s.now, &announce.View{
+		Type: m.Type, Group: []byte("sip:ops@x"), Originator: []byte("sip:a@x"), Sender: []byte(m.Sender),
+		Location: m.Location, Stamp: m.Stamp, Record: m.Record,
+	})
 }
 
 // run has the server take every request, and returns those and the types that went on the air.
@@ -48,8 +50,8 @@ func (s *stage) run(length time.Duration) (requests []relay.Request, air map[ann
 	return requests, air
 }
 
-func onServer() relay.ServerAlert {
-	return relay.ServerAlert{AirID: 5, ServerAlert: emergency.ServerAlert{Group: "sip:ops@x", User: "sip:a@x"}}
+func onServer() emergency.ServerAlert {
+	return emergency.ServerAlert{ID: 5, Group: "sip:ops@x", User: "sip:a@x"}
 }
 
 func TestAForgedPositionDoesNotGoUpInAVerifiedAlert(t *testing.T) {
@@ -69,7 +71,7 @@ func TestAStrangersCancelDoesNotSilenceTheServersAlert(t *testing.T) {
 		s.HearServerAlert(s.now, onServer())
 		s.run(time.Second)
 		s.hear(announce.Message{Type: announce.Cancel, Sender: sender})
-		if requests, air := s.run(20 * time.Second); !air[announce.Alert] || (len(requests) > 0) != (sender == "sip:a@x") {
+		if requests, air := s.run(20 * time.Second); !air[announce.Alert] || len(requests) > 0 {
 			t.Errorf("from %s: %d requests, and on the air %v", sender, len(requests), air)
 		}
 	}

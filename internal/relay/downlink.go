@@ -2,263 +2,307 @@ package relay
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/deadline"
-	"github.com/mcue/mcue/internal/mcxml"
 )
 
-// reportDelay gathers the acknowledgements heard into one request.
-const reportDelay = 100 * time.Millisecond
+// This file announces on the air what the server holds.
 
-// ServerAlert is an alert, or its cancel, as the server notifies it.
-type ServerAlert struct {
-	emergency.ServerAlert
-	AirID  announce.AlertID
-	Leased bool
-}
-
-// downlink is an alert that the server holds, or held.
+// downlink is what is being announced of an alert that the server has told of.
 type downlink struct {
-	ServerAlert
-	key   alertKey
-	since time.Time
-	// open means that the server is known to hold it now. quashed means that its user has been heard to cancel it.
-	open, quashed bool
+	// group is the one that the server named. It is empty once the server can no longer tell of the alert.
+	group announce.GroupID
+	// unverified and leased are as the server said. lease is zero unless it sends each beat.
+	unverified, leased bool
+	lease              time.Duration
+
 	// proxy announces it in its user's name, with all the repeats and roll calls of the user's own machine.
 	proxy *emergency.Machine
-	// by has cancelled it at the server, at endedAt. That is zero again once the cancel is announced, or is not to be.
-	by      announce.UserID
-	endedAt time.Time
+	// cancelledAt is when the server told of the cancel. It is zero again once that is announced, or is not to be.
+	cancelledAt time.Time
+	// retell has the record alone sent now, and toldAt is when it last was.
+	retell bool
+	toldAt time.Time
 
-	unreported map[announce.Type][]announce.UserID
-	reportAt   time.Time
-	answeredAt map[announce.UserID]time.Time
+	listeners
 }
 
-func (d *downlink) stamp() announce.Stamp {
-	if d.Unverified {
-		return announce.Stamp{}
-	}
-	// A server that gives no ID still has every gateway use the same one.
-	return announce.Stamp{Alert: cmp.Or(d.AirID, announce.AlertID(d.User.RollName()|1))}
+func (d *downlink) stop() { d.proxy, d.cancelledAt, d.listeners = nil, time.Time{}, listeners{} }
+
+func (d *downlink) idle(a *alert) bool {
+	return d.proxy == nil && d.cancelledAt.IsZero() && d.reportAt.IsZero() && (d.group == "" || !a.Open())
 }
 
-func (d *downlink) groups() []announce.GroupID {
-	if d.proxy == nil {
-		return nil
+// stampOf gives an alert without an ID one that every gateway agrees on.
+func stampOf(a *alert) announce.Stamp {
+	if a.ID == 0 {
+		return announce.Stamp{Alert: emergency.StandIn(a.User)}
 	}
-	return d.proxy.Announcing()
+	return announce.Stamp{Alert: a.ID}
 }
 
-// downlinkOf returns nil for a group that the gateway lacks, and when there is no room.
-func (b *Bridge) downlinkOf(now time.Time, alert ServerAlert) *downlink {
-	key := keyOf(alert.Group, alert.User)
-	if _, known := b.group(alert.Group); !known {
-		return nil
+// hearServer returns nil unless the word is about an alert, on a group that the gateway has.
+func (b *Bridge) hearServer(now time.Time, said emergency.ServerAlert, by announce.UserID) (a *alert, alive bool) {
+	g, known := b.group(said.Group)
+	if !known {
+		return nil, false
 	}
-	if b.down[key] == nil && len(b.down) >= maxAlerts {
-		spare := slices.DeleteFunc(slices.Collect(maps.Values(b.down)), func(d *downlink) bool { return d.open })
-		if len(spare) == 0 {
-			b.effects.Full = true
-			return nil
-		}
-		delete(b.down, slices.MinFunc(spare, func(x, y *downlink) int { return x.since.Compare(y.since) }).key)
+	said.Group = g.ID
+	w := said.Word(now, g.Security, by)
+	a, alive, outcome := b.hear(now, w)
+	b.alerts.ReleaseOthers(now, w, a)
+	b.takeNews()
+	if a == nil || outcome != emergency.Handled || a.Open() != w.Open() {
+		return nil, false
 	}
-	if d := b.down[key]; d == nil || d.by != "" || d.AirID != alert.AirID || d.Unverified != alert.Unverified {
-		b.down[key] = &downlink{key: key, since: now, unreported: make(map[announce.Type][]announce.UserID), answeredAt: make(map[announce.UserID]time.Time)}
+	d := &a.Data.down
+	if d.group == "" || !b.isPart(d.group, g.ID) {
+		d.group = g.ID
 	}
-	b.down[key].ServerAlert = alert
-	return b.down[key]
+	d.unverified, d.leased, d.lease = said.Unverified, said.Leased, said.Record.Lease
+	return a, alive
 }
 
-// HearServerAlert has an alert announced for as long as the server holds it, unless its user is heard here already.
-func (b *Bridge) HearServerAlert(now time.Time, alert ServerAlert) {
-	if d := b.downlinkOf(now, alert); d != nil {
-		if d.open = !alert.Lost; d.proxy != nil {
-			d.proxy.SetLocation(alert.Location)
-		}
+// HearServerAlert has an alert announced for as long as the server holds it, on each group where its user is not heard already.
+func (b *Bridge) HearServerAlert(now time.Time, said emergency.ServerAlert) {
+	if a, alive := b.hearServer(now, said, ""); a != nil && alive && a.Data.down.proxy != nil {
+		a.Data.down.retell = true // The next repeat may be too late for a beat that has travelled.
 	}
 }
 
-// HearServerCancel has the cancel announced, at once if the alert is being announced.
-func (b *Bridge) HearServerCancel(now time.Time, alert ServerAlert, by announce.UserID) {
-	d := b.downlinkOf(now, alert)
-	if d == nil {
+// HearServerCancel has the cancel announced.
+func (b *Bridge) HearServerCancel(now time.Time, said emergency.ServerAlert, by announce.UserID) {
+	announced := slices.ContainsFunc(b.alerts.Of(said.User), func(a *alert) bool { return a.Data.down.proxy != nil && a.Open() })
+	a, _ := b.hearServer(now, said, cmp.Or(by, said.User))
+	if a == nil || a.Data.down.proxy != nil || b.alerts.Successor(a) != nil {
 		return
 	}
-	d.open, d.by = false, by
-	if d.proxy != nil {
-		d.proxy.CancelOnAuthority(now)
-		d.proxy.AnnounceCancel(now)
-	} else if !d.quashed {
-		d.endedAt = now
+	if announced {
+		b.startProxy(now, a)
+	} else if a.Data.up.says != announce.Cancel {
+		a.Data.down.cancelledAt, a.Data.down.retell = now, true
 	}
-}
-
-// considerCancel leaves it to a user who is heard here to say how they are, and speaks for one who has left.
-func (b *Bridge) considerCancel(now time.Time, d *downlink) {
-	u := b.heardHere(d)
-	switch {
-	case u != nil && (u.heardAt.After(d.endedAt) || now.Sub(u.cancelHeardAt) < b.config.TFE1):
-	case u != nil && now.Sub(u.heardAt) < 2*b.config.TFE2:
-		b.wake(u.heardAt.Add(2 * b.config.TFE2))
-		return
-	default:
-		b.startProxy(now, d, emergency.OwnCancelling)
-	}
-	d.endedAt = time.Time{}
 }
 
 // LoseServer says that the server can no longer tell of cancels on a group, or on any if that is empty. The repeats stop, and no cancel is sent.
-func (b *Bridge) LoseServer(group announce.GroupID) {
-	for key, d := range b.down {
-		d.open = d.open && group != "" && key.group != group.Canonical()
-	}
-}
-
-// heardHere returns the latest that was heard on the air from a downlink's user, leaving aside what could be forged against a verified alert.
-func (b *Bridge) heardHere(d *downlink) (latest *uplink) {
-	for _, key := range b.family(d.key) {
-		if u := b.up[key]; u != nil && (d.Unverified || !u.unverified) && (latest == nil || u.heardAt.After(latest.heardAt)) {
-			latest = u
+func (b *Bridge) LoseServer(now time.Time, group announce.GroupID) {
+	for _, a := range b.alerts.All() {
+		if d := &a.Data.down; a.Open() && d.group != "" && (group == "" || sameGroup(d.group, group)) {
+			d.group = ""
+			b.alerts.Release(now, a, now)
 		}
 	}
-	return latest
+	b.takeNews()
 }
 
-// yield stops announcing for a user who has been heard. An unsealed cancel from one whose alert never was could be anyone's, and only pauses it.
-func (b *Bridge) yield(u *uplink) {
-	for _, key := range b.family(u.key) {
-		if d := b.down[key]; d != nil && b.heardHere(d) == u {
-			d.proxy, d.quashed = nil, u.cancelled && ((u.airID == 0 && u.alerted) || (u.airID != 0 && u.airID == d.stamp().Alert))
-		}
-	}
-}
-
-func (b *Bridge) startProxy(now time.Time, d *downlink, state emergency.OwnState) {
-	g, _ := b.group(d.Group)
-	config := b.config.Config
-	config.User, config.Organization = d.User, d.Organization
-	d.proxy = emergency.New(config, b.random)
-	d.proxy.SetLocation(d.Location)
-	d.proxy.Restore(now, emergency.Own{Alert: &emergency.OwnAlert{
-		User: d.User, Organization: d.Organization, Group: g, State: state, Stamp: announce.Stamp{Alert: cmp.Or(d.stamp().Alert, 1)}, Raised: now,
-	}}, nil)
-}
-
-// startsAt waits out a silence of the user's own. For a leased alert that is longer than the lease, which may be this gateway's own.
-func (b *Bridge) startsAt(now time.Time, d *downlink) time.Time {
-	switch u := b.heardHere(d); {
-	case u == nil || (u.cancelled && u.airID != 0 && u.airID != d.stamp().Alert):
-		return now
-	case u.cancelled && !u.heardAt.Before(d.since.Add(-b.config.TFE2)) && u.airID != 0:
-		d.quashed = true
-		return time.Time{}
-	case d.Leased && !u.cancelled:
-		return u.heardAt.Add(2 * b.config.TFE1)
-	default:
-		return u.heardAt.Add(2 * b.config.TFE2)
-	}
-}
-
-func (b *Bridge) advanceDownlink(now time.Time, d *downlink) {
-	if d.proxy != nil && !d.open && d.by == "" {
+func (b *Bridge) advanceDownlink(now time.Time, a *alert) {
+	d := &a.Data.down
+	switch {
+	case !a.Open():
+		b.considerCancel(now, a)
+	case !d.goesOn(now, a):
 		d.proxy = nil
-	}
-	if !d.endedAt.IsZero() {
-		b.considerCancel(now, d)
-	}
-	if d.proxy == nil && d.open && !d.quashed {
-		if at := b.startsAt(now, d); deadline.Due(at, now) {
-			b.startProxy(now, d, emergency.OwnActive)
-		} else {
-			b.wake(at)
-		}
+		b.offerLost(now, a)
+	case d.proxy == nil:
+		b.considerAlert(now, a)
 	}
 	if d.proxy != nil {
+		d.proxy.SetLocation(a.Location)
 		d.proxy.Advance(now)
-		b.drain(now, d)
-		b.wake(d.proxy.Deadline())
+		b.drain(now, a)
+	}
+	if d.retell {
+		b.retell(now, a)
 	}
 	if deadline.Due(d.reportAt, now) {
-		b.report(now, d)
+		b.report(now, a)
 	}
 	b.wake(d.reportAt)
 }
 
-func (b *Bridge) drain(now time.Time, d *downlink) {
-	effects := d.proxy.Effects()
-	for _, m := range effects.Send {
-		d.proxy.Transmitted(now, m)
-		// The runs of a stamp are the user's own to draw.
-		if m.Stamp = d.stamp(); m.Type == announce.Cancel {
-			m.Sender = d.by
+// goesOn reports whether the server holds an alert active and, if it sends beats, has not let them stop.
+func (d *downlink) goesOn(now time.Time, a *alert) bool {
+	return d.group != "" && a.Held != emergency.NotHeld && (d.lease == 0 || now.Before(a.LastHeard.Add(d.lease)))
+}
+
+func (b *Bridge) considerAlert(now time.Time, a *alert) {
+	for _, g := range b.groupsOf(a) {
+		at := b.speaksFrom(now, a, g.ID)
+		if deadline.Due(at, now) {
+			b.startProxy(now, a)
+			return
 		}
-		b.effects.Air = append(b.effects.Air, m)
-		for _, part := range b.partsOf(m.Group, d) {
-			m.Group, m.Service = part.ID, part.Service
+		b.wake(at)
+	}
+}
+
+// speaksFrom returns when the gateway may announce an alert on a group, or zero if it needs more from the server first.
+// It waits out a silence of the user's own, and then needs a word that is not its own come back.
+func (b *Bridge) speaksFrom(now time.Time, a *alert, group announce.GroupID) time.Time {
+	u, d := &a.Data.up, &a.Data.down
+	switch heard := u.heardOn[group.Canonical()]; {
+	case heard.IsZero() || !a.Open():
+		return now
+	case d.lease != 0 && u.beat != 0 && a.Beat <= u.beat && heard.Equal(u.heardAt):
+		return time.Time{}
+	case d.leased && u.beat == 0: // Without beats, only outlasting its own lease shows that.
+		return heard.Add(2 * b.config.TFE1)
+	default:
+		return heard.Add(2 * b.config.TFE2)
+	}
+}
+
+// considerCancel leaves the standard's CANCEL to a user who is heard here, and speaks for one who has left.
+func (b *Bridge) considerCancel(now time.Time, a *alert) {
+	d := &a.Data.down
+	if d.cancelledAt.IsZero() {
+		return
+	}
+	var heardAt time.Time
+	for _, other := range b.alerts.Of(a.User) {
+		if at := other.Data.up.heardAt; at.After(heardAt) {
+			heardAt = at
+		}
+	}
+	switch left := heardAt.Add(2 * b.config.TFE2); {
+	case heardAt.After(d.cancelledAt):
+	case now.Before(left):
+		b.wake(left)
+		return
+	default:
+		b.startProxy(now, a)
+	}
+	d.cancelledAt = time.Time{}
+}
+
+// offerLost tells those without coverage of an alert that the server has lost, once each TFE1.
+func (b *Bridge) offerLost(now time.Time, a *alert) {
+	d := &a.Data.down
+	if d.group == "" || a.Press == 0 || b.config.Timing == emergency.Standard || now.Sub(a.LastHeard) > emergency.OfferFor {
+		return
+	}
+	due := a.LastHeard.Add(b.config.TFE1)
+	if next := d.toldAt.Add(b.config.TFE1); next.After(due) {
+		due = next
+	}
+	d.retell = deadline.Due(due, now)
+	if d.retell {
+		due = now.Add(b.config.TFE1)
+	}
+	b.wake(due)
+}
+
+// retell sends the record alone. A cancel is told so even to a user who is heard here, since their device must learn of it.
+func (b *Bridge) retell(now time.Time, a *alert) {
+	d := &a.Data.down
+	d.retell = false
+	if d.group == "" || a.Press == 0 || now.Sub(d.toldAt) < noticeGap {
+		return
+	}
+	d.toldAt = now
+	for _, g := range b.groupsOf(a) {
+		m := announce.Message{Type: announce.Alert, Service: g.Service, Group: g.ID, Originator: a.User, Organization: a.Organization}
+		if !a.Open() {
+			m.Type = announce.Cancel
+		}
+		if m = b.inUsersName(now, a, m); m.Type == announce.Alert && a.Location != nil {
+			m.Location = a.Location.Encode(m.Room())
+		}
+		m.RecordOnly = true
+		if d.proxy == nil || deadline.Due(b.speaksFrom(now, a, g.ID), now) {
 			b.effects.Air = append(b.effects.Air, m)
 		}
 	}
-	for _, e := range effects.Events {
-		if t, isAck := (map[emergency.EventKind]announce.Type{emergency.Acknowledged: announce.AlertAck, emergency.CancelAcknowledged: announce.CancelAck})[e.Kind]; isAck {
-			d.unreported[t], d.reportAt = append(d.unreported[t], e.User), deadline.Earliest(d.reportAt, now.Add(reportDelay))
-		}
-	}
 }
 
-// partsOf returns the gateway's groups in the regroup that an alert came down on, whose members here may have missed the regroup.
-// What is sealed there stays sealed.
-func (b *Bridge) partsOf(id announce.GroupID, d *downlink) (parts []emergency.Group) {
-	whole, _ := b.group(id)
-	for _, r := range b.config.Regroups {
-		for _, part := range r.Groups {
-			g, known := b.group(part)
-			if known && r.ID == whole.ID && id.Canonical() == d.key.group && (d.Unverified || whole.Security != emergency.Sealed || g.Security == emergency.Sealed) {
-				parts = append(parts, g)
+// groupsOf returns where an alert is announced: on the group that the server named, on the regroups that this is in,
+// and for a regroup on its groups, whose members here may have missed it. What is sealed there stays sealed.
+func (b *Bridge) groupsOf(a *alert) []emergency.Group {
+	d := &a.Data.down
+	named, known := b.group(d.group)
+	if !known {
+		return nil
+	}
+	groups := []emergency.Group{named}
+	for _, g := range b.config.Groups {
+		keepsSeal := d.unverified || named.Security != emergency.Sealed || g.Security == emergency.Sealed
+		inForce := slices.ContainsFunc(b.config.Regroups, func(r emergency.Regroup) bool { return r.ID == g.ID && (!r.Ended || !a.Open()) })
+		if (b.isPart(named.ID, g.ID) && inForce) || (b.isPart(g.ID, named.ID) && keepsSeal) {
+			groups = append(groups, g)
+		}
+	}
+	return groups
+}
+
+// startProxy starts a machine on the one group that the server named. What it sends there is copied to the others.
+func (b *Bridge) startProxy(now time.Time, a *alert) {
+	d, state := &a.Data.down, emergency.OwnActive
+	if !a.Open() {
+		state = emergency.OwnCancelling
+	}
+	g, _ := b.group(d.group)
+	config := b.config.Config
+	config.User, config.Groups, config.Regroups = a.User, []emergency.Group{g}, nil
+	d.proxy = emergency.New(config, b.random)
+	d.proxy.SetLocation(a.Location)
+	d.proxy.Restore(now, emergency.Own{Alert: &emergency.OwnAlert{
+		User: a.User, Organization: a.Organization, Group: g, State: state, Stamp: stampOf(a), Raised: now,
+	}}, nil)
+}
+
+func (b *Bridge) drain(now time.Time, a *alert) {
+	d := &a.Data.down
+	effects := d.proxy.Effects()
+	for _, m := range effects.Send {
+		d.proxy.Transmitted(now, m)
+		m = b.inUsersName(now, a, m)
+		if m.Type == announce.Alert && a.Location != nil {
+			m.Location = a.Location.Encode(m.Room())
+		}
+		for _, g := range b.groupsOf(a) {
+			if deadline.Due(b.speaksFrom(now, a, g.ID), now) && (!m.RecordOnly || a.Naming == emergency.Named) {
+				m.Group, m.Service = g.ID, g.Service
+				b.effects.Air = append(b.effects.Air, m)
 			}
 		}
+		d.retell = false
 	}
-	return parts
+	d.collect(now, effects.Events)
+	if d.proxy.Deadline().IsZero() { // The cancel has been repeated for long enough.
+		d.proxy = nil
+		return
+	}
+	b.wake(d.proxy.Deadline())
 }
 
-func (b *Bridge) report(now time.Time, d *downlink) {
-	d.reportAt = time.Time{}
-	for _, t := range []announce.Type{announce.AlertAck, announce.CancelAck} {
-		members := d.unreported[t][:min(len(d.unreported[t]), groupcfg.MaxListedMembers)]
-		if len(members) > 0 && b.online && b.mayAsk(now) {
-			d.unreported[t] = d.unreported[t][len(members):]
-			b.effects.Requests = append(b.effects.Requests, Request{
-				Body: bodyOf(d.Group, mcxml.Relayed{Type: t, Originator: d.User, Senders: members}), Answered: func(time.Time, mcxml.Verdict) {},
-			})
-		}
-		if len(d.unreported[t]) > 0 && b.online {
-			d.reportAt = now.Add(reportDelay)
-		}
+// inUsersName gives a message the alert's own record. The beat and the runs of a stamp are only the user's to draw.
+func (b *Bridge) inUsersName(now time.Time, a *alert, m announce.Message) announce.Message {
+	d := &a.Data.down
+	m.Stamp, m.Record = stampOf(a), announce.Record{}
+	if d.unverified {
+		m.Stamp = announce.Stamp{}
 	}
-}
-
-// hearListener takes a reply to an alert that this gateway announces.
-func (b *Bridge) hearListener(now time.Time, key alertKey, m announce.Message) {
-	for _, k := range b.family(key) {
-		d, sender := b.down[k], m.Sender.Canonical()
-		switch {
-		case d == nil || d.proxy == nil || (!m.Stamp.IsZero() && m.Stamp != d.stamp()):
-		case m.Type != announce.Answer:
-			on := m.Group
-			if !slices.Contains(d.groups(), on) {
-				on = d.Group
-			}
-			d.proxy.Receive(now, on, &announce.View{Type: m.Type, Originator: []byte(m.Originator), Sender: []byte(m.Sender), Stamp: m.Stamp})
-		case d.open && now.Sub(d.answeredAt[sender]) >= noticeGap && len(d.answeredAt) < emergency.MaxRoster: // Only its user's own device may confirm an answer.
-			d.answeredAt[sender] = now
-			b.pass(now, "", d.Group, mcxml.Relayed{Type: announce.Answer, Originator: d.User, Senders: []announce.UserID{m.Sender}, Note: m.Note, Serial: m.Serial})
-		}
+	if m.Type == announce.Cancel {
+		// The standard's CANCEL would end any other alert of this user too, and is of no use for one that was never announced.
+		m.Sender = a.CancelledBy
+		m.RecordOnly = slices.ContainsFunc(b.alerts.Of(a.User), func(other *alert) bool { return other.Open() && other.LastHeard.After(a.FirstHeard) })
 	}
+	if a.Press == 0 {
+		return m
+	}
+	m.Record = a.Copy().Wire(now)
+	switch {
+	case m.Type == announce.RollCall || m.Type == announce.CancelRollCall:
+		m.Record = announce.Record{Alert: a.ID, Lasted: m.Record.Lasted}
+	case m.Type != announce.Alert || d.proxy == nil:
+	case d.lease == 0: // The server vouches for it without beats.
+		m.Record.Beat, m.Record.Age = 0, 0
+	case d.lease > b.config.TFE1:
+		m.Record.Lease = d.lease
+	}
+	return m
 }

@@ -31,13 +31,17 @@ type stream struct {
 	// kind is Alert for all that announces or cancels the alert.
 	kind     announce.Type
 	verified bool
+	// alert is zero for a message that names none. The standard's copy of a named one is so a stream of its own.
+	alert announce.AlertID
 }
 
 func streamOf(m announce.Message) stream {
-	s := stream{m.Group.Canonical(), m.Originator.Canonical(), m.Sender.Canonical(), m.Type, !m.Stamp.IsZero()}
+	s := stream{m.Group.Canonical(), m.Originator.Canonical(), m.Sender.Canonical(), m.Type, !m.Stamp.IsZero(), m.Record.Alert}
 	switch m.Type {
 	case announce.Cancel, announce.RollCall, announce.CancelRollCall:
-		s.kind, s.sender = announce.Alert, ""
+		if m.Type != announce.Cancel || s.alert == 0 { // A named cancel needs no order, and may come from anyone.
+			s.kind, s.sender = announce.Alert, ""
+		}
 	case announce.ExerciseCancel, announce.ExerciseRollCall, announce.ExerciseCancelRollCall:
 		s.kind, s.sender = announce.ExerciseAlert, ""
 	default:

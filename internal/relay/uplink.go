@@ -1,7 +1,6 @@
 package relay
 
 import (
-	"maps"
 	"slices"
 	"time"
 
@@ -10,33 +9,29 @@ import (
 	"github.com/mcue/mcue/internal/mcxml"
 )
 
+// This file takes what is heard on the air to the server.
+
 const (
 	retryAfterFailure, retryAfterRefusal = time.Second, 30 * time.Second
 	// noticeGap spaces the gateway's word that the server has accepted, and an answer's way to the server.
 	noticeGap = 500 * time.Millisecond
-	// cancelLife is how long a cancel waits for a server to return.
-	cancelLife = 24 * time.Hour
 )
 
-// uplink is an alert that was heard on the air.
+// uplink is what the server has been told of an alert that was heard on the air.
 type uplink struct {
-	key          alertKey
-	Group        emergency.Group
-	User         announce.UserID
-	Organization string
-	position     *announce.Location
-	// airID is zero unless it was sealed. unverified means that it should have been.
-	airID      announce.AlertID
-	unverified bool
-	cancelled  bool
-	heardAt    time.Time
-	// alerted means that the alert itself has been heard here, and cancelHeardAt is when a cancel last was.
-	alerted       bool
-	cancelHeardAt time.Time
+	// says is Alert or Cancel, by what was last heard, or zero if nothing has been since the alert changed.
+	// phase counts the changes, to tell a verdict on the word before.
+	says  announce.Type
+	phase int
+	// group is the one that it goes up on. heardOn holds when it was last heard on each, by canonical ID.
+	group   announce.GroupID
+	heardAt time.Time
+	heardOn map[announce.GroupID]time.Time
+	// beat is the latest that was heard here, which is zero if its originator sends no record.
+	beat announce.Beat
 
-	// owed means that the server has not been sent the latest word, and phase counts the changes between alert and cancel.
+	// owed means that the server has not taken the latest word.
 	owed, busy      bool
-	phase           int
 	sentAt, retryAt time.Time
 	// taken means that the server has accepted this phase. plain means that it knows no leases, and so is told only once.
 	taken, plain, refused bool
@@ -46,185 +41,186 @@ type uplink struct {
 	answerers map[announce.UserID]bool
 }
 
-func (b *Bridge) hearOriginator(now time.Time, g emergency.Group, key alertKey, m announce.Message) {
-	cancels, unverified := m.Type == announce.Cancel, g.Security != emergency.Open && m.Stamp.IsZero()
-	u := b.up[key]
+func (u *uplink) begin(says announce.Type) {
+	*u = uplink{
+		says: says, phase: u.phase + 1, owed: says != 0, busy: u.busy,
+		group: u.group, heardAt: u.heardAt, heardOn: u.heardOn, beat: u.beat,
+	}
+}
+
+func (b *Bridge) hearOriginator(now time.Time, g emergency.Group, v *announce.View) {
+	w := b.alerts.WordOnAir(now, g.ID, v, b.config.TFE1)
+	if !w.Open() && w.Naming != emergency.Named && !b.believes(g, v, w) {
+		return
+	}
+	a, alive, outcome := b.hear(now, w)
 	switch {
-	case cancels && m.Sender.Canonical() != key.user: // It would go up as the user's own word.
-		return
-	case u == nil:
-		if u = b.newUplink(now, g, key, unverified); u == nil {
-			return
-		}
-	case unverified && !u.unverified && (now.Sub(u.heardAt) < b.config.TFE1 || (cancels && !u.cancelled)):
-		return
-	case cancels && !u.cancelled && u.airID != 0 && u.airID != m.Stamp.Alert: // It is an earlier alert's.
-		return
+	case a != nil && outcome == emergency.Stale:
+		a.Data.down.retell = true
+	case a == nil || outcome != emergency.Handled || a.Open() != w.Open():
+	default:
+		b.noteHeard(now, g, a, v.Type)
+		u := &a.Data.up
+		u.owed, u.beat = u.owed || (alive && !u.plain), max(u.beat, w.Beat)
+		b.notice(now, a)
 	}
-	if u.phase == 0 || u.cancelled != cancels || u.unverified != unverified || u.airID != m.Stamp.Alert {
-		u.phase, u.owed, u.retryAt, u.sentAt = u.phase+1, true, time.Time{}, time.Time{}
-		u.taken, u.refused, u.roster, u.noticedAt = false, false, nil, time.Time{}
-		if !cancels { // What was heard before may have been forged.
-			u.position = nil
-			clear(u.answerers)
-		}
-	}
-	u.User, u.cancelled, u.unverified, u.airID, u.heardAt = m.Originator, cancels, unverified, m.Stamp.Alert, now
-	if cancels {
-		u.cancelHeardAt = now
-	} else {
-		u.alerted = true
-		u.Organization, u.owed = m.Organization, u.owed || !u.plain
-		if at, err := announce.DecodeLocation(m.Location); err == nil {
-			u.position = &at
-		}
-	}
-	b.notice(now, u)
-	b.yield(u)
 }
 
-// newUplink returns nil for a regroup's copy of an alert that goes up on its own group, and when there is no room.
-func (b *Bridge) newUplink(now time.Time, g emergency.Group, key alertKey, unverified bool) *uplink {
-	onRegroup := slices.ContainsFunc(b.config.Regroups, func(r emergency.Regroup) bool { return r.ID == g.ID })
-	if onRegroup && slices.ContainsFunc(b.family(key), func(k alertKey) bool {
-		twin := b.up[k]
-		return twin != nil && now.Sub(twin.heardAt) < b.config.TFE1 && (unverified || !twin.unverified)
-	}) {
-		return nil
+// believes decides on a cancel that names no alert. It would go up as the user's own word. And for an alert that the
+// user's own client has raised at the server it could be anyone's, and must not silence that.
+func (b *Bridge) believes(g emergency.Group, v *announce.View, w emergency.Word) bool {
+	if w.CancelledBy.Canonical() != w.User.Canonical() {
+		return false
 	}
-	if len(b.up) >= maxAlerts {
-		// One that is no longer heard makes room, and for a verified one so does one that could be forged.
-		spare := slices.DeleteFunc(slices.Collect(maps.Values(b.up)), func(u *uplink) bool {
-			sealed := g.Security != emergency.Open && !unverified
-			return now.Sub(u.heardAt) < b.config.TFE1 && (!sealed || u.airID != 0)
-		})
-		if len(spare) == 0 {
-			b.effects.Full = true
-			return nil
+	a := b.alerts.About(g.ID, v)
+	return a == nil || !a.Open() || a.Naming == emergency.Unnamed || !a.Data.up.heardAt.IsZero()
+}
+
+func (b *Bridge) noteHeard(now time.Time, g emergency.Group, a *alert, says announce.Type) {
+	u := &a.Data.up
+	if u.says != says {
+		u.begin(says)
+		b.effects.Save = true
+	}
+	if u.heardOn == nil {
+		u.heardOn = make(map[announce.GroupID]time.Time)
+	}
+	u.heardAt, u.heardOn[g.ID.Canonical()] = now, now
+	// A regroup's copy goes up only if the alert is not heard on its own group.
+	if b.isPart(g.ID, u.group) || now.Sub(u.heardOn[u.group.Canonical()]) > b.config.TFE1 {
+		u.group = g.ID
+	}
+}
+
+// Owed returns the alerts and cancels that the server has yet to take, to be stored.
+func (b *Bridge) Owed() (owed []emergency.Standing) {
+	for _, a := range b.alerts.All() {
+		if u := &a.Data.up; u.says != 0 && (u.owed || (u.busy && !u.taken)) {
+			standing := a.Standing
+			standing.Group, standing.Held = u.group, emergency.NotHeld
+			owed = append(owed, standing)
 		}
-		delete(b.up, slices.MinFunc(spare, func(x, y *uplink) int { return x.heardAt.Compare(y.heardAt) }).key)
 	}
-	b.up[key] = &uplink{key: key, Group: g, answerers: make(map[announce.UserID]bool)}
-	return b.up[key]
+	return owed
 }
 
-// lease ends a little before TFE1 would, so that the last repeat that another gateway makes of it is lost within twice that.
-func (b *Bridge) lease(now time.Time, u *uplink) time.Duration {
-	return u.heardAt.Add(b.config.TFE1 - b.config.TFE2/4).Sub(now)
+// Restore takes up what [Bridge.Owed] returned before a restart.
+func (b *Bridge) Restore(now time.Time, owed []emergency.Standing) {
+	for _, standing := range owed {
+		a := b.alerts.Restore(now, standing, b.config.TFE1)
+		if a == nil {
+			continue
+		}
+		a.Data.up = uplink{says: announce.Alert, owed: true, group: a.Group, heardAt: a.LastHeard, beat: a.Beat}
+		if !a.Open() {
+			a.Data.up.says = announce.Cancel
+		}
+		b.busy[a] = true
+	}
 }
 
-func (b *Bridge) account(u *uplink) announce.UserID {
-	if b.config.Credentials[u.key.user] && !u.unverified { // In the user's own name nothing could mark it as unverified.
-		return u.key.user
+// isUnverified reports whether an alert was heard unsealed where it should have been sealed.
+func (b *Bridge) isUnverified(a *alert) bool {
+	g, _ := b.group(a.Data.up.group)
+	return g.Security != emergency.Open && !a.Verified
+}
+
+func (b *Bridge) account(a *alert) announce.UserID {
+	if user := a.User.Canonical(); b.config.Credentials[user] && !b.isUnverified(a) { // In the user's own name nothing could mark it.
+		return user
 	}
 	return ""
 }
 
-func (b *Bridge) advanceUplink(now time.Time, u *uplink) {
-	keep := 2 * b.config.TFE1
-	if u.cancelled && u.owed {
-		keep = cancelLife
-	}
+func (b *Bridge) reachesServer(a *alert) bool { return b.online || b.account(a) != "" }
+
+func (b *Bridge) advanceUplink(now time.Time, a *alert) {
+	u := &a.Data.up
 	due := u.retryAt
-	if !u.cancelled && u.taken {
+	if a.Open() && u.taken {
 		due = u.sentAt.Add(b.config.TFE2 / 2)
 	}
 	switch {
-	case now.Sub(u.heardAt) > keep && !u.busy:
-		delete(b.up, u.key)
-	case !u.owed || u.busy || (!b.online && b.account(u) == "") || (!u.cancelled && b.lease(now, u) <= 0):
+	case !u.owed || u.busy:
+	case a.Open() && now.Sub(u.heardAt) > emergency.OfferFor, b.wouldEndAnother(a):
+		u.owed, b.effects.Save = false, true
+	case !b.reachesServer(a):
 	case now.Before(due):
 		b.wake(due)
 	case b.mayAsk(now):
-		b.send(now, u)
+		b.send(now, a)
 	}
 }
 
-func (b *Bridge) send(now time.Time, u *uplink) {
-	word := mcxml.Relayed{Type: announce.Alert, Originator: u.User, Lease: b.lease(now, u), Age: now.Sub(u.heardAt)}
-	if u.cancelled {
-		word.Type, word.Lease = announce.Cancel, 0
+// wouldEndAnother reports whether a cancel must stay unsaid. A server that keeps no records has one alert for each user and group.
+func (b *Bridge) wouldEndAnother(a *alert) bool {
+	if a.Open() || !b.online || b.serverKeepsRecords {
+		return false
 	}
-	request, phase := Request{As: b.account(u), Body: bodyOf(u.Group.ID, word)}, u.phase
-	info := request.Body.Info
-	if info.AirID, info.Unverified = u.airID, u.unverified; !u.cancelled {
-		info.Organization, request.Body.Location = u.Organization, &mcxml.Location{Report: &mcxml.Report{Emergency: true, Position: u.position}}
+	return slices.ContainsFunc(b.alerts.Of(a.User), func(other *alert) bool {
+		return other.Open() && other.Data.up.heardAt.After(a.FirstHeard) && sameGroup(other.Data.up.group, a.Data.up.group)
+	})
+}
+
+// bodyUp returns the latest word of an alert. One without a beat is dated by when it was heard here, and never by the server's copies.
+func (b *Bridge) bodyUp(now time.Time, a *alert) mcxml.Body {
+	u, r := &a.Data.up, a.Copy()
+	if r.Beat == 0 {
+		r.Heard = u.heardAt
 	}
+	record := r.Wire(now)
+	word := mcxml.Relayed{Type: announce.Cancel, Originator: a.User, Age: record.Age}
+	body := mcxml.Body{Info: &mcxml.Info{RequestURI: string(u.group)}}
+	if a.Open() {
+		// The lease ends a little before TFE1 would, so that the last repeat that another gateway makes is lost within twice that.
+		word.Type, word.Lease = announce.Alert, max(b.config.TFE1-b.config.TFE2/4-record.Age, 0)
+		body.Info.Organization, body.Location = a.Organization, &mcxml.Location{Report: &mcxml.Report{Emergency: true, Position: a.Location}}
+	} else if a.CancelledBy.Canonical() != a.User.Canonical() {
+		record.CancelledBy = a.CancelledBy
+	}
+	body.Info.Extension = mcxml.Extension{Relayed: &word, Records: mcxml.Naming(record), Renews: u.taken, Unverified: b.isUnverified(a)}
+	if a.Verified {
+		body.Info.AirID = stampOf(a).Alert
+	}
+	return body
+}
+
+func (b *Bridge) send(now time.Time, a *alert) {
+	u := &a.Data.up
+	request, phase := Request{As: b.account(a), Body: b.bodyUp(now, a)}, u.phase
 	if request.As != "" {
-		info.Alert = mcxml.FlagOf(!u.cancelled)
+		request.Body.Info.Alert = mcxml.FlagOf(a.Open())
 	}
 	u.owed, u.busy, u.sentAt = false, true, now
 	request.Answered = func(now time.Time, verdict mcxml.Verdict) {
-		understood := verdict.Info != nil && verdict.Info.RelayTaken
-		switch u.busy = false; {
-		case phase != u.phase:
-		case verdict.OK() && (understood || request.As != ""):
-			u.taken, u.plain, u.refused = true, !understood, false
-			b.notice(now, u)
-		case verdict.Passing():
-			u.owed, u.taken, u.retryAt = true, false, now.Add(retryAfterFailure)
-		default:
-			if u.owed, u.taken, u.retryAt = !u.cancelled, false, now.Add(retryAfterRefusal); !u.refused && u.alerted {
-				b.effects.Refusals, u.refused = append(b.effects.Refusals, Refusal{u.User, u.cancelled, verdict}), true
-			}
+		u.busy = false
+		if u.says != 0 {
+			b.busy[a] = true
+		}
+		if phase == u.phase {
+			b.decided(now, a, verdict, request.As != "")
 		}
 	}
 	b.effects.Requests = append(b.effects.Requests, request)
 }
 
-func (u *uplink) message(t announce.Type, sender announce.UserID) announce.Message {
-	return announce.Message{Type: t, Service: u.Group.Service, Group: u.Group.ID, Originator: u.User, Sender: sender, Stamp: announce.Stamp{Alert: u.airID}}
-}
-
-// notice tells the originator that the server has its alert, or its cancel.
-func (b *Bridge) notice(now time.Time, u *uplink) {
-	if u.taken && (b.online || b.account(u) != "") && now.Sub(u.noticedAt) >= noticeGap {
-		t := map[bool]announce.Type{false: announce.Accepted, true: announce.CancelAccepted}[u.cancelled]
-		u.noticedAt, b.effects.Air = now, append(b.effects.Air, u.message(t, b.config.User))
-	}
-}
-
-func (u *uplink) ackType() announce.Type {
-	if u.cancelled {
-		return announce.CancelAck
-	}
-	return announce.AlertAck
-}
-
-// tellOriginator uses the standard's own acknowledgement, so that any maker's device shows who has the alert.
-func (b *Bridge) tellOriginator(u *uplink, word mcxml.Relayed) {
+func (b *Bridge) decided(now time.Time, a *alert, verdict mcxml.Verdict, asUser bool) {
+	u, understood := &a.Data.up, verdict.Info != nil && verdict.Info.RelayTaken
+	b.effects.Save = b.effects.Save || (!u.taken && !verdict.Passing())
 	switch {
-	case word.Type == announce.Answer && len(u.answerers) < emergency.MaxRoster:
-		answer := u.message(announce.Answer, word.Senders[0])
-		answer.Note, answer.Serial = word.Note, word.Serial
-		u.answerers[answer.Sender.Canonical()], b.effects.Air = true, append(b.effects.Air, answer)
-	case word.Type == u.ackType():
-		for _, member := range word.Senders {
-			if len(u.roster) < emergency.MaxRoster && !slices.Contains(u.roster, member) {
-				u.roster = append(u.roster, member)
-				b.enqueue(u.message(word.Type, member))
-			}
+	case verdict.OK() && understood && a.Open() && verdict.Info.Record().CancelledBy != "":
+		held := verdict.Info.Record()
+		b.HearServerCancel(now, emergency.ServerAlert{Group: u.group, User: a.User, Record: held, Unverified: !a.Verified, Leased: true}, held.CancelledBy)
+	case verdict.OK() && (understood || asUser):
+		u.taken, u.plain, u.refused = true, !understood, false
+		b.notice(now, a)
+	case verdict.Passing():
+		u.owed, u.taken, u.retryAt = true, false, now.Add(retryAfterFailure)
+	default:
+		u.owed, u.taken, u.retryAt = a.Open(), false, now.Add(retryAfterRefusal)
+		if !u.refused && !a.FirstHeard.IsZero() {
+			b.effects.Refusals = append(b.effects.Refusals, Refusal{a.User, !a.Open(), verdict})
 		}
-	}
-}
-
-func (b *Bridge) enqueue(m announce.Message) {
-	if len(b.queue) < maxQueued {
-		b.queue = append(b.queue, m)
-	}
-}
-
-// hearFollowUp answers a roll call for the server's members, and passes on the receipt for an answer of theirs.
-func (b *Bridge) hearFollowUp(now time.Time, u *uplink, m announce.Message) {
-	asked := map[bool]announce.Type{false: announce.RollCall, true: announce.CancelRollCall}[u.cancelled]
-	switch {
-	case m.Type == announce.Receipt && u.answerers[m.Sender.Canonical()]:
-		b.pass(now, b.account(u), u.Group.ID, mcxml.Relayed{Type: announce.Receipt, Originator: u.User, Senders: []announce.UserID{m.Sender}, Serial: m.Serial})
-	case m.Type == asked && len(b.queue) == 0:
-		for _, member := range u.roster {
-			if !m.Roll.Holds(member.RollName()) {
-				b.enqueue(u.message(u.ackType(), member))
-			}
-		}
+		u.refused = true
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/mcsystem"
+	"github.com/mcue/mcue/internal/mcxml"
 	"github.com/mcue/mcue/internal/sipflow"
 )
 
@@ -48,6 +49,7 @@ type contact struct {
 
 // binding is an authorised client at an origin (TS 24.379 7.3.2). It is all that says who a request is from.
 type binding struct {
+	abilities mcxml.Abilities
 	origin
 	contact
 	client mcsystem.ClientKey
@@ -143,7 +145,7 @@ func (s *server) drop(b *binding) {
 		delete(s.byClient, b.client)
 		s.system.Unreachable(b.client)
 	case len(b.outbox) > 0: // What was on its way must go by another binding.
-		s.system.LogOn(time.Now(), b.client)
+		s.system.LogOn(time.Now(), b.client, b.abilities)
 	}
 	s.metrics.clients.Set(float64(len(s.byClient)))
 }

@@ -167,9 +167,9 @@ func (s *server) authorise(c *call, at contact, replaces bool) mcxml.Verdict {
 	if replaces || len(s.byClient[key]) >= mostBindings {
 		s.dropClient(key)
 	}
-	verdict := s.system.LogOn(time.Now(), key)
+	verdict := s.system.LogOn(time.Now(), key, c.info.Abilities)
 	if verdict.OK() {
-		c.from = &binding{origin: c.origin, contact: at, client: key, token: c.info.Token}
+		c.from = &binding{origin: c.origin, contact: at, client: key, token: c.info.Token, abilities: c.info.Abilities}
 		s.bind(c.from)
 		s.log.Debug("logged on", "user", key.User)
 	}
@@ -241,7 +241,7 @@ func (s *server) logRequest(body mcxml.Body, verdict mcxml.Verdict, from slog.At
 		what, group = "regroup cancel", string(body.Regroups[0].ID)
 	case len(body.Regroups) == 1:
 		what, group = "regroup", string(body.Regroups[0].ID)
-	case info.Alert == mcxml.Absent || info.AlertReceived != mcxml.Absent:
+	case info.Alert == mcxml.Absent || info.AlertReceived != mcxml.Absent || (info.Renews && verdict.OK()):
 		return
 	case info.Alert == mcxml.True:
 		what = "alert"

@@ -38,7 +38,7 @@ func Run(ctx context.Context, o Options) error {
 	if err != nil {
 		return ConfigError{err}
 	}
-	store, records, err := openStore(o.StateDir)
+	store, records, err := openStore(o.StateDir, config.fleet)
 	if err != nil {
 		return err
 	}
@@ -49,7 +49,7 @@ func Run(ctx context.Context, o Options) error {
 	const backlog = 256
 	s := &server{
 		ctx: ctx, log: o.Log, calls: make(chan func(), backlog), metrics: newMetrics(), connectionLimit: cmp.Or(o.connectionLimit, maxConnections),
-		system: mcsystem.New(config.fleet, records), directory: newDirectory(), committer: committer{store: store},
+		system: mcsystem.New(time.Now(), config.fleet, records), directory: newDirectory(), committer: committer{store: store},
 	}
 	s.config.Store(config)
 	if err := s.listen(config.fleet.System); err != nil {

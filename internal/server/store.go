@@ -11,13 +11,17 @@ import (
 	bolt "go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
+	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/mcsystem"
 )
 
 // storeVersion is the format of server.db. testdata/server holds a sample of each.
-const storeVersion = "1"
+const storeVersion = "2"
 
-const metaBucket, clientBucket, alertBucket, regroupBucket, guestBucket = "meta", "clients", "alerts", "regroups", "guests"
+const metaBucket, clientBucket, alertBucket, regroupBucket, guestBucket = "meta", "clients", "records", "regroups", "guests"
+
+// alertBucketV1 held one alert for each user and group.
+const alertBucketV1 = "alerts"
 
 // store holds the system's records as CBOR, under their CBOR keys.
 type store struct {
@@ -31,7 +35,7 @@ type write struct {
 	key, value []byte
 }
 
-func openStore(dir string) (_ *store, records mcsystem.Records, err error) {
+func openStore(dir string, fleet *groupcfg.Fleet) (_ *store, records mcsystem.Records, err error) {
 	path := filepath.Join(dir, "server.db")
 	s := &store{}
 	if s.encoder, err = (cbor.EncOptions{Time: cbor.TimeRFC3339Nano}).EncMode(); err == nil {
@@ -51,7 +55,13 @@ func openStore(dir string) (_ *store, records mcsystem.Records, err error) {
 		if err != nil {
 			return err
 		}
-		if version := meta.Get([]byte("version")); version != nil && string(version) != storeVersion {
+		switch version := string(meta.Get([]byte("version"))); version {
+		case "", storeVersion:
+		case "1":
+			if err := s.upgrade(tx, fleet); err != nil {
+				return err
+			}
+		default:
 			return fmt.Errorf("format version %q is from a later release", version)
 		}
 		return errors.Join(meta.Put([]byte("version"), []byte(storeVersion)),
@@ -63,6 +73,23 @@ func openStore(dir string) (_ *store, records mcsystem.Records, err error) {
 		return nil, records, fmt.Errorf("%s: %w", path, err)
 	}
 	return s, records, nil
+}
+
+// upgrade rewrites the alerts of version 1. It is all one transaction, so a crash leaves the old store or the new.
+func (s *store) upgrade(tx *bolt.Tx, fleet *groupcfg.Fleet) error {
+	var old []*mcsystem.AlertV1
+	if err := readAll(tx, alertBucketV1, &old); err != nil {
+		return err
+	}
+	bucket, err := tx.CreateBucket([]byte(alertBucket))
+	if err != nil {
+		return err
+	}
+	for _, alert := range mcsystem.Upgrade(time.Now(), fleet, old) {
+		w := writeOf(s, alertBucket, alert.Key, alert)
+		err = errors.Join(err, bucket.Put(w.key, w.value))
+	}
+	return errors.Join(err, tx.DeleteBucket([]byte(alertBucketV1)))
 }
 
 func readAll[T any](tx *bolt.Tx, name string, records *[]*T) error {
@@ -79,14 +106,19 @@ func readAll[T any](tx *bolt.Tx, name string, records *[]*T) error {
 // writesOf returns the writes for the records that have changed, as they are now.
 func writesOf[K comparable, T any](s *store, bucket string, changed keySet[K], find func(K) *T) (writes []write) {
 	for key := range changed {
-		w := write{bucket: bucket}
-		w.key, _ = s.encoder.Marshal(key) // These types always encode.
-		if record := find(key); record != nil {
-			w.value, _ = s.encoder.Marshal(record)
-		}
-		writes = append(writes, w)
+		writes = append(writes, writeOf(s, bucket, key, find(key)))
 	}
 	return writes
+}
+
+// writeOf deletes the key if the record is nil.
+func writeOf[K comparable, T any](s *store, bucket string, key K, record *T) write {
+	w := write{bucket: bucket}
+	w.key, _ = s.encoder.Marshal(key) // These types always encode.
+	if record != nil {
+		w.value, _ = s.encoder.Marshal(record)
+	}
+	return w
 }
 
 // apply returns once the writes would survive a power cut.
