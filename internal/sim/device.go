@@ -3,6 +3,7 @@ package sim
 import (
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
 	"time"
 
 	"github.com/mcue/mcue/announce"
@@ -38,6 +39,14 @@ type Device struct {
 	OnEvent func(api.Event)
 	// Received counts the datagrams given to the core.
 	Received int
+	// OnStep, if set, is called when the core has settled after an input or a deadline.
+	OnStep func()
+	// Joined holds the addresses that the core listens on.
+	Joined []netip.Addr
+	// DiskError, if set, is how each write ends.
+	DiskError error
+	// Skew is how far the device's wall clock is ahead of the world's.
+	Skew time.Duration
 
 	world  *World
 	server agent.ServerPort
@@ -50,38 +59,55 @@ func (w *World) Add(config *groupcfg.Device) *Device { return w.AddClient(config
 
 // AddClient starts a device that has a server, which the caller plays.
 func (w *World) AddClient(config *groupcfg.Device, server agent.ServerPort) *Device {
-	d := &Device{Index: len(w.Devices), Config: config, world: w, server: server}
-	w.Devices = append(w.Devices, d)
+	d := w.newDevice(config, server)
 	d.Boot()
 	return d
 }
 
-// Clock returns what every device's clocks show.
+func (w *World) newDevice(config *groupcfg.Device, server agent.ServerPort) *Device {
+	d := &Device{Index: len(w.Devices), Config: config, world: w, server: server}
+	w.Devices = append(w.Devices, d)
+	return d
+}
+
+// Clock returns what a device's clocks show, unless it has a skew.
 func (w *World) Clock() platform.ClockReading {
 	const midnight = 1767225600 // any day will do
 	return platform.ClockReading{Wall: time.Unix(midnight, int64(w.Now)), Elapsed: w.Now, Awake: w.Now}
 }
 
-// Boot starts the agent from what is on the disk.
+func (d *Device) clock() platform.ClockReading {
+	reading := d.world.Clock()
+	reading.Wall = reading.Wall.Add(d.Skew)
+	return reading
+}
+
+// Boot starts the agent from what is on the disk. That passes through CBOR, so what the files lack is forgotten.
 func (d *Device) Boot() {
 	w, sent := d.world, []prose.Attempt{{Interface: "sim0"}}
 	d.alarm = -1
-	d.core = agent.NewCore(d.Config, d.Stored, w.Clock(), rand.New(rand.NewPCG(w.Random.Uint64(), 0)), agent.Ports{
+	stored := decode[agent.Stored](encode(d.Stored))
+	d.core = agent.NewCore(d.Config, *stored, d.clock(), rand.New(rand.NewPCG(w.Random.Uint64(), 0)), agent.Ports{
 		Send: func(datagram prose.Datagram) []prose.Attempt {
 			w.transmit(d, datagram)
 			return sent
 		},
-		Plan: func(multicast.Plan) {}, Server: d.server,
+		Plan:   func(plan multicast.Plan) { d.Joined = plan.Groups },
+		Server: d.server,
 		SaveOwn: func(state agent.OwnState) {
 			d.later(diskDelay, func(c *agent.Core) {
-				d.Stored.Own = state
-				c.OwnSaved(nil)
+				if d.DiskError == nil {
+					d.Stored.Own = state
+				}
+				c.OwnSaved(d.DiskError)
 			})
 		},
 		SaveHeard: func(state agent.HeardState) {
 			d.later(diskDelay, func(c *agent.Core) {
-				d.Stored.Heard = state
-				c.HeardSaved(nil)
+				if d.DiskError == nil {
+					d.Stored.Heard = state
+				}
+				c.HeardSaved(d.DiskError)
 			})
 		},
 		Publish: func(event api.Event) {
@@ -102,7 +128,7 @@ func (d *Device) Running() bool { return d.core != nil }
 // Do gives the core one step, if it is running.
 func (d *Device) Do(input func(*agent.Core)) {
 	if d.core != nil {
-		d.core.SetClock(d.world.Clock())
+		d.core.SetClock(d.clock())
 		input(d.core)
 		d.settle()
 	}
@@ -120,6 +146,22 @@ func (d *Device) Receive(datagram prose.Datagram) {
 func (d *Device) Status() (status api.Status) {
 	d.Do(func(c *agent.Core) { status = c.Status() })
 	return status
+}
+
+// Peek returns the status of a running agent as of its last step. Unlike [Device.Status] it causes no step.
+func (d *Device) Peek() api.Status { return d.core.Status() }
+
+// Reload offers a running agent a configuration, and reports whether that names the user who is then configured.
+// Only such a one is used at the next start.
+func (d *Device) Reload(config *groupcfg.Device) (taken bool) {
+	d.Do(func(c *agent.Core) {
+		c.Reconfigure(config)
+		taken = c.Status().User == config.User.ID
+	})
+	if taken {
+		d.Config = config
+	}
+	return taken
 }
 
 // Raise presses the button. The reply, which may be nil, does not come if the device crashes first.
@@ -158,5 +200,8 @@ func (d *Device) settle() {
 				d.alarm = -1
 			}
 		})
+	}
+	if d.OnStep != nil {
+		d.OnStep()
 	}
 }

@@ -52,7 +52,7 @@ func (s *stage) meddle(do func(string)) {
 	case 7:
 		do(pick("fire", "ems") + pick(" cut ", " join ", " join ") + "police &")
 	case 8:
-		if sys.core == nil {
+		if sys.Core() == nil {
 			do(name + " boot &")
 		} else {
 			do(name + " kill &")
@@ -61,7 +61,7 @@ func (s *stage) meddle(do func(string)) {
 		do(pick("chief", "sergeant") + " cancel " + device + " &")
 	default:
 		for _, u := range []*unit{u, s.units["chief"], s.units["sergeant"]} {
-			if u.session == 0 && u.system.core != nil {
+			if !u.Online() && u.System.Core() != nil {
 				do(u.name + " back &")
 			}
 		}
@@ -71,17 +71,17 @@ func (s *stage) meddle(do func(string)) {
 
 func (s *stage) mend(do func(string)) {
 	for _, name := range []string{"fire", "police"} {
-		if s.named(name).core == nil {
+		if s.named(name).Core() == nil {
 			do(name + " boot")
 		}
 	}
 	for _, name := range []string{"fire", "ems"} {
-		if s.links[route{s.named(name).name, "police"}] == 0 {
+		if !s.named(name).Linked(s.named("police")) {
 			do(name + " join police")
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.units)) {
-		if s.units[name].session == 0 {
+		if !s.units[name].Online() {
 			do(name + " back")
 		}
 	}
@@ -92,10 +92,10 @@ func (s *stage) mend(do func(string)) {
 func (s *stage) disagreements() (wrong []string) {
 	for _, sys := range s.systems {
 		taken := map[announce.GroupID]bool{}
-		for id := range sys.regroups {
-			r := sys.core.Regroup(id)
-			for _, name := range s.systems[r.Systems[0]].core.Regroup(id).Systems {
-				if other := s.systems[name].core.Regroup(id); other == nil || !other.Same(&r.Regroup) {
+		for id := range sys.Store.Regroups {
+			r := sys.Core().Regroup(id)
+			for _, name := range s.systems[r.Systems[0]].Core().Regroup(id).Systems {
+				if other := s.systems[name].Core().Regroup(id); other == nil || !other.Same(&r.Regroup) {
 					wrong = append(wrong, fmt.Sprint(name, " lacks ", id))
 				}
 			}
@@ -109,19 +109,19 @@ func (s *stage) disagreements() (wrong []string) {
 	}
 	for _, u := range s.units {
 		groups := u.Status().Groups
-		for id := range u.system.regroups {
-			r := u.system.core.Regroup(id)
-			in := slices.Contains(r.Users, u.key.User) || slices.ContainsFunc(r.Groups, func(id announce.GroupID) bool { return has(groups, id) })
+		for id := range u.System.Store.Regroups {
+			r := u.System.Core().Regroup(id)
+			in := slices.Contains(r.Users, u.Config.User.ID) || slices.ContainsFunc(r.Groups, func(id announce.GroupID) bool { return has(groups, id) })
 			if u.name != "medic" && in != has(groups, id) {
 				wrong = append(wrong, fmt.Sprint(u.name, " should be in ", id, ": ", in))
 			}
 		}
 		for _, g := range groups {
-			guest := s.systems["police"].core.Guest(u.key.User)
+			guest := s.systems["police"].Core().Guest(u.Config.User.ID)
 			switch {
-			case g.Regroup != nil && u.system.core.Regroup(g.ID) == nil:
+			case g.Regroup != nil && u.System.Core().Regroup(g.ID) == nil:
 				wrong = append(wrong, fmt.Sprint(u.name, " is still in ", g.ID))
-			case g.Regroup == nil && u.system.name != "police" && strings.HasSuffix(string(g.ID), "@police") && has(groups, g.ID) != (guest != nil && slices.Contains(guest.Groups, g.ID)):
+			case g.Regroup == nil && u.System.Name != "police" && strings.HasSuffix(string(g.ID), "@police") && has(groups, g.ID) != (guest != nil && slices.Contains(guest.Groups, g.ID)):
 				wrong = append(wrong, fmt.Sprint(u.name, " and the home differ on ", g.ID))
 			}
 		}
@@ -155,8 +155,8 @@ func (s *stage) unheardAlerts() (wrong []string) {
 
 func (s *stage) alertsLeft() (wrong []string) {
 	for _, sys := range s.systems {
-		if len(sys.alerts) > 0 {
-			wrong = append(wrong, fmt.Sprint(sys.name, " keeps ", slices.Collect(maps.Keys(sys.alerts))))
+		if len(sys.Store.Alerts) > 0 {
+			wrong = append(wrong, fmt.Sprint(sys.Name, " keeps ", slices.Collect(maps.Keys(sys.Store.Alerts))))
 		}
 	}
 	for _, u := range s.units {

@@ -2,7 +2,6 @@ package sim_test
 
 import (
 	"cmp"
-	"errors"
 	"flag"
 	"fmt"
 	"maps"
@@ -21,28 +20,12 @@ import (
 	"github.com/mcue/mcue/internal/testenv"
 )
 
-var (
-	rewrite       = flag.Bool("rewrite", false, "rewrite the transcripts with what happens now; then review the diff")
-	errNoCoverage = errors.New("no coverage")
-)
+var rewrite = flag.Bool("rewrite", false, "rewrite the transcripts with what happens now; then review the diff")
 
 const transcripts = "../../testdata/transcripts/systems/"
 
 func TestTranscripts(t *testing.T) {
 	testenv.Transcripts(t, transcripts+"*.txt", *rewrite, func(t *testing.T, out *strings.Builder) func([]string) { return newStage(t, out, 1).run })
-}
-
-func newStage(t *testing.T, out *strings.Builder, seed uint64) *stage {
-	s := &stage{
-		World: sim.NewWorld(seed), t: t, out: out, apart: true,
-		systems: make(map[groupcfg.SystemName]*system), units: make(map[string]*unit), links: make(map[route]int), held: make(map[route][]func()),
-	}
-	s.Air = func(_, _ *sim.Device, deliver func(time.Duration)) {
-		if !s.apart {
-			deliver(0)
-		}
-	}
-	return s
 }
 
 func short(id announce.UserID) string {
@@ -83,81 +66,58 @@ func (s *stage) start(names []string) {
 	hidden := s.hidden
 	s.hidden = []string{""}
 	for _, name := range names {
-		sys := &system{name: groupcfg.SystemName(name), text: testenv.ReadFile(s.t, transcripts+name+".yaml")}
-		s.systems[sys.name] = sys
-		s.load(sys)
-		s.actOnSystem(sys, "boot", nil)
-		for _, profile := range sys.fleet.Users {
-			u := &unit{stage: s, name: short(profile.ID), system: sys}
-			s.units[u.name], u.Device = u, s.AddClient(sys.fleet.Device(profile), u)
-			u.OnEvent = u.tell
+		text := testenv.ReadFile(s.t, transcripts+name+".yaml")
+		fleet := s.load(text)
+		sys := s.AddSystem(fleet)
+		s.systems[sys.Name], s.texts[sys] = sys, text
+		for _, profile := range fleet.Users {
+			u := &unit{Client: sys.NewClient(fleet.Device(profile)), stage: s, name: short(profile.ID)}
+			u.Boot()
+			s.units[u.name], u.OnEvent = u, u.tell
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.units)) {
-		s.units[name].logOn()
+		s.units[name].LogOn()
 	}
 	s.Run(time.Second)
 	s.hidden = hidden
 }
 
-func (s *stage) others(sys *system) (others []*system) {
-	for _, name := range slices.Sorted(maps.Keys(s.systems)) {
-		if name != sys.name {
-			others = append(others, s.systems[name])
-		}
-	}
-	return others
-}
-
 // actOnSystem carries out "SYSTEM VERB [ARG...]".
-func (s *stage) actOnSystem(sys *system, verb string, args []string) {
+func (s *stage) actOnSystem(sys *sim.System, verb string, args []string) {
 	other := s.named(append(args, "")[0])
 	switch verb {
 	case "cut", "join": // OTHER
-		s.setLinks(sys, other, verb == "join")
+		sys.SetLink(other, verb == "join")
 	case "hold": // OTHER: what it sends there is held up
-		s.held[route{sys.name, other.name}] = nil
+		sys.Hold(other)
 	case "release": // OTHER
-		queue := s.held[route{sys.name, other.name}]
-		delete(s.held, route{sys.name, other.name})
-		for _, deliver := range queue {
-			deliver()
-		}
-	case "kill", "boot": // Its devices stay away until they are told to come back.
-		if sys.core = nil; verb == "boot" {
-			s.boot(sys)
-		}
-		for _, name := range slices.Sorted(maps.Keys(s.units)) {
-			if s.units[name].system == sys {
-				s.units[name].loseServer()
-			}
-		}
-		for _, other := range s.others(sys) {
-			s.setLinks(sys, other, verb == "boot")
-		}
+		sys.Release(other)
+	case "kill":
+		sys.Crash()
+	case "boot": // Its devices stay away until they are told to come back.
+		sys.Boot()
 	case "wipe":
-		sys.clients, sys.alerts, sys.regroups, sys.guests = nil, nil, nil, nil
+		sys.Store = sim.Store{}
 	case "reload": // OLD TEXT => NEW TEXT
 		before, after, _ := strings.Cut(strings.Join(args, " "), " => ")
-		if !strings.Contains(sys.text, before) {
+		if !strings.Contains(s.texts[sys], before) {
 			s.t.Fatalf("the fleet file has no %q", before)
 		}
-		sys.text = strings.Replace(sys.text, before, strings.ReplaceAll(after, `\n`, "\n "), 1)
-		s.load(sys)
-		sys.core.Configure(sys.fleet)
-		s.flush(sys)
+		s.texts[sys] = strings.Replace(s.texts[sys], before, strings.ReplaceAll(after, `\n`, "\n "), 1)
+		sys.Reload(s.load(s.texts[sys]))
 	case "forge": // OTHER alert|cancel|affiliate|regroup USER GROUP: a request that an honest system would not send
 		user, group := announce.UserID("sip:"+args[2]), announce.GroupID("sip:"+args[3])
-		s.askPartner(sys, mcsystem.PartnerRequest{To: other.name, Body: map[string]mcxml.Body{
+		sys.Ask(mcsystem.PartnerRequest{To: other.Name, Body: map[string]mcxml.Body{
 			"alert":     {Info: &mcxml.Info{CallingUser: user, CallingGroup: group, Alert: mcxml.True}},
 			"cancel":    {Info: &mcxml.Info{CallingUser: user, CallingGroup: group, Alert: mcxml.False}},
 			"affiliate": {Presence: &mcxml.Presence{User: user, Tuples: []mcxml.Tuple{{Client: "all", Groups: []announce.GroupID{group}}}}},
 			"regroup": {Regroups: []mcxml.Regroup{{
-				ID: "sip:forged@x", Template: "sip:aid@fire", Groups: []announce.GroupID{group}, Requester: user, Systems: []groupcfg.SystemName{sys.name},
+				ID: "sip:forged@x", Template: "sip:aid@fire", Groups: []announce.GroupID{group}, Requester: user, Systems: []groupcfg.SystemName{sys.Name},
 			}}},
 		}[args[1]]})
 	case "status":
-		s.say("%s stores regroups %v, guests %v, %d alerts", sys.name, slices.Sorted(maps.Keys(sys.regroups)), slices.Sorted(maps.Keys(sys.guests)), len(sys.alerts))
+		s.say("%s stores regroups %v, guests %v, %d alerts", sys.Name, slices.Sorted(maps.Keys(sys.Store.Regroups)), slices.Sorted(maps.Keys(sys.Store.Guests)), len(sys.Store.Alerts))
 	default:
 		s.t.Fatalf("unknown command %q", verb)
 	}
@@ -203,13 +163,13 @@ func (u *unit) act(verb string, words []string) {
 	}
 	switch verb {
 	case "away":
-		u.loseServer()
+		u.LoseServer()
 	case "back":
-		u.logOn()
+		u.LogOn()
 	case "deaf":
-		u.deaf = true
+		u.Deaf = true
 	case "restart":
-		u.loseServer()
+		u.LoseServer()
 		u.Boot()
 	case "status":
 		u.status()

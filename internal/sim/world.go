@@ -1,4 +1,4 @@
-// Package sim runs agent cores on a simulated LAN, in simulated time. One seed gives one run.
+// Package sim runs agent cores on a simulated LAN, with their MC systems, in simulated time. One seed gives one run.
 package sim
 
 import (
@@ -26,6 +26,8 @@ type World struct {
 	Air Air
 	// OnSend, if set, sees every datagram.
 	OnSend func(*Device, prose.Datagram)
+	// Carry, if set, replaces the LAN: a datagram reaches only the devices that Carry gives it to.
+	Carry func(*Device, prose.Datagram)
 
 	agenda agenda
 	serial uint64
@@ -55,6 +57,10 @@ func (w *World) Run(d time.Duration) {
 func (w *World) transmit(from *Device, d prose.Datagram) {
 	if w.OnSend != nil {
 		w.OnSend(from, d)
+	}
+	if w.Carry != nil {
+		w.Carry(from, d)
+		return
 	}
 	w.After(latency, func() {
 		var to *Device
