@@ -87,7 +87,7 @@ func (r *run) noteUnnamed(u *unit, p *packet) {
 func (r *run) got(u *unit, key unnamedKey, since time.Duration) bool {
 	return slices.ContainsFunc(r.units, func(receiver *unit) bool {
 		got, ever := receiver.unnamed[key]
-		passedOn := receiver.relay && r.hasServer && got.first <= min(u.knows[receiver.index], r.fireKnows[receiver.index])
+		passedOn := receiver.relay && r.hasServer && got.first <= min(u.knows.word[receiver.index], r.fireKnows.word[receiver.index])
 		return ever && got.last >= since && (receiver == u || passedOn)
 	})
 }

@@ -93,7 +93,7 @@ func (a *air) latitude(location []byte) float64 {
 }
 
 func (r *run) newPacket(from *unit, d prose.Datagram) *packet {
-	p := &packet{datagram: d, sentAt: r.world.Now, knows: r.knowledgeNow(from)}
+	p := &packet{datagram: d, sentAt: r.world.Now, knows: *r.knowledgeNow(from)}
 	original := r.air.arriving
 	passedOn := original != nil && d.Interface != "" && bytes.Equal(original.datagram.Payload, d.Payload)
 	if passedOn {

@@ -80,7 +80,7 @@ func (r *run) cancelOther(u *unit, step Step) {
 	var made []*cancel
 	for _, a := range alerts {
 		if u.user == "dispatch" && r.hasServer {
-			c := &cancel{by: u.userID(), heardUpTo: u.knows[a.origin.index], unnamed: unnamed}
+			c := &cancel{by: u.userID(), heardUpTo: u.knows.word[a.origin.index], unnamed: unnamed}
 			a.cancels, made = append(a.cancels, c), append(made, c)
 		}
 	}

@@ -48,7 +48,7 @@ func (r *run) judgeReplies(u *unit) {
 	}
 	if shown.Server != nil && shown.Server.State == api.DecisionAccepted {
 		a.accepted = true
-		serverKnows := max(r.fireKnows[u.index], r.policeKnows[u.index]) >= a.since
+		serverKnows := max(r.fireKnows.word[u.index], r.policeKnows.word[u.index]) >= a.since
 		if !serverKnows && !r.excusesAcceptance(u, a) {
 			r.fail(FalseAcceptance, "%s shows that the server has %v", u.name, a)
 		}

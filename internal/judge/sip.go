@@ -29,6 +29,9 @@ func (r *run) watchSIP(m sim.Message) (arrived func()) {
 		if u != nil && m.To != nil {
 			r.noteRequest(m)
 		}
+		if m.To != nil {
+			r.spreadLife()
+		}
 	}
 }
 

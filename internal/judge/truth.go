@@ -121,22 +121,6 @@ func (s *userSet) add(user announce.UserID) {
 	}
 }
 
-// knowledge is a vector clock: for each agent, the latest moment there from which a chain of delivered messages leads here.
-// Nobody can know more than it says, whatever the messages held.
-type knowledge [roleCount]time.Duration
-
-func (k *knowledge) learn(from *knowledge) {
-	for i, moment := range from {
-		k[i] = max(k[i], moment)
-	}
-}
-
-// knowledgeNow returns what a message that the agent sends now can carry.
-func (r *run) knowledgeNow(u *unit) knowledge {
-	u.knows[u.index] = r.world.Now
-	return u.knows
-}
-
 // raiseAt returns nil if no raise was at a latitude.
 func (t *truth) raiseAt(latitude float64) *raise {
 	number := int(math.Round(latitude / latitudeStep))

@@ -137,7 +137,7 @@ func (r *run) judgeFreshness(u *unit) {
 		if a.seen[u.index].state != api.Active {
 			continue
 		}
-		lastBeat := r.knowledgeNow(u)[a.origin.index]
+		lastBeat := r.knowledgeNow(u).life[a.origin.index]
 		if !a.live() {
 			lastBeat = min(lastBeat, a.silentSince)
 		}
