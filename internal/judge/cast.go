@@ -158,8 +158,10 @@ func (r *run) config(u *unit, user string) *groupcfg.Device {
 	if u.standard {
 		config.OffNetwork.Timing = emergency.Standard
 	}
-	if !r.hasServer {
-		config.Server = nil
+	server := *config.Server
+	server.Token, config.Server = groupcfg.Secret("token of "+user), nil
+	if r.hasServer {
+		config.Server = &server
 	}
 	if u.relay && r.script.with("credentials") {
 		config.Gateway.Credentials = []groupcfg.Credential{{User: profile("ana").ID, Token: "token"}}

@@ -43,8 +43,8 @@ const (
 	Overtaken Exemption = "sealed-frame-overtaken"
 	// StandardTiming: that timing has no inquiry, no repeated cancel, and no offer of a lost alert.
 	StandardTiming Exemption = "standard-timing"
-	// Forgeable: an unsealed cancel could be forged, so it ends nothing that the user's own client raised at the server.
-	Forgeable Exemption = "unsealed-cancel-of-verified"
+	// Forgeable: an unsealed cancel could be forged, so the server takes none from a gateway for what the user's own client raised.
+	Forgeable Exemption = "relayed-unsealed-cancel"
 	// Untold: the server sends a cancel only to the clients that it told of the alert.
 	Untold Exemption = "never-told-by-server"
 	// AgeUnknown: after a restart with a clock that was set, the age of a stored alert is not known.
@@ -189,8 +189,7 @@ func (r *run) excusesAnonymous(u *unit, a *alert) bool {
 
 // excusesNeighbour covers an agent that has not learnt of a cancel from another in range.
 func (r *run) excusesNeighbour(u, other *unit, a *alert) bool {
-	return r.excusesStandardTiming(u, other) || r.excusesAnonymous(u, a) || r.excusesAnonymous(other, a) ||
-		r.exempt(Forgeable, !r.sealed && a.seen[u.index].verified)
+	return r.excusesStandardTiming(u, other) || r.excusesAnonymous(u, a) || r.excusesAnonymous(other, a)
 }
 
 func (r *run) excusesRelayedCancel(a *alert) bool {

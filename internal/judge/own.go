@@ -93,8 +93,6 @@ func (r *run) followOwn(u *unit) {
 	case a == nil:
 	case !u.status.Emergency:
 		r.judgeEnd(u, a)
-	case u.status.User != a.user:
-		r.fail(WrongUser, "%s holds %v in the name of %s", u.name, a, short(u.status.User))
 	case u.status.Alert.ID != a.id:
 		r.judgeNewID(u, a)
 	}

@@ -123,13 +123,17 @@ func (r *run) ungroup(u *unit, _ Step) {
 	u.Do(func(c *agent.Core) { c.CancelRegroup(api.RegroupCancelRequest{Regroup: regroupName}, ignore) })
 }
 
-// handOver gives a plain device another user's configuration. The device may refuse it.
+// handOver gives a plain device another user's configuration. The device may refuse it, and in an emergency it must.
 func (r *run) handOver(u *unit, step Step) {
 	plain := u.host == "" && !u.relay && !u.police
 	if !plain || !u.Running() || u.user == step.Word {
 		return
 	}
-	if u.Reload(r.config(u, step.Word)) {
-		u.user = step.Word
+	if !u.Reload(r.config(u, step.Word)) {
+		return
+	}
+	u.user = step.Word
+	if a := u.own.alert; a != nil && a.user != u.userID() {
+		r.fail(WrongUser, "%s goes to %s during %v", u.name, step.Word, a)
 	}
 }

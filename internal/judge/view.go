@@ -98,7 +98,6 @@ func (r *run) judgeEntry(u *unit, a *alert, entry *api.Heard) {
 	s := &a.seen[u.index]
 	s.anonymous = s.anonymous || entry.ID == ""
 	s.onServer = s.onServer || entry.OnServer
-	s.verified = s.verified || entry.Verified
 	if entry.Response != nil {
 		r.judgeResponse(u, a, entry.Response)
 	}
