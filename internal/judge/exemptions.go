@@ -33,8 +33,6 @@ const (
 	UnnamedReply Exemption = "reply-to-anonymous"
 	// Anonymous: an anonymous alert cannot be asked after or offered by ID, nor matched with a named cancel.
 	Anonymous Exemption = "anonymous-stays-behind"
-	// ServersID: a server may give an anonymous alert an ID of its own.
-	ServersID Exemption = "anonymous-named-by-server"
 )
 
 // These follow from the design.
@@ -121,10 +119,6 @@ func (r *run) excusesCancel(u *unit, a *alert) bool {
 
 func (r *run) excusesNewID(u *unit, a *alert) bool {
 	return r.exempt(UnnamedCancelAtOrigin, r.gotUnnamed(u, announce.Cancel, a.user, a.since))
-}
-
-func (r *run) excusesStrangeID(u *unit, user announce.UserID) bool {
-	return r.exempt(ServersID, r.hasServer && r.gotUnnamed(u, announce.Alert, user, 0))
 }
 
 // excusesSilence is for an alert that has taken over, or merged with, an anonymous entry that had sounded.

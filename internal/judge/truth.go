@@ -132,12 +132,12 @@ func (t *truth) raiseAt(latitude float64) *raise {
 
 // attribute returns the alert that an agent shows. It is nil only for an anonymous one without a position.
 func (r *run) attribute(u *unit, id api.AlertID, user announce.UserID, at *api.Location) *alert {
-	a := r.byID[id]
 	if id == "" && at == nil {
 		return nil
 	}
-	if a == nil && at != nil {
-		a = r.attributeByPosition(u, id, user, at.Lat)
+	a := r.byID[id]
+	if id == "" && r.raiseAt(at.Lat) != nil {
+		a = r.raiseAt(at.Lat).latest()
 	}
 	switch {
 	case a == nil:
@@ -146,12 +146,4 @@ func (r *run) attribute(u *unit, id api.AlertID, user announce.UserID, at *api.L
 		r.fail(WrongUser, "%s shows %v in the name of %s", u.name, a, short(user))
 	}
 	return a
-}
-
-func (r *run) attributeByPosition(u *unit, id api.AlertID, user announce.UserID, latitude float64) *alert {
-	raised := r.raiseAt(latitude)
-	if raised == nil || (id != "" && !r.excusesStrangeID(u, user)) {
-		return nil
-	}
-	return raised.latest()
 }
