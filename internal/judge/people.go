@@ -22,7 +22,11 @@ func (r *run) raise(u *unit, _ Step) {
 	if !u.Running() {
 		return
 	}
-	state := &ownState{alert: u.own.alert, pressedAt: r.world.Now}
+	state := &ownState{pressedAt: r.world.Now}
+	// A restart can resume the alert of the user before, whose cancel was not saved. A press is then a new emergency.
+	if a := u.own.alert; a != nil && a.user == u.userID() {
+		state.alert = a
+	}
 	u.Do(func(c *agent.Core) {
 		if state.alert == nil {
 			setPosition(c, latitudeOf(len(r.raises)+1), 0)
