@@ -142,6 +142,8 @@ type Message struct {
 	Record Record
 	// RecordOnly keeps a standard message off [Port], where nothing would say how old it is or which alert it means.
 	RecordOnly bool
+	// RecordSealed keeps the record out of all that is not sealed.
+	RecordSealed bool
 }
 
 // View is a received message. Its slices point into the datagram, and are valid only as long as that is.

@@ -40,7 +40,7 @@ func (e Earlier) Union(other Earlier) Earlier {
 }
 
 // Record names the alert that a message is about, on an open group as on a sealed one.
-// An ALERT or a CANCEL carries all of it, an inquiry the ID and the beat, and any other message the ID alone.
+// An ALERT or a CANCEL carries all of it, an inquiry what its sender holds, and any other message the ID alone.
 // The standard's messages, and those of the first release, have none.
 type Record struct {
 	Alert AlertID

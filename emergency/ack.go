@@ -90,7 +90,7 @@ func (m *Machine) receiveRollCall(now time.Time, g *group, v *announce.View) Out
 	if now.Sub(e.Data.acked) < ackInFlight || v.Roll.Holds(m.rollName) {
 		return Handled
 	}
-	e.Data.namedOnAir = !v.Record.IsZero()
+	e.Data.noteWay(g, e, v)
 	outcome := m.acknowledge(now, g, e, ack)
 	m.plan(e)
 	return outcome

@@ -36,15 +36,6 @@ func (m *Machine) Respond(now time.Time, user announce.UserID, note string) erro
 	return err
 }
 
-// dropOthersAnswers follows a change of user, who has answered nothing yet.
-func (m *Machine) dropOthersAnswers() {
-	for _, e := range m.heard.timers {
-		if l := &e.Data; !l.answer.At.IsZero() && l.answer.By != m.self {
-			l.answer, l.answering, m.effects.SaveHeard = Answer{}, cadence{}, true
-		}
-	}
-}
-
 func answerOwed(e *entry) bool {
 	return !e.Data.answer.At.IsZero() && e.Data.answer.Delivered.IsZero() && e.Open() && !e.Hidden
 }

@@ -86,7 +86,9 @@ func (m *Machine) reassert(now time.Time) {
 func (m *Machine) receiveOwnAlert(now time.Time, g *group, v *announce.View) Outcome {
 	o, alert := m.own, alertIn(v)
 	if o != nil && alert != 0 && (alert == o.Stamp.Alert || m.endedAlert(alert) != nil) {
-		m.answerInquiry(now, g, v)
+		copied := *v
+		copied.Record.Press = 0 // In an ALERT that is no objection.
+		m.answerInquiry(now, g, &copied)
 		return Stale
 	}
 	if o != nil && o.State != OwnActive {
@@ -103,7 +105,7 @@ func (m *Machine) answerInquiry(now time.Time, g *group, v *announce.View) {
 		m.retellEnded(now, g, v)
 	case o.State == OwnActive:
 		if !v.Stamp.IsZero() || o.Group.Security == Open {
-			m.Outbid(now, v.Record.Beat)
+			m.HearOwnRecord(now, v.Record)
 		}
 	case o.repeat.next.IsZero() && o.State == OwnCancelling: // The cancel is still being saved.
 	case o.isOn(g.key) && m.mayRetell(now):
@@ -145,15 +147,17 @@ func (m *Machine) mayRetell(now time.Time) bool {
 	return true
 }
 
-// Outbid takes a beat of the live alert that someone holds. It is ahead of the device's own if that
-// has restarted with neither a disk nor a clock to go by, and then no new beat would count.
-func (m *Machine) Outbid(now time.Time, held announce.Beat) {
+// HearOwnRecord takes what someone else holds of the live alert, so far as that would keep them from showing it.
+//
+// Its beat is ahead of the device's own if that has restarted with neither a disk nor a clock to go by. Its press is set
+// if they hold a cancel up to that press. That is no word to end the alert on, so it goes on under a new ID.
+func (m *Machine) HearOwnRecord(now time.Time, held announce.Record) {
 	switch o := m.own; {
-	case !m.InEmergency() || held <= o.Beat:
-	case held > lastBeat:
-		o.doubt(latest(now, o.namedAt.Add(reassertGap)), o.User)
-	default:
-		o.Beat = held
+	case !m.InEmergency() || held.Alert != o.Stamp.Alert:
+	case held.Press >= o.Press || held.Beat > lastBeat:
+		o.doubt(now.Add(serverGrace), o.User)
+	case held.Beat > o.Beat:
+		o.Beat = held.Beat
 		m.reassert(now)
 	}
 }

@@ -32,7 +32,7 @@ type listening struct {
 	answer    Answer
 	answering cadence
 	inquired  time.Time
-	// retellAt is when this device passes the cancel on to someone who lacks it, unless another does so first.
+	// retellAt is when this device passes the record on to someone who lacks it, unless another does so first.
 	retellAt time.Time
 	retellOn *group
 	// cancelOnServer means that the server has told of the cancel.
@@ -86,6 +86,8 @@ func (m *Machine) receiveAlert(now time.Time, g *group, v *announce.View) Outcom
 	case outcome != Handled:
 	case !alive && v.Record.Age == 0 && v.Record.Beat != 0:
 		m.tellBeat(now, g, e, v.Record.Beat)
+	case !v.Record.IsZero():
+		e.Data.retellAt = time.Time{}
 	}
 	if outcome == Handled && e.State == HeardActive {
 		first := !m.onAir(now, e)
@@ -100,7 +102,7 @@ func (m *Machine) receiveAlert(now time.Time, g *group, v *announce.View) Outcom
 }
 
 func (l *listening) noteWay(g *group, e *entry, v *announce.View) {
-	l.namedOnAir = !v.Record.IsZero()
+	l.namedOnAir = l.namedOnAir || !v.Record.IsZero()
 	if g.ID != shownGroup(e) {
 		l.via = g.key
 	}
@@ -151,7 +153,7 @@ func (m *Machine) takeNews(now time.Time) {
 			m.takeEnd(change, wasInView)
 		case Dropped:
 			m.takeOver(now, change.Into, e)
-		case NowNamed, Pressed:
+		case NowNamed, Pressed, CancelledAgain:
 		}
 		m.plan(e)
 	}

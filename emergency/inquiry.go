@@ -29,7 +29,7 @@ func (m *Machine) planInquiry(now time.Time) {
 func (m *Machine) inquire(now time.Time) {
 	m.nextInquiry = time.Time{}
 	lost := slices.DeleteFunc(m.sortedEntries(), func(e *entry) bool {
-		return e.State != HeardLost || e.Hidden || len(m.replyGroups(e)) == 0
+		return e.State != HeardLost || e.Hidden || len(m.inquiryGroups(e)) == 0
 	})
 	if len(lost) == 0 || m.config.Timing == Standard {
 		return
@@ -37,12 +37,20 @@ func (m *Machine) inquire(now time.Time) {
 	slices.SortStableFunc(lost, func(a, b *entry) int { return a.Data.inquired.Compare(b.Data.inquired) })
 	for _, e := range lost[:min(len(lost), inquiriesPerRound)] {
 		if now.Sub(e.Data.inquired) >= minQuietPeriod {
-			for _, on := range m.replyGroups(e) {
+			for _, on := range m.inquiryGroups(e) {
 				m.sendInquiry(now, on, e)
 			}
 		}
 	}
 	m.planInquiry(now)
+}
+
+// inquiryGroups is like replyGroups, but an inquiry by name can be sealed even if its alert was not.
+func (m *Machine) inquiryGroups(e *entry) []*group {
+	if g := m.group(shownGroup(e)); g != nil && !canReply(g, e) && e.Naming == Named {
+		return append(m.replyGroups(e), g)
+	}
+	return m.replyGroups(e)
 }
 
 func (m *Machine) sendInquiry(now time.Time, on *group, e *entry) {
@@ -51,10 +59,13 @@ func (m *Machine) sendInquiry(now time.Time, on *group, e *entry) {
 	if e.Naming == Named {
 		inquiry.Record.Beat = e.Beat
 	}
+	if !canReply(on, e) {
+		inquiry.Stamp.Alert = e.ID
+	}
 	m.send(inquiry)
 }
 
-// tellBeat lets an originator know that its beats have fallen behind, by more than reordering explains. See [Machine.Outbid].
+// tellBeat lets an originator know that its beats have fallen behind, by more than reordering explains. See [Machine.HearOwnRecord].
 func (m *Machine) tellBeat(now time.Time, g *group, e *entry, beat announce.Beat) {
 	behind := beat < e.Beat && e.Beat-beat > announce.Beat(m.config.TFE2.Milliseconds())
 	due := m.config.Timing == Resilient && now.Sub(e.Data.inquired) >= reassertGap
@@ -63,23 +74,20 @@ func (m *Machine) tellBeat(now time.Time, g *group, e *entry, beat announce.Beat
 	}
 }
 
-// receiveInquiry spares this device its own, or has it pass on a cancel that it holds.
-// One whose device has raised another since is left unsaid: alone, it would show the user as safe.
+// receiveInquiry spares this device its own, or has it pass on what it knows of that alert's end.
 func (m *Machine) receiveInquiry(now time.Time, g *group, v *announce.View) {
-	e := m.heard.About(g.ID, v)
-	if e == nil {
-		return
+	if e := m.heard.About(g.ID, v); e != nil {
+		e.Data.inquired = now
 	}
-	e.Data.inquired = now
-	if !e.Open() && alertIn(v) != 0 && m.heard.Successor(e) == nil {
-		m.planRetell(now, g, e)
-		m.plan(e)
+	if end := m.heard.endOf(g.ID, v); end != nil && m.config.Timing == Resilient && (!end.Open() || end.Press != 0) {
+		m.planRetell(now, g, end)
+		m.plan(end)
 	}
 }
 
-// planRetell waits at random, so that the first to pass a cancel on spares the others.
+// planRetell waits at random, so that the first to pass a record on spares the others.
 func (m *Machine) planRetell(now time.Time, on *group, e *entry) {
-	if l := &e.Data; l.retellAt.IsZero() && !e.Open() && e.Naming == Named && m.config.Timing == Resilient && canReply(on, e) {
+	if l := &e.Data; l.retellAt.IsZero() && e.Naming == Named && canReply(on, e) {
 		l.retellAt, l.retellOn = now.Add(time.Duration(m.random.Int64N(int64(reassertGap)))), on
 	}
 }
@@ -90,9 +98,16 @@ func (m *Machine) advanceRetell(now time.Time, e *entry) {
 		return
 	}
 	l.retellAt = time.Time{}
-	if m.mayReplyAbout(now, e) {
-		cancel := m.reply(announce.Cancel, l.retellOn, e)
-		cancel.Sender, cancel.Record, cancel.RecordOnly = e.CancelledBy, e.Wire(now), true
-		m.send(cancel)
+	if !m.mayReplyAbout(now, e) {
+		return
 	}
+	message := m.reply(announce.Cancel, l.retellOn, e)
+	message.Sender, message.Record, message.RecordOnly = e.CancelledBy, e.Wire(now), true
+	if e.Open() {
+		message.Type, message.Organization = announce.Alert, e.Organization
+	}
+	if e.Open() && e.Location != nil {
+		message.Location = e.Location.Encode(message.Room())
+	}
+	m.send(message)
 }

@@ -115,7 +115,19 @@ func (m *Machine) Configure(config Config) {
 	}
 	m.link()
 	m.widenOwn()
-	m.dropOthersAnswers()
+	m.followUser()
+}
+
+// followUser is for a device that has passed to another user, who has answered nothing yet, and whose own alerts it does not list.
+func (m *Machine) followUser() {
+	for _, e := range m.heard.Of(m.self) {
+		m.heard.Forget(e)
+	}
+	for _, e := range m.heard.timers {
+		if l := &e.Data; !l.answer.At.IsZero() && l.answer.By != m.self {
+			l.answer, l.answering, m.effects.SaveHeard = Answer{}, cadence{}, true
+		}
+	}
 }
 
 func (m *Machine) group(id announce.GroupID) *group {
@@ -147,7 +159,7 @@ func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.V
 
 	m.scratch = announce.AppendCanonical(m.scratch[:0], v.Originator)
 	switch about := m.scratch; {
-	case m.isOwn(about, v.Alert()), announce.UserID(about) == m.self && !m.lists(v):
+	case m.isOwn(about, v.Alert()), announce.UserID(about) == m.self:
 		return m.receiveAboutSelf(now, g, v)
 	case v.Type == announce.Inquiry && m.retellEnded(now, g, v):
 		return Handled
@@ -159,12 +171,6 @@ func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.V
 func (m *Machine) isOwn(user []byte, alert announce.AlertID) bool {
 	o := m.own
 	return o != nil && announce.UserID(user) == o.userKey && (alert == o.Stamp.Alert || (alert == 0 && o.State != OwnCancelled))
-}
-
-// lists reports whether a message is about an alert in the table. One of this user's is there if it was heard before the device was theirs.
-func (m *Machine) lists(v *announce.View) bool {
-	e := m.heard.About(announce.GroupID(v.Group), v)
-	return e != nil && e.Open()
 }
 
 // Advance runs the timers that are due.

@@ -32,7 +32,7 @@ type ownAlert struct {
 	// renameAt is when the alert goes on under a new ID, because of a cancel by doubted.
 	renameAt time.Time
 	doubted  announce.UserID
-	// nameless means that the record is no longer sent on the air; see contest.
+	// nameless means that the record is no longer sent unsealed; see contest.
 	nameless bool
 	// maybeStale means that the user may be in an emergency of which this cancel knows nothing.
 	// It is then sent only where it names its alert.
@@ -83,11 +83,12 @@ func (m *Machine) Record(now time.Time) announce.Record {
 	return record
 }
 
-// ownMessage returns a message about the own alert. The standard timing sends no record.
+// ownMessage returns a message about the own alert. The standard timing sends its record only inside a sealed frame.
 func (m *Machine) ownMessage(t announce.Type, on Group, record announce.Record) announce.Message {
 	o := m.own
 	message := announce.Message{Type: t, Service: on.Service, Group: on.ID, Originator: o.User, Stamp: o.Stamp}
-	if m.config.Timing == Resilient && !o.nameless {
+	message.RecordSealed = m.config.Timing == Standard || o.nameless
+	if !message.RecordSealed || on.Security != Open {
 		message.Record = record
 	}
 	if t == announce.Cancel {
@@ -172,10 +173,12 @@ func (m *Machine) Cancel(now time.Time) error {
 	return nil
 }
 
-// endOwn ends every press up to now.
 func (m *Machine) endOwn(now time.Time, by announce.UserID) {
 	o := m.own
-	o.State, o.Cancelled, o.CancelledBy, o.Press = OwnCancelling, now, by, o.nextBeat(now)+1
+	o.State, o.Cancelled, o.CancelledBy = OwnCancelling, now, by
+	if by == o.User { // It ends every press that anyone may have counted up to now.
+		o.Press = o.nextBeat(now) + 1
+	}
 	o.renameAt = time.Time{}
 	o.stopTimers()
 	if by != o.User {

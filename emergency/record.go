@@ -122,6 +122,8 @@ const unchanged Outcome = math.MaxUint8
 // it is refused, or once the verified alert is lost, shown beside it.
 func (t *Table[T]) byID(user *userAlerts[T], w *Word) (*Entry[T], Outcome) {
 	verified, unverified := user.withID(w.ID, true), user.withID(w.ID, false)
+	// A server's word is as good under any of a group's names, or when the group is gone.
+	w.Verified = w.Verified || (w.Trusted && verified != nil)
 	switch {
 	case w.Verified:
 		return cmp.Or(verified, unverified), Handled
@@ -140,14 +142,11 @@ func (t *Table[T]) slotFor(now time.Time, user *userAlerts[T], w *Word, twin boo
 	if !w.Verified && near(func(e *Entry[T]) bool { return e.Verified && e.State == HeardActive }) != nil {
 		return nil, Unverified
 	}
-	if twin && w.Open() {
-		return nil, unchanged
-	}
 	slot := near(func(e *Entry[T]) bool { return e.Naming != Named && e.Open() && w.mayChange(e.Record) })
 	switch {
-	case slot == nil:
-	case twin && slot.Naming == Separate:
+	case twin && (w.Open() || slot == nil || slot.Naming == Separate):
 		return nil, unchanged
+	case slot == nil:
 	case slot.ID == 0 || w.ID == 0 || slot.Naming < w.Naming:
 		return slot, Handled
 	}
@@ -163,7 +162,7 @@ func (t *Table[T]) slotFor(now time.Time, user *userAlerts[T], w *Word, twin boo
 			t.Release(now, named, now)
 		}
 		return named, unchanged
-	case !w.Open() && (twin || (ended != nil && w.ID == 0)):
+	case !w.Open() && ended != nil && w.ID == 0:
 		return ended, unchanged
 	case !w.Open():
 		return nil, Handled
@@ -298,7 +297,7 @@ func (t *Table[T]) endEarlier(now time.Time, later *Entry[T], earlier announce.E
 		before := e.Record
 		e.Press = announce.EveryPress
 		if e.Open() {
-			e.CancelledBy, e.Cancelled = cmp.Or(later.CancelledBy, e.User), now
+			e.CancelledBy, e.Cancelled = e.User, now
 		}
 		t.settle(now, e, before)
 	}

@@ -91,6 +91,9 @@ func (m *Machine) enrol(now time.Time, r *roster, kind EventKind, v *announce.Vi
 // noteAnswer puts an answer on the roster, and returns who gave it, or nil.
 func (m *Machine) noteAnswer(now time.Time, on Group, v *announce.View) (*member, Outcome) {
 	o, verified := m.own, !v.Stamp.IsZero()
+	if o.userKey != m.self && o.State != OwnActive { // Its user has handed the device on, and would never see the answer.
+		return nil, Stale
+	}
 	m.scratch = announce.AppendCanonical(m.scratch[:0], v.Sender)
 	member, news := o.answers.add(now, m.scratch, v)
 	switch {

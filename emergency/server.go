@@ -13,6 +13,9 @@ import (
 // HearServerAlert lists an alert, or refreshes the entry that it has. It then does not lapse with TFE1.
 func (m *Machine) HearServerAlert(now time.Time, alert ServerAlert) Outcome {
 	w := m.serverWord(now, alert, "")
+	if w.ID != 0 && (w.ID == m.OwnID() || m.endedAlert(w.ID) != nil) { // A former user raised it here.
+		return Stale
+	}
 	// A position heard directly is the newer, and the finer.
 	if w.Beat == 0 && slices.ContainsFunc(m.heard.Of(w.User), func(e *entry) bool {
 		return e.State == HeardActive && e.Location != nil && e.mayChange(w.Record) && m.onAir(now, e) && (e.ID == w.ID || e.ID == 0 || w.ID == 0)
@@ -31,7 +34,7 @@ func (m *Machine) HearServerCancel(now time.Time, alert ServerAlert, by announce
 		if o.State == OwnActive {
 			m.contest(now, w.Record, true)
 		}
-	case w.User.Canonical() != m.self || len(m.inView(w.User)) > 0:
+	case w.User.Canonical() != m.self:
 		m.hearServer(now, w)
 	}
 }
@@ -48,6 +51,12 @@ func (m *Machine) hearServer(now time.Time, w Word) Outcome {
 	e, _, outcome := m.hear(now, w)
 	if e != nil && !w.Open() {
 		e.Data.cancelOnServer = true
+	}
+	if outcome == Stale && e != nil && w.Press != 0 && w.Hold == Holds {
+		// Its device goes on with an alert that this one will never show, and must learn that.
+		objection := m.forServer(announce.Inquiry, e)
+		objection.Record.Press = e.Press
+		m.tellServer(objection)
 	}
 	m.heard.ReleaseOthers(now, w, e)
 	m.takeNews(now)

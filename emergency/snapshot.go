@@ -96,13 +96,35 @@ func (m *Machine) Restore(now time.Time, own Own, heard []HeardAlert) {
 	if own.Alert != nil {
 		m.restoreOwn(now, own.Alert.MapTimes(notAfter(now)))
 	}
+	// The first release kept an alert once for each group that it was heard on. The verified copy stands for all.
+	heard = slices.Clone(heard)
+	slices.SortStableFunc(heard, func(a, b HeardAlert) int { return trust(b.Verified) - trust(a.Verified) })
 	for _, alert := range heard {
-		if e := m.heard.Restore(now, alert.standing(m.config.TFE1), m.config.TFE1); e != nil {
+		if e := m.storedTwin(alert); e != nil {
+			m.noteGroup(e, alert.Group)
+			e.Data.via = cmp.Or(e.Data.via, otherGroup(e, alert.Group))
+		} else if e := m.heard.Restore(now, alert.standing(m.config.TFE1), m.config.TFE1); e != nil {
 			m.resumeEntry(now, e, alert.MapTimes(notAfter(now)))
 		}
 	}
-	m.dropOthersAnswers()
+	m.followUser()
 	m.Advance(now)
+}
+
+// storedTwin returns the entry of which an alert that the first release stored is a copy, or nil.
+func (m *Machine) storedTwin(alert HeardAlert) *entry {
+	return m.heard.userOf(alert.User).latest(func(e *entry) bool {
+		sameAlert := e.Stamp.Alert == alert.Stamp.Alert || alert.Stamp.IsZero() || e.Stamp.IsZero()
+		return alert.Kept == Kept{} && e.Group != alert.Group && m.linked(e.Group, alert.Group) && sameAlert && e.State <= alert.State
+	})
+}
+
+// otherGroup returns the one of two groups that an entry is not shown on.
+func otherGroup(e *entry, second announce.GroupID) announce.GroupID {
+	if shownGroup(e) == second {
+		second = e.Group
+	}
+	return second.Canonical()
 }
 
 // notAfter is for stored times: a device without a battery clock may start in 1970, with all its past ahead of it.
@@ -135,7 +157,7 @@ func (m *Machine) restoreOwn(now time.Time, alert OwnAlert) {
 }
 
 func (m *Machine) resumeEntry(now time.Time, e *entry, stored HeardAlert) {
-	e.Data = listening{via: stored.Kept.Via, heardOnAir: e.LastHeard, cancelAcked: !e.Open(), answer: stored.Answer}
+	e.Data = listening{via: stored.Kept.Via, cancelAcked: !e.Open(), answer: stored.Answer}
 	if !stored.Answer.At.IsZero() {
 		e.Data.answer.By = cmp.Or(stored.Answer.By, m.self)
 	}

@@ -94,6 +94,8 @@ const (
 	Lost
 	// Cancelled may be an alert that was never heard.
 	Cancelled
+	// CancelledAgain is a cancel of a later press, which those who have heard that press still need.
+	CancelledAgain
 	// Replaced is an alert that has ended, and whose device has another open.
 	Replaced
 	// Dropped is an entry that has left the table.
@@ -204,9 +206,26 @@ func (t *Table[T]) unnamed(user *userAlerts[T], group announce.GroupID, verified
 	return user.latest(near)
 }
 
-// Successor returns the open alert that has taken an entry's place, or nil.
+// Successor returns the open alert that has taken an entry's place on its group, or nil.
+// The end of the one must not be told without the other: alone, it would show the user as safe.
 func (t *Table[T]) Successor(e *Entry[T]) *Entry[T] {
-	return e.user.latest(func(later *Entry[T]) bool { return later.Open() && later.Earlier.Holds(e.ID) })
+	return e.user.latest(func(later *Entry[T]) bool {
+		return later.Open() && later.Earlier.Holds(e.ID) && t.linked(later.Group, e.Group)
+	})
+}
+
+// endOf returns the entry whose record would end the alert that a message names, or nil.
+func (t *Table[T]) endOf(group announce.GroupID, v *announce.View) *Entry[T] {
+	id, e := alertIn(v), t.About(group, v)
+	switch {
+	case id == 0 || (e != nil && e.Open()):
+		return nil
+	case e != nil:
+		return cmp.Or(t.Successor(e), e)
+	}
+	return t.userIn(v.Originator).latest(func(later *Entry[T]) bool {
+		return later.Earlier.Holds(id) && later.Verified == !v.Stamp.IsZero() && t.linked(later.Group, group)
+	})
 }
 
 // Changes returns the news gathered since the last call, in order.
@@ -226,6 +245,9 @@ func (t *Table[T]) settle(now time.Time, e *Entry[T], before Record) {
 		t.close(now, e)
 		tell(t.ending(e))
 	case e.State == HeardCancelled:
+		if e.Press > before.Press && e.Press != announce.EveryPress {
+			tell(CancelledAgain)
+		}
 	case !wasOpen:
 		t.open(now, e)
 		tell(Opened)

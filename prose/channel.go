@@ -80,7 +80,7 @@ func (c *Channel) Encode(m announce.Message) ([]Datagram, error) {
 	plain := len(c.ciphers) == 0 || c.group.SendPlain
 	standard := m.Type.Standard()
 	// Members without the key need the record of an alert too, but not that of a reply to it.
-	named := !m.Record.IsZero() && (!sealed || m.Type == announce.Alert || m.Type == announce.Cancel)
+	named := !m.Record.IsZero() && !m.RecordSealed && (!sealed || m.Type == announce.Alert || m.Type == announce.Cancel)
 
 	var datagrams []Datagram
 	for _, form := range []struct {

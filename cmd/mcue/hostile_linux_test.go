@@ -26,7 +26,7 @@ func sealedGroup(t *testing.T) string {
 }
 
 func TestForgedCancel(t *testing.T) {
-	for name, wantCancels := range map[string]int{"open": 1, "sealed": 0} {
+	for _, name := range []string{"open", "sealed"} {
 		t.Run(name, func(t *testing.T) {
 			b, group := newBed(t), map[string]string{"open": opsGroup, "sealed": sealedGroup(t)}[name]
 			a, listener := b.start("a", group), b.start("b", group)
@@ -34,11 +34,10 @@ func TestForgedCancel(t *testing.T) {
 			a.awaitConfirmed()
 			b.stranger()(announce.Port, encode(t, announce.Message{Type: announce.Cancel, Originator: a.user, Sender: a.user}))
 			a.awaitWarnings("false-cancel")
-			testenv.Eventually(t, "the listener has dealt with it", func() bool {
-				return strings.Count(listener.LogText(), "heard-cancelled")+int(listener.status().Counters.Unverified) == 1
-			})
+			b.stranger()(announce.Port, encode(t, announce.Message{Type: announce.Alert, Originator: "sip:later@x"}))
+			listener.await("has read on past the cancel", func(s api.Status) bool { return len(s.Heard) == 2 })
 			listener.awaitHeard(a, api.Active)
-			if got := strings.Count(listener.LogText(), "heard-cancelled"); got != wantCancels {
+			if got := strings.Count(listener.LogText(), "heard-cancelled"); got != 0 {
 				t.Errorf("it was shown cancelled %d times", got)
 			}
 		})

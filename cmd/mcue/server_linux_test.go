@@ -249,19 +249,18 @@ func TestOneEmergencyOverTwoPathsAndOutages(t *testing.T) {
 	b.awaitHeard(a, api.Active)
 	testenv.Must(t, s.server.Start(t.Context()))
 	a.await("is accepted", func(s api.Status) bool { return acceptedByServer(s.Alert.Server) })
+	b.await("has it from the server", func(s api.Status) bool { return len(s.Heard) == 1 && s.Heard[0].OnServer })
+	b.cli("status", 0, "ALERT .* open at the server")
 	a.Kill()
 	s.server.Kill()
 	dispatcher.Kill()
 	testenv.Must(t, os.RemoveAll(dispatcher.StateDir))
 	testenv.Must(t, s.server.Start(t.Context()))
-	dispatcher.start().awaitHeard(a, api.Active)
-	b.await("has it from the server", func(s api.Status) bool { return len(s.Heard) == 1 && s.Heard[0].OnServer })
-	time.Sleep(2 * time.Second) // longer than TFE1
-	b.cli("status", 0, "ALERT .* open at the server")
+	dispatcher.start().awaitHeard(a, api.Lost)
+	b.awaitHeard(a, api.Lost)
 
 	// Cancelled out of coverage, with a restart before the server returns and a listener away until after.
 	s.server.Kill()
-	dispatcher.awaitHeard(a, api.Lost)
 	dispatcher.Stop()
 	a.start().cancel()
 	b.awaitHeard(a, api.Cancelled)

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/mcxml"
 	"github.com/mcue/mcue/internal/onnet"
 )
 
@@ -30,13 +32,10 @@ func (c *Core) Cancel(request api.CancelRequest, reply Reply) {
 	if request.EndEmergency && (c.calls.OnAir(group) || !askServerToEnd) {
 		parts.outcomes = append(parts.outcomes, c.endOnAir(group))
 	}
-	switch {
-	case own:
+	if own {
 		parts.cancelOwn(askServerToEnd)
-	case user != "" || askServerToEnd:
-		c.onNetwork().CancelOther(group, user, c.alertsSeen(user, group), askServerToEnd, parts.done)
-	default:
-		parts.done(nil)
+	} else {
+		parts.cancelOther(user, askServerToEnd)
 	}
 }
 
@@ -113,23 +112,35 @@ func (c *Core) followOwn(event emergency.Event) {
 	}
 }
 
-// alertsSeen names the alerts that a cancel of another user means: those that this device shows on the group.
-func (c *Core) alertsSeen(user announce.UserID, group announce.GroupID) (seen []announce.Record) {
-	var cancelled []announce.Record
+// alertsSeen names the alerts that a cancel of another user means: those that this device shows open on the group.
+// over means that it shows only cancelled ones. A cancel would then end whatever that user has raised since.
+func (c *Core) alertsSeen(user announce.UserID, group announce.GroupID) (seen []announce.Record, over bool) {
+	open := false
 	for _, alert := range c.machine.Heard() {
-		record := announce.Record{Alert: alert.Kept.ID, Press: alert.Kept.Press}
+		onGroup := alert.Group.Canonical() == group.Canonical() || c.regroups[group.Canonical()].ID != ""
 		switch {
-		case alert.User.Canonical() != user.Canonical() || record.IsZero():
+		case alert.User.Canonical() != user.Canonical() || !onGroup:
 		case alert.State == emergency.HeardCancelled:
-			cancelled = append(cancelled, record)
-		case alert.Group.Canonical() == group.Canonical() || alert.Kept.Via == group.Canonical() || c.regroups[group.Canonical()].ID != "":
-			seen = append(seen, record)
+			over = true
+		default:
+			open, seen = true, append(seen, mcxml.Naming(announce.Record{Alert: alert.Kept.ID, Press: alert.Kept.Press})...)
 		}
 	}
-	if len(seen) == 0 { // A cancel that named none would end whatever the user has raised since.
-		return cancelled
+	return seen, over && !open
+}
+
+func (p *cancelParts) cancelOther(user announce.UserID, endEmergency bool) {
+	seen, over := p.core.alertsSeen(user, p.group)
+	if over {
+		reason := fmt.Sprintf("%s has no open alert on %s", user, p.group)
+		p.outcomes = append(p.outcomes, onnet.Outcome{Subject: onnet.SubjectAlert, Result: onnet.Refused, Reason: reason})
+		user = ""
 	}
-	return seen
+	if user == "" && !endEmergency {
+		p.done(nil)
+		return
+	}
+	p.core.onNetwork().CancelOther(p.group, user, seen, endEmergency, p.done)
 }
 
 // cancelTarget returns the other user that a cancel is for, if any, and the group.

@@ -142,6 +142,7 @@ func (c *Core) Settle() (wait time.Duration, ok bool) {
 		c.flush()
 	}
 	c.runTimers() // The server may have raised or ended an alert.
+	c.warnOfFormerUser()
 	c.settleCalls()
 	c.settleExercises()
 	c.releaseEvents()

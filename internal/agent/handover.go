@@ -53,3 +53,13 @@ func userMayAlert(device *groupcfg.Device) bool {
 func groupTakesAlert(device *groupcfg.Device, g *groupcfg.Group) bool {
 	return g.AllowsAlert(device.User.ID) && (g.Address.IsValid() || device.Server != nil)
 }
+
+// warnOfFormerUser is for a start at which the configuration before could not be found, so that the new one had to be taken.
+func (c *Core) warnOfFormerUser() {
+	key := warningKey{code: "former-users-alert"}
+	if !c.machine.InEmergency() || c.inOwnEmergency() {
+		c.clearWarning(key)
+		return
+	}
+	c.warn(key, `this device still announces the alert of %s, who had it before; if they are safe, run "mcue cancel"`, c.machine.OwnUser())
+}

@@ -187,11 +187,13 @@ func (c *Core) ServerRelayed(group announce.GroupID, said mcxml.Extension) {
 	case word.Type == announce.Answer && word.Originator.Canonical() == self:
 		if (id == 0 || id == c.machine.OwnID()) && c.machine.HearServerAnswer(c.clock.now, word.Senders[0], word.Note, word.Serial) {
 			word.Type, word.Note = announce.Receipt, ""
-			c.onNetwork().PassWord(group, id, word)
+			c.onNetwork().PassWord(group, said.Record(), word)
 		}
+	case word.Type == announce.Inquiry && word.Originator.Canonical() == self:
+		c.machine.HearOwnRecord(c.clock.now, said.Record())
 	case word.Type == announce.Receipt && word.Senders[0].Canonical() == self:
 		c.machine.HearServerReceipt(c.clock.now, word.Originator, word.Serial)
 	default:
-		c.withBridge(func(b *relay.Bridge) { b.ServerSays(group, id, word) })
+		c.withBridge(func(b *relay.Bridge) { b.ServerSays(group, said.Record(), word) })
 	}
 }

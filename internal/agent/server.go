@@ -227,9 +227,7 @@ func (c *Core) heed(n onnet.Notice) {
 	case onnet.CancelHeard:
 		c.heedCancel(alert, n.By)
 	case onnet.OwnBeatHeld:
-		if alert.Record.Alert == c.machine.OwnID() {
-			c.machine.Outbid(now, alert.Record.Beat)
-		}
+		c.machine.HearOwnRecord(now, announce.Record{Alert: alert.Record.Alert, Beat: alert.Record.Beat})
 	case onnet.KeepsRecords:
 		c.machine.AskServer()
 		c.withBridge((*relay.Bridge).ServerKeepsRecords)
@@ -248,6 +246,7 @@ func (c *Core) heed(n onnet.Notice) {
 	case onnet.AreaLeft:
 		c.leaveArea(serverArea)
 	case onnet.Affiliated:
+		c.machine.AskServer()
 		tell(api.EventAffiliated)
 	case onnet.Deaffiliated:
 		if !c.regrouped(group) {

@@ -39,10 +39,10 @@ func (e Entry) Print(p *display.Printer) {
 		add("at %s", fmt.Sprintf("%.5f, %.5f", at.Lat, at.Lon))
 	}
 	add("“%s”", e.Note)
+	add("(%s)", strings.Join(e.remarks(), "; "))
 	if e.Record != nil {
 		add("[%s]", e.Record.String())
 	}
-	add("(%s)", strings.Join(e.remarks(), "; "))
 	add("is BAD: %s", e.Error)
 	styles := map[string]display.Style{"ALERT": display.Alarm, "MCDATA ALERT": display.Alarm, "CANCEL": display.Good}
 	style := styles[strings.TrimSuffix(e.Message, recordSuffix)] // A record may come alone, so it stands out too.

@@ -59,9 +59,12 @@ func (m *Machine) Advance(now time.Time) (send []announce.Message, events []emer
 		}
 	}
 	for _, message := range effects.Send {
-		if m.inner.Transmitted(now, message); message.Type > announce.CancelRollCall { // It has no counterpart.
+		m.inner.Transmitted(now, message)
+		if message.Type > announce.CancelRollCall || message.RecordOnly { // It has no counterpart.
 			continue
 		}
+		// An exercise has no second datagram to carry a record, and none is worth remembering.
+		message.Record = announce.Record{}
 		if heard, known := m.heard[message.Originator.Canonical()]; known {
 			message.Serial = uint32(min(now.Sub(heard).Microseconds(), math.MaxUint32))
 		}

@@ -103,7 +103,7 @@ func (r *run) mustKnowCancel(u *unit, a *alert) bool {
 		return !r.excusesAnonymous(u, a)
 	}
 	for _, other := range r.units {
-		knows := a.seen[other.index].over || (other == a.origin && a.endStored)
+		knows := (a.seen[other.index].over && a.pressesAgain == 0) || (other == a.origin && a.endStored)
 		canTell := other != u && other.Running() && other.inRangeOf(u) && other.group(a.group) != nil
 		if knows && canTell && !r.excusesNeighbour(u, other, a) {
 			return true
@@ -115,6 +115,9 @@ func (r *run) mustKnowCancel(u *unit, a *alert) bool {
 func (r *run) serverKnowsCancel(a *alert) bool {
 	if a.endStored && a.origin.Online() {
 		return true
+	}
+	if a.pressesAgain > 0 { // Any other cancel that the server has may be of an earlier press.
+		return false
 	}
 	if slices.ContainsFunc(a.cancels, func(c *cancel) bool { return c.accepted && !c.unnamed }) {
 		return true

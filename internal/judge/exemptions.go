@@ -117,6 +117,13 @@ func (r *run) excusesCancel(u *unit, a *alert) bool {
 	return r.exempt(UnnamedCancel, r.gotUnnamed(u, announce.Cancel, a.user, 0) || (r.anonymousAt(u, a) && r.hasOther(a, unnamed)))
 }
 
+// excusesCanceller covers a dispatcher who saw only an anonymous alert, and so cancelled all that its user had open.
+func (r *run) excusesCanceller(a *alert, by announce.UserID) bool {
+	return r.exempt(UnnamedCancel, r.hasOther(a, func(other *alert) bool {
+		return slices.ContainsFunc(other.cancels, func(c *cancel) bool { return c.unnamed && c.by == by })
+	}))
+}
+
 func (r *run) excusesNewID(u *unit, a *alert) bool {
 	return r.exempt(UnnamedCancelAtOrigin, r.gotUnnamed(u, announce.Cancel, a.user, a.since))
 }

@@ -103,6 +103,7 @@ func (r *run) boot(u *unit, _ Step) {
 	for _, a := range u.machine.agents {
 		if !a.Running() {
 			a.own.restarted, a.bootedAt = true, r.world.Now
+			a.own.pressedAt = a.own.unsaved[0].pressedAt // What it sends as it starts may know of no later press.
 			a.Boot()
 		}
 	}

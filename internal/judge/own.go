@@ -85,6 +85,11 @@ func (r *run) followOwn(u *unit) {
 	}
 	if user := short(u.status.User); user != u.own.user {
 		u.own.user = user
+		for _, a := range r.alerts { // What a device has heard, it confirms for whoever holds it.
+			if a.seen[u.index].heardOver {
+				a.cancelReached.add(u.status.User)
+			}
+		}
 		r.forgetView(u, func(*sighting) bool { return true })
 	}
 	switch a := u.own.alert; {

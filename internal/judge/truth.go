@@ -108,7 +108,7 @@ type sighting struct {
 	// mayResound means that the agent may have forgotten that it sounded.
 	mayResound bool
 	// These hold if they ever did.
-	anonymous, onServer bool
+	anonymous, onServer, heardOver bool
 }
 
 func (s *sighting) open() bool { return s.state == api.Active || s.state == api.Lost }

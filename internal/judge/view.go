@@ -59,12 +59,14 @@ func (r *run) judgeOver(u *unit, a *alert, by announce.UserID, anonymous bool) {
 	switch {
 	case a.ended() && rightName:
 	case anonymous && r.excusesCancel(u, a):
+	case a.ended() && r.excusesCanceller(a, by):
 	case a.ended():
 		r.fail(WrongCanceller, "%s shows that %s cancelled %v", u.name, short(by), a)
 	default:
 		r.fail(FalseCancel, "%s shows that %v is over, and nobody cancelled it", u.name, a)
 	}
 	a.cancelReached.add(u.status.User)
+	a.seen[u.index].heardOver = true
 	if s := &a.seen[u.index]; !s.over {
 		s.over, s.changedAt = true, r.world.Now
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"slices"
+	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
@@ -38,8 +39,9 @@ type Alert struct {
 	Vouched bool `cbor:"7,keyasint,omitzero"`
 
 	// notified is the position that members were last sent.
-	notified  *announce.Location
-	answerers map[announce.UserID][]wayBack
+	notified   *announce.Location
+	answerers  map[announce.UserID][]wayBack
+	objectedAt time.Time
 	tally
 }
 

@@ -3,6 +3,7 @@ package mcsystem
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
@@ -51,6 +52,8 @@ func (s *System) relayedReply(u *user, c *Client, info *mcxml.Info) mcxml.Verdic
 	switch {
 	case p == nil:
 		return noSuchAlert()
+	case word.Type == announce.Inquiry && p.Open():
+		s.passObjection(p, info.Record(), word)
 	case word.Type == announce.Inquiry:
 		s.answerInquiry(c, p, name)
 	case word.Type == announce.Answer:
@@ -66,9 +69,8 @@ func (s *System) relayedReply(u *user, c *Client, info *mcxml.Info) mcxml.Verdic
 }
 
 // answerInquiry tells of a cancel that a client lacks, having heard the alert only off network.
-// One whose device has raised another since is left unsaid: alone, it would show the user as safe.
 func (s *System) answerInquiry(c *Client, p *Posting, name announce.GroupID) {
-	if !p.Open() && s.table.Successor(p.Entry) == nil {
+	if s.table.Successor(p.Entry) == nil {
 		s.deliver(c, s.notification(p, name), nil)
 	}
 }
@@ -80,23 +82,40 @@ func (s *System) passAnswer(p *Posting, word mcxml.Relayed, from wayBack) {
 	if ways := p.answerers[key]; !slices.Contains(ways, from) && len(ways) < mostWays && len(p.answerers) < emergency.MaxRoster {
 		p.answerers[key] = append(ways, from)
 	}
+	s.passToOriginator(p, announce.Record{Alert: p.ID}, word, from.partner)
+}
+
+// objectionGap spaces the objections that an originator is sent, since every member may make the same one.
+const objectionGap = time.Second
+
+// passObjection tells an originator that a member holds its alert for cancelled. It ends nothing: the alert goes on under a new ID.
+func (s *System) passObjection(p *Posting, record announce.Record, word mcxml.Relayed) {
+	if p.Press != 0 && record.Press >= p.Press && s.now.Sub(p.objectedAt) >= objectionGap {
+		p.objectedAt = s.now
+		s.passToOriginator(p, record, word, "")
+	}
+}
+
+func (s *System) passToOriginator(p *Posting, record announce.Record, word mcxml.Relayed, from groupcfg.SystemName) {
 	for id, given := range p.Raisers {
 		if raiser := s.Client(ClientKey{p.userKey(), id}); raiser != nil {
-			s.deliver(raiser, relayedBody(p.On, cmp.Or(given, p.ID), word), nil)
+			record := record
+			record.Alert = cmp.Or(given, p.ID)
+			s.deliver(raiser, relayedBody(p.On, record, word), nil)
 		}
 	}
-	s.tellRelays(p, word)
-	if p.From != from.partner {
-		s.ask(p.From, relayedBody(p.On, p.ID, word), nil)
+	s.tellRelays(p, record, word)
+	if p.From != from {
+		s.ask(p.From, relayedBody(p.On, record, word), nil)
 	}
 }
 
 func (s *System) passReceipt(p *Posting, word mcxml.Relayed) {
 	for _, way := range p.answerers[word.Senders[0].Canonical()] {
 		if c := s.Client(way.client); c != nil {
-			s.deliver(c, relayedBody(way.name, p.ID, word), nil)
+			s.deliver(c, relayedBody(way.name, announce.Record{Alert: p.ID}, word), nil)
 		} else {
-			s.ask(way.partner, relayedBody(way.name, p.ID, word), nil)
+			s.ask(way.partner, relayedBody(way.name, announce.Record{Alert: p.ID}, word), nil)
 		}
 	}
 }
@@ -108,6 +127,8 @@ func (s *System) partnerAnswers(from *partner, info *mcxml.Info) mcxml.Verdict {
 		return noSuchAlert()
 	case word.Type == announce.Receipt && p.From == from.Name:
 		s.passReceipt(p, word)
+	case word.Type == announce.Inquiry:
+		s.passObjection(p, info.Record(), word)
 	case word.Type == announce.Answer && s.speaksFor(from, p, word.Senders[0]):
 		s.passAnswer(p, word, wayBack{partner: from.Name, name: name})
 	default:

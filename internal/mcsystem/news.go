@@ -92,8 +92,13 @@ func (s *System) sortNews() (open []*Alert, reaches map[*Alert]reach, ended []*A
 			continue
 		case change.News == emergency.Cancelled || change.News == emergency.Replaced:
 			ended = append(ended, alert)
+		case change.News == emergency.CancelledAgain:
+			ended = append(ended, alert)
+			s.repost(alert)
 		case change.News == emergency.Opened:
 			s.reopen(alert)
+		case change.News == emergency.NowNamed: // Those who have confirmed an anonymous alert may have had another.
+			s.newRound(alert, alert.Sender)
 		}
 		s.storeAlert(alert)
 		if r := alert.reachOf(change.News); alert.Open() && r > reaches[alert] {
@@ -106,7 +111,7 @@ func (s *System) sortNews() (open []*Alert, reaches map[*Alert]reach, ended []*A
 
 func (a *Alert) reachOf(news emergency.News) reach {
 	switch news {
-	case emergency.Opened, emergency.NowVerified:
+	case emergency.Opened, emergency.NowVerified, emergency.NowNamed:
 		return toAll
 	case emergency.Moved:
 		if moved(a.notified, a.Location) {
@@ -117,7 +122,7 @@ func (a *Alert) reachOf(news emergency.News) reach {
 			return toAll
 		}
 		return toRecordKeepers
-	case emergency.NowNamed, emergency.Pressed:
+	case emergency.Pressed:
 		return toRecordKeepers
 	default:
 	}
@@ -134,6 +139,16 @@ func (s *System) reopen(alert *Alert) {
 		if p.From == "" {
 			p.Label = ""
 		}
+	}
+}
+
+// repost has a cancel told once more, to all who keep records.
+func (s *System) repost(alert *Alert) {
+	for _, p := range alert.Postings {
+		if p.group == nil {
+			s.attach(p)
+		}
+		p.fresh = true
 	}
 }
 

@@ -69,7 +69,7 @@ func (s *System) notify(c *Client, p *Posting, renews bool) {
 	if name == "" {
 		return
 	}
-	if !c.abilities.Records && (p.FirstHeard.IsZero() || s.isOvershadowed(p, c, name)) {
+	if !c.abilities.Records && ((p.fresh && !p.Open() && !p.Told[c.Key]) || s.isOvershadowed(p, c, name)) {
 		if !p.Open() {
 			delete(p.Told, c.Key)
 			delete(p.Names, c.Key)

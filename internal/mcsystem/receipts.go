@@ -123,7 +123,7 @@ func (s *System) reportMembers(alert *Alert, members []announce.UserID) {
 		if i > 0 {
 			continue
 		}
-		s.tellRelays(p, mcxml.Relayed{Type: ack, Originator: alert.User, Senders: members})
+		s.tellRelays(p, announce.Record{Alert: p.ID}, mcxml.Relayed{Type: ack, Originator: alert.User, Senders: members})
 		if sender := s.Client(alert.Sender); sender != nil {
 			s.deliver(sender, mcxml.Body{Info: info}, nil)
 		}

@@ -197,15 +197,15 @@ func (s *System) relayedCancel(u *user, c *Client, g *group, w emergency.Word, r
 }
 
 // tellRelays passes a word to the gateways that have heard the alert's user.
-func (s *System) tellRelays(p *Posting, word mcxml.Relayed) {
+func (s *System) tellRelays(p *Posting, record announce.Record, word mcxml.Relayed) {
 	for key := range p.Relays {
 		if c := s.Client(key); c != nil {
-			s.deliver(c, relayedBody(p.On, p.ID, word), nil)
+			s.deliver(c, relayedBody(p.On, record, word), nil)
 		}
 	}
 }
 
-func relayedBody(group announce.GroupID, id announce.AlertID, word mcxml.Relayed) mcxml.Body {
-	x := mcxml.Extension{Relayed: &word, Records: mcxml.Naming(announce.Record{Alert: id})}
+func relayedBody(group announce.GroupID, record announce.Record, word mcxml.Relayed) mcxml.Body {
+	x := mcxml.Extension{Relayed: &word, Records: mcxml.Naming(record)}
 	return mcxml.Body{Info: &mcxml.Info{CallingGroup: group, Extension: x}}
 }

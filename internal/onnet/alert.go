@@ -58,21 +58,26 @@ type alertSync struct {
 	// endEmergency asks for that with the next cancel, and is told how it went.
 	endEmergency func(Outcome)
 
-	busy    bool
-	retryAt time.Time
+	busy bool
+	// The alert and the cancels are held back apart, so that an alert which keeps failing starves no cancel.
+	retryAt, cancelRetryAt time.Time
 	// bare means that the server has refused a position with its time.
 	bare bool
 }
 
-func (a *alertSync) postpone(now time.Time, verdict mcxml.Verdict, delivery *Delivery) {
+// postpone returns when to try again.
+func (d *Delivery) postpone(now time.Time, verdict mcxml.Verdict) time.Time {
 	wait, reason := postponement(verdict)
-	if a.retryAt = now.Add(wait); delivery.Result == Pending {
-		delivery.Reason = reason
+	if d.Result == Pending {
+		d.Reason = reason
 	}
+	return now.Add(wait)
 }
 
 // newSession has the alert sent again: the server may have lost it.
-func (a *alertSync) newSession() { a.current, a.retryAt = false, time.Time{} }
+func (a *alertSync) newSession() {
+	a.current, a.retryAt, a.cancelRetryAt = false, time.Time{}, time.Time{}
+}
 
 // hurryBeat brings the next beat forward, for news that only a beat carries.
 func (a *alertSync) hurryBeat() { a.beatAt = deadline.Earliest(a.beatAt, a.sentAt.Add(leastBeatGap)) }
@@ -121,7 +126,7 @@ func (c *Client) Cancel(cancel emergency.Record, endEmergency func(Outcome)) {
 		a.group, a.id = cancel.Group, cancel.ID
 	}
 	if a.id == cancel.ID {
-		a.active, a.retryAt = false, time.Time{}
+		a.active, a.retryAt, a.cancelRetryAt = false, time.Time{}, time.Time{}
 		if owed {
 			a.cancel = Delivery{Result: Pending}
 		}
@@ -161,15 +166,17 @@ func (c *Client) Urgent() bool {
 
 func (c *Client) syncAlert() {
 	a := &c.alert
-	if deadline.Due(a.retryAt, c.now) {
-		a.retryAt = time.Time{}
+	for _, at := range []*time.Time{&a.retryAt, &a.cancelRetryAt} {
+		if deadline.Due(*at, c.now) {
+			*at = time.Time{}
+		}
 	}
-	if !c.online || a.busy || !a.retryAt.IsZero() {
+	if !c.online || a.busy {
 		return
 	}
-	if a.sendable() && (!a.current || deadline.Due(c.nextBeat(), c.now)) {
+	if a.sendable() && a.retryAt.IsZero() && (!a.current || deadline.Due(c.nextBeat(), c.now)) {
 		c.sendAlert()
-	} else if cancel, owed := a.debt.next(c.keepsRecords); owed {
+	} else if cancel, owed := a.debt.next(c.keepsRecords); owed && a.cancelRetryAt.IsZero() {
 		c.sendCancel(cancel)
 	}
 }
@@ -185,10 +192,11 @@ func (c *Client) nextBeat() time.Time {
 }
 
 func (c *Client) alertDeadline() time.Time {
-	if a := &c.alert; a.busy || !a.retryAt.IsZero() {
-		return a.retryAt
+	a := &c.alert
+	if a.busy || !a.retryAt.IsZero() {
+		return deadline.Earliest(a.retryAt, a.cancelRetryAt)
 	}
-	return c.nextBeat()
+	return deadline.Earliest(c.nextBeat(), a.cancelRetryAt)
 }
 
 // alertPosition is kept to its coordinates for another maker's server, since one is known to refuse more.
@@ -229,7 +237,7 @@ func (c *Client) sendAlert() {
 			a.bare = true
 		case verdict.Passing():
 			a.beatAt = c.now
-			a.postpone(c.now, verdict, &a.raise)
+			a.retryAt = a.raise.postpone(c.now, verdict)
 		default:
 			c.alertDecided(sent, verdict)
 		}
@@ -274,7 +282,7 @@ func (c *Client) sendCancel(cancel emergency.Record) {
 		switch {
 		case raise != a.raises: // A new alert has taken over.
 		case verdict.Passing():
-			a.postpone(c.now, verdict, &a.cancel)
+			a.cancelRetryAt = a.cancel.postpone(c.now, verdict)
 		default:
 			a.debt.settle(cancel, c.keepsRecords || keepsRecords(verdict))
 			c.effects.Save = true
@@ -291,14 +299,14 @@ func (c *Client) sendCancel(cancel emergency.Record) {
 
 // What the two parts of a cancel are called in outcomes.
 const (
-	subjectAlert     = "alert"
+	SubjectAlert     = "alert"
 	SubjectEmergency = "group emergency"
 )
 
 // splitVerdict tells the alert from the group's emergency: the body of a response names what stays as it was.
 func splitVerdict(verdict mcxml.Verdict) (cancel, end Outcome) {
 	const reason = "the server did not allow that part"
-	cancel, end = outcomeOf(subjectAlert, verdict), outcomeOf(SubjectEmergency, verdict)
+	cancel, end = outcomeOf(SubjectAlert, verdict), outcomeOf(SubjectEmergency, verdict)
 	if info := verdict.Info; info != nil && verdict.OK() {
 		if info.Alert == mcxml.True {
 			cancel.Result, cancel.Reason = Refused, reason

@@ -34,10 +34,10 @@ func (c *Client) Pass(body mcxml.Body, then func(mcxml.Verdict)) {
 	c.request(Message, body, then)
 }
 
-// PassWord sends a word about an alert, which may be zero. It is repeated if it is lost.
-func (c *Client) PassWord(group announce.GroupID, alert announce.AlertID, word mcxml.Relayed) {
+// PassWord sends a word about an alert, whose record may be zero. It is repeated if it is lost.
+func (c *Client) PassWord(group announce.GroupID, record announce.Record, word mcxml.Relayed) {
 	info := &mcxml.Info{RequestURI: string(group)}
-	info.Relayed, info.Records = &word, mcxml.Naming(announce.Record{Alert: alert})
+	info.Relayed, info.Records = &word, mcxml.Naming(record)
 	c.Pass(mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
 		c.answers.notFollows = verdict.Status == 400 || (verdict.OK() && (verdict.Info == nil || !verdict.Info.RelayTaken))
 	})
@@ -52,9 +52,9 @@ func (c *Client) PassOn(now time.Time, m announce.Message) {
 	case !c.online || pace.notFollows:
 	case m.Type == announce.Answer && !recent:
 		pace.last[key] = now
-		c.PassWord(m.Group, m.Record.Alert, word)
+		c.PassWord(m.Group, m.Record, word)
 	case m.Type == announce.Inquiry && c.keepsRecords && c.inquiries.AllowN(now, 1):
-		c.PassWord(m.Group, m.Record.Alert, word)
+		c.PassWord(m.Group, m.Record, word)
 	}
 }
 

@@ -174,12 +174,16 @@ func (b *Bridge) takeNews() {
 		case emergency.Opened, emergency.NowVerified:
 			u.begin(0)
 			a.Data.down.stop()
-		case emergency.Cancelled, emergency.Replaced:
+		case emergency.Cancelled, emergency.CancelledAgain, emergency.Replaced:
 			u.begin(0)
 			a.Data.down.proxy = nil
 		case emergency.Returned:
 			if a.Naming != emergency.Named { // It may be a new one.
 				u.begin(0)
+			}
+		case emergency.NowNamed:
+			if a.Naming == emergency.Named {
+				u.begin(u.says)
 			}
 		case emergency.Dropped:
 			a.Data = carried{up: uplink{phase: u.phase + 1}}
@@ -250,9 +254,10 @@ func bodyOf(group announce.GroupID, id announce.AlertID, word mcxml.Relayed) mcx
 }
 
 // ServerSays takes the acknowledgements or an answer for an alert that went up, or a receipt for an answer that did.
-// id is zero from a server that keeps no records.
-func (b *Bridge) ServerSays(group announce.GroupID, id announce.AlertID, word mcxml.Relayed) {
+// record is zero from a server that keeps none.
+func (b *Bridge) ServerSays(group announce.GroupID, record announce.Record, word mcxml.Relayed) {
 	var latest *alert
+	id := record.Alert
 	for _, a := range b.alerts.Of(word.Originator) {
 		switch u := &a.Data.up; {
 		case id != 0 && a.ID != id:
@@ -264,6 +269,6 @@ func (b *Bridge) ServerSays(group announce.GroupID, id announce.AlertID, word mc
 		}
 	}
 	if latest != nil {
-		b.tellOriginator(latest, word)
+		b.tellOriginator(latest, record, word)
 	}
 }

@@ -11,14 +11,14 @@ import (
 
 // This file brings the server's replies to an originator who is heard on the air.
 
-// toOriginator returns a message that names the alert in the way that its originator does.
+// toOriginator returns a message that names the alert, if its originator does.
 func (b *Bridge) toOriginator(a *alert, t announce.Type, sender announce.UserID) announce.Message {
 	g, _ := b.group(a.Data.up.group)
 	m := announce.Message{Type: t, Service: g.Service, Group: g.ID, Originator: a.User, Sender: sender}
 	if a.Verified {
 		m.Stamp = stampOf(a)
 	}
-	if a.Naming == emergency.Named && (a.Data.up.beat != 0 || !t.Standard()) {
+	if a.Press != 0 {
 		m.Record.Alert = a.ID
 	}
 	return m
@@ -46,8 +46,12 @@ func ackType(a *alert) announce.Type {
 }
 
 // tellOriginator uses the standard's own acknowledgement, so that any maker's device shows who has the alert.
-func (b *Bridge) tellOriginator(a *alert, word mcxml.Relayed) {
+func (b *Bridge) tellOriginator(a *alert, record announce.Record, word mcxml.Relayed) {
 	switch u := &a.Data.up; {
+	case word.Type == announce.Inquiry:
+		objection := b.toOriginator(a, announce.Inquiry, "")
+		objection.Record = record
+		b.effects.Air = append(b.effects.Air, objection)
 	case word.Type == announce.Answer && a.Open() && len(u.answerers) < emergency.MaxRoster:
 		answer := b.toOriginator(a, announce.Answer, word.Senders[0])
 		answer.Note, answer.Serial = word.Note, word.Serial

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -59,7 +60,7 @@ func (b *Bridge) hearOriginator(now time.Time, g emergency.Group, v *announce.Vi
 		a.Data.down.retell = true
 	case a == nil || outcome != emergency.Handled || a.Open() != w.Open():
 	default:
-		b.noteHeard(now, g, a, v.Type)
+		b.noteHeard(cmp.Or(w.Heard, now), g, a, v.Type)
 		u := &a.Data.up
 		u.owed, u.beat = u.owed || (alive && !u.plain), max(u.beat, w.Beat)
 		b.notice(now, a)
@@ -76,8 +77,9 @@ func (b *Bridge) believes(g emergency.Group, v *announce.View, w emergency.Word)
 	return a == nil || !a.Open() || a.Naming == emergency.Unnamed || !a.Data.up.heardAt.IsZero()
 }
 
-func (b *Bridge) noteHeard(now time.Time, g emergency.Group, a *alert, says announce.Type) {
-	u := &a.Data.up
+// noteHeard takes the time at which the originator spoke, which for a copy that a neighbour passes on is long past.
+func (b *Bridge) noteHeard(at time.Time, g emergency.Group, a *alert, says announce.Type) {
+	u, key := &a.Data.up, g.ID.Canonical()
 	if u.says != says {
 		u.begin(says)
 		b.effects.Save = true
@@ -85,9 +87,14 @@ func (b *Bridge) noteHeard(now time.Time, g emergency.Group, a *alert, says anno
 	if u.heardOn == nil {
 		u.heardOn = make(map[announce.GroupID]time.Time)
 	}
-	u.heardAt, u.heardOn[g.ID.Canonical()] = now, now
+	if at.After(u.heardAt) {
+		u.heardAt = at
+	}
+	if at.After(u.heardOn[key]) {
+		u.heardOn[key] = at
+	}
 	// A regroup's copy goes up only if the alert is not heard on its own group.
-	if b.isPart(g.ID, u.group) || now.Sub(u.heardOn[u.group.Canonical()]) > b.config.TFE1 {
+	if b.isPart(g.ID, u.group) || at.Sub(u.heardOn[u.group.Canonical()]) > b.config.TFE1 {
 		u.group = g.ID
 	}
 }
@@ -142,9 +149,9 @@ func (b *Bridge) advanceUplink(now time.Time, a *alert) {
 	}
 	switch {
 	case !u.owed || u.busy:
-	case a.Open() && now.Sub(u.heardAt) > emergency.OfferFor, b.wouldEndAnother(a):
+	case a.Open() && now.Sub(u.heardAt) > emergency.OfferFor:
 		u.owed, b.effects.Save = false, true
-	case !b.reachesServer(a):
+	case !b.reachesServer(a) || b.wouldEndAnother(a):
 	case now.Before(due):
 		b.wake(due)
 	case b.mayAsk(now):
@@ -152,7 +159,7 @@ func (b *Bridge) advanceUplink(now time.Time, a *alert) {
 	}
 }
 
-// wouldEndAnother reports whether a cancel must stay unsaid. A server that keeps no records has one alert for each user and group.
+// wouldEndAnother reports whether a cancel must wait. A server that keeps no records has one alert for each user and group.
 func (b *Bridge) wouldEndAnother(a *alert) bool {
 	if a.Open() || !b.online || b.serverKeepsRecords {
 		return false

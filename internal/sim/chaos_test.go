@@ -20,7 +20,8 @@ const longestDelay = 800 * time.Millisecond
 // user is what one person has done, and what their device has told them.
 type user struct {
 	*sim.Device
-	side int // of a partition
+	side  int // of a partition
+	alert api.AlertID
 	// presses counts raises and cancels, to tell a late reply from the latest.
 	presses int
 	// sure means that the latest press was confirmed as saved; then inEmergency must hold.
@@ -120,7 +121,11 @@ func (c *chaos) press(u *user, raise bool) func(api.Result, error) {
 
 // checkEvent requires that no listener is told of a cancel that the user did not give.
 func (c *chaos) checkEvent(e api.Event) {
-	if u := c.byID[e.User]; e.Type == api.EventHeardCancelled && u.sure && u.inEmergency && c.Now-u.sureSince > longestDelay {
+	u := c.byID[e.User]
+	if e.Type == api.EventRaised {
+		u.alert = e.ID
+	}
+	if e.Type == api.EventHeardCancelled && (e.ID == "" || e.ID == u.alert) && u.sure && u.inEmergency && c.Now-u.sureSince > longestDelay {
 		c.t.Fatalf("at %v the alert of %s, live since %v, was shown cancelled", c.Now, e.User, u.sureSince)
 	}
 }

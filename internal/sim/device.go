@@ -154,10 +154,7 @@ func (d *Device) Peek() api.Status { return d.core.Status() }
 // Reload offers a running agent a configuration, and reports whether that names the user who is then configured.
 // Only such a one is used at the next start.
 func (d *Device) Reload(config *groupcfg.Device) (taken bool) {
-	d.Do(func(c *agent.Core) {
-		c.Reconfigure(config)
-		taken = c.Status().User == config.User.ID
-	})
+	d.Do(func(c *agent.Core) { taken = d.Stored.Own.Admit(config) == nil && c.Reconfigure(config) == nil })
 	if taken {
 		d.Config = config
 	}

@@ -35,7 +35,7 @@ func keyOf(account onnet.Account) mcsystem.ClientKey {
 func (c *Client) open(account onnet.Account) (*session, mcxml.Verdict) {
 	system := c.System
 	s := &session{client: c, key: keyOf(account)}
-	verdict := system.core.LogOn(system.backbone.wall(), s.key)
+	verdict := system.core.LogOn(system.backbone.wall(), s.key, account.Abilities())
 	if !verdict.OK() {
 		return nil, verdict
 	}
@@ -127,7 +127,7 @@ func (s *session) notify(body mcxml.Body, receipt *mcsystem.Receipt) {
 
 func (s *session) takeAsDeputy(info *mcxml.Info) {
 	if info != nil && info.Relayed != nil {
-		s.client.Do(func(core *agent.Core) { core.ServerRelayed(info.CallingGroup, *info.Relayed) })
+		s.client.Do(func(core *agent.Core) { core.ServerRelayed(info.CallingGroup, info.Extension) })
 	}
 }
 

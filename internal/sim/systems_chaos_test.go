@@ -155,8 +155,8 @@ func (s *stage) unheardAlerts() (wrong []string) {
 
 func (s *stage) alertsLeft() (wrong []string) {
 	for _, sys := range s.systems {
-		if len(sys.Store.Alerts) > 0 {
-			wrong = append(wrong, fmt.Sprint(sys.Name, " keeps ", slices.Collect(maps.Keys(sys.Store.Alerts))))
+		if left := sys.Core().Unsettled(); left > 0 {
+			wrong = append(wrong, fmt.Sprint(sys.Name, " keeps ", left))
 		}
 	}
 	for _, u := range s.units {

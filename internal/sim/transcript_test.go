@@ -117,7 +117,7 @@ func (s *stage) actOnSystem(sys *sim.System, verb string, args []string) {
 			}}},
 		}[args[1]]})
 	case "status":
-		s.say("%s stores regroups %v, guests %v, %d alerts", sys.Name, slices.Sorted(maps.Keys(sys.Store.Regroups)), slices.Sorted(maps.Keys(sys.Store.Guests)), len(sys.Store.Alerts))
+		s.say("%s stores regroups %v, guests %v, %d alerts", sys.Name, slices.Sorted(maps.Keys(sys.Store.Regroups)), slices.Sorted(maps.Keys(sys.Store.Guests)), sys.Core().Unsettled())
 	default:
 		s.t.Fatalf("unknown command %q", verb)
 	}
@@ -255,7 +255,7 @@ func describe(body mcxml.Body) string {
 		return fmt.Sprintf("%s wants %v", body.Presence.User, body.Presence.Tuples[0].Groups)
 	case body.Command != nil:
 		return fmt.Sprint("recommend ", body.Command.Affiliate)
-	case info.Alert == mcxml.Absent || info.AlertReceived != mcxml.Absent:
+	case info.Alert == mcxml.Absent || info.AlertReceived != mcxml.Absent || info.Renews:
 		return ""
 	}
 	verb := map[mcxml.Flag]string{mcxml.True: "alert", mcxml.False: "cancel"}[info.Alert]

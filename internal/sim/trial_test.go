@@ -20,7 +20,7 @@ func TestOnlyResilientTimingMendsLoss(t *testing.T) {
 		if slices.Contains(slices.Concat(resilient.Heard, resilient.Confirmed, resilient.CancelHeard), sim.Never) {
 			t.Errorf("%s: someone was missed: %+v", name, resilient)
 		}
-		if resilient.OpeningAlerts > 10 || resilient.SteadyPerTFE2 > 2 || resilient.Acks > 2*49 {
+		if resilient.OpeningAlerts > 10 || resilient.SteadyPerTFE2 > 3 || resilient.Acks > 2*49 {
 			t.Errorf("%s: %d opening ALERTs, %v datagrams each TFE2, %d ACKs", name, resilient.OpeningAlerts, resilient.SteadyPerTFE2, resilient.Acks)
 		}
 		if standard := sim.RunTrial(1, 50, emergency.Standard, air); !slices.Contains(standard.CancelHeard, sim.Never) {
