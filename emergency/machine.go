@@ -159,7 +159,7 @@ func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.V
 
 	m.scratch = announce.AppendCanonical(m.scratch[:0], v.Originator)
 	switch about := m.scratch; {
-	case m.isOwn(about, v.Alert()), announce.UserID(about) == m.self:
+	case m.isOwn(about, v.Alert(), isAck), announce.UserID(about) == m.self:
 		return m.receiveAboutSelf(now, g, v)
 	case v.Type == announce.Inquiry && m.retellEnded(now, g, v):
 		return Handled
@@ -168,9 +168,12 @@ func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.V
 }
 
 // isOwn reports whether a message is about the own alert, which after a change of user is still under the ID that raised it.
-func (m *Machine) isOwn(user []byte, alert announce.AlertID) bool {
+func (m *Machine) isOwn(user []byte, alert announce.AlertID, isAck bool) bool {
 	o := m.own
-	return o != nil && announce.UserID(user) == o.userKey && (alert == o.Stamp.Alert || (alert == 0 && o.State != OwnCancelled))
+	if o == nil || announce.UserID(user) != o.userKey {
+		return false
+	}
+	return isAck || alert == o.Stamp.Alert || (alert == 0 && o.State == OwnActive)
 }
 
 // Advance runs the timers that are due.

@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/mcxml"
 	"github.com/mcue/mcue/internal/onnet"
 )
 
@@ -114,7 +114,7 @@ func (c *Core) followOwn(event emergency.Event) {
 
 // alertsSeen names the alerts that a cancel of another user means: those that this device shows open on the group.
 // over means that it shows only cancelled ones. A cancel would then end whatever that user has raised since.
-func (c *Core) alertsSeen(user announce.UserID, group announce.GroupID) (seen []announce.Record, over bool) {
+func (c *Core) alertsSeen(user announce.UserID, group announce.GroupID) (seen onnet.Seen, over bool) {
 	open := false
 	for _, alert := range c.machine.Heard() {
 		onGroup := alert.Group.Canonical() == group.Canonical() || c.regroups[group.Canonical()].ID != ""
@@ -122,8 +122,10 @@ func (c *Core) alertsSeen(user announce.UserID, group announce.GroupID) (seen []
 		case alert.User.Canonical() != user.Canonical() || !onGroup:
 		case alert.State == emergency.HeardCancelled:
 			over = true
+		case alert.Kept.ID == 0:
+			open, seen.HeardAgo = true, max(c.clock.now.Sub(alert.LastHeard), time.Millisecond)
 		default:
-			open, seen = true, append(seen, mcxml.Naming(announce.Record{Alert: alert.Kept.ID, Press: alert.Kept.Press})...)
+			open, seen.Records = true, append(seen.Records, announce.Record{Alert: alert.Kept.ID, Press: alert.Kept.Press})
 		}
 	}
 	return seen, over && !open

@@ -117,12 +117,21 @@ func (r *run) excusesCancel(u *unit, a *alert) bool {
 	return r.exempt(UnnamedCancel, r.gotUnnamed(u, announce.Cancel, a.user, 0) || (r.anonymousAt(u, a) && r.hasOther(a, unnamed)))
 }
 
-// excusesCanceller covers a dispatcher who saw only an anonymous alert, and so cancelled all that its user had open.
-func (r *run) excusesCanceller(a *alert, by announce.UserID) bool {
-	return r.exempt(UnnamedCancel, r.hasOther(a, func(other *alert) bool {
-		return slices.ContainsFunc(other.cancels, func(c *cancel) bool { return c.unnamed && c.by == by })
-	}))
+// allowUnnamedCancel covers a dispatcher who saw only an anonymous alert. That cancel also means one which was raised just as they last heard it.
+func (r *run) allowUnnamedCancel(a *alert) {
+	for _, other := range r.alerts {
+		for _, c := range other.cancels {
+			crossed := c.unnamed && other.user == a.user && c.lastHeard+time.Second+2*r.longestDelay+hopSlack >= a.since
+			if other != a && r.exempt(UnnamedCancel, crossed) {
+				a.cancels = append(a.cancels, &cancel{by: c.by, heardUpTo: r.world.Now, unnamed: true})
+				return
+			}
+		}
+	}
 }
+
+// hopSlack covers the undisturbed travel of a message.
+const hopSlack = 50 * time.Millisecond
 
 func (r *run) excusesNewID(u *unit, a *alert) bool {
 	return r.exempt(UnnamedCancelAtOrigin, r.gotUnnamed(u, announce.Cancel, a.user, a.since))

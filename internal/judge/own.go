@@ -129,7 +129,11 @@ func (r *run) resume(u *unit) {
 
 // judgeEnd judges an emergency that has ended without its user.
 func (r *run) judgeEnd(u *unit, a *alert) {
-	if !slices.ContainsFunc(a.cancels, func(c *cancel) bool { return !c.own && c.heardUpTo >= u.own.pressedAt }) {
+	meant := func(c *cancel) bool { return !c.own && c.heardUpTo >= u.own.pressedAt }
+	if !slices.ContainsFunc(a.cancels, meant) {
+		r.allowUnnamedCancel(a)
+	}
+	if !slices.ContainsFunc(a.cancels, meant) {
 		r.fail(EmergencyEnded, "%s has ended %v, which nobody cancelled who had heard its last press", u.name, a)
 	}
 	i := slices.IndexFunc(u.events, func(e api.Event) bool { return e.Type == api.EventCancelledByOther && e.ID == a.id })

@@ -85,6 +85,7 @@ func (r *run) cancelOther(u *unit, step Step) {
 	for _, a := range alerts {
 		if u.user == "dispatch" && r.hasServer {
 			c := &cancel{by: u.userID(), heardUpTo: u.knows.word[a.origin.index], unnamed: unnamed}
+			c.lastHeard = u.unnamed[unnamedKey{kind: announce.Alert, about: user}].last
 			a.cancels, made = append(a.cancels, c), append(made, c)
 		}
 	}

@@ -84,6 +84,8 @@ type cancel struct {
 	own bool
 	// heardUpTo is the latest moment at the alert's device of which the person can have had word.
 	heardUpTo time.Duration
+	// lastHeard is when their device last had an ALERT of that user which named nothing.
+	lastHeard time.Duration
 	// unnamed means that they saw it without its ID, and accepted that the server has said yes.
 	unnamed, accepted bool
 }

@@ -54,12 +54,14 @@ func (r *run) judgeReturn(u *unit, a *alert) {
 // judgeOver judges an alert that an agent shows as cancelled or replaced.
 func (r *run) judgeOver(u *unit, a *alert, by announce.UserID, anonymous bool) {
 	made := func(c *cancel) bool { return c.by == by }
+	if by != "" && by != a.user && !slices.ContainsFunc(a.cancels, made) {
+		r.allowUnnamedCancel(a)
+	}
 	// A cancel that travels as one of a device's earlier IDs, or without its record, is in the user's name whoever made it.
 	rightName := by == "" || by == a.user || slices.ContainsFunc(a.cancels, made)
 	switch {
 	case a.ended() && rightName:
 	case anonymous && r.excusesCancel(u, a):
-	case a.ended() && r.excusesCanceller(a, by):
 	case a.ended():
 		r.fail(WrongCanceller, "%s shows that %s cancelled %v", u.name, short(by), a)
 	default:
@@ -91,6 +93,9 @@ func (r *run) judgeView(u *unit) {
 		vanished := s.open() && states[a] == "" && !a.ended()
 		if vanished && !r.excusesVanishing(u, a) {
 			r.fail(Vanished, "%s no longer shows %v, which nobody cancelled", u.name, a)
+		}
+		if s.state == "" && states[a] != "" {
+			s.changedAt = r.world.Now
 		}
 		s.state = states[a]
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
@@ -156,7 +157,7 @@ func (s *System) cancelOther(u *user, c *Client, name announce.GroupID, info *mc
 		if entitled && g != nil && s.isHome(g) {
 			ended = s.cancelUnknown(u, c, g, info)
 		}
-		s.cancelSeen(u, c, open, info.Records, ended, reply)
+		s.cancelSeen(u, c, open, info.Extension, ended, reply)
 	}
 }
 
@@ -179,7 +180,7 @@ func (s *System) cancelUnknown(u *user, c *Client, g *group, info *mcxml.Info) (
 	return ended
 }
 
-func (s *System) cancelSeen(u *user, c *Client, open []*Posting, seen []announce.Record, ended []*Alert, reply Reply) {
+func (s *System) cancelSeen(u *user, c *Client, open []*Posting, seen mcxml.Extension, ended []*Alert, reply Reply) {
 	refusal := noSuchAlert()
 	verdicts := gather(func(verdict mcxml.Verdict) {
 		switch {
@@ -193,7 +194,7 @@ func (s *System) cancelSeen(u *user, c *Client, open []*Posting, seen []announce
 	})
 	defer verdicts.close()
 	for _, p := range open {
-		press, meant := p.pressSeen(seen)
+		press, meant := s.pressSeen(p.Alert, seen)
 		if !meant {
 			refusal = raisedAgain()
 			continue
@@ -214,17 +215,20 @@ func (s *System) cancelSeen(u *user, c *Client, open []*Posting, seen []announce
 
 func raisedAgain() mcxml.Verdict { return forbidden("the alert having been raised again") }
 
-// pressSeen reports whether a cancel means this alert as it now is, and if so up to which press.
-func (a *Alert) pressSeen(seen []announce.Record) (press announce.Beat, meant bool) {
-	if len(seen) == 0 {
-		return a.Press, true
+// transit is how much later than it was a raise may seem here, beside the time at which someone heard it off network.
+const transit = time.Second
+
+// pressSeen reports whether a cancel means an alert as it now is, and if so up to which press.
+func (s *System) pressSeen(alert *Alert, seen mcxml.Extension) (press announce.Beat, meant bool) {
+	i := slices.IndexFunc(seen.Records, func(r announce.Record) bool { return r.Alert == alert.ID })
+	switch {
+	case i >= 0:
+		press = cmp.Or(seen.Records[i].Press, alert.Press)
+		return press, press >= alert.Press
+	case seen.HeardAgo != 0:
+		return alert.Press, s.now.Sub(cmp.Or(alert.Raised, alert.FirstHeard)) >= seen.HeardAgo-transit
 	}
-	i := slices.IndexFunc(seen, func(r announce.Record) bool { return r.Alert == a.ID })
-	if i < 0 {
-		return 0, false
-	}
-	press = cmp.Or(seen[i].Press, a.Press)
-	return press, press >= a.Press
+	return alert.Press, len(seen.Records) == 0
 }
 
 // askDecider calls then with the verdict of the partner that must agree, or at once if this system can decide.

@@ -132,7 +132,7 @@ func (s *System) partnerCancels(from *partner, info *mcxml.Info) mcxml.Verdict {
 	} else if !p.Open() && p.From != from.Name {
 		return s.saying()
 	}
-	press, meant := p.pressSeen(info.Records)
+	press, meant := s.pressSeen(p.Alert, info.Extension)
 	route, host := p.Partners[from.Name], s.hosts(from.Name, p.group)
 	switch {
 	case p.From == from.Name:

@@ -2,6 +2,7 @@ package mcxml
 
 import (
 	"slices"
+	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/xmltree"
@@ -24,6 +25,8 @@ type Extension struct {
 
 	// Records names the alert that the body is about or, in the cancel of another user's, all that the canceller has seen.
 	Records []announce.Record
+	// HeardAgo, in such a cancel, is the time since the canceller last heard an alert that has no ID to name.
+	HeardAgo time.Duration
 	// Renews means that the body only brings a later beat of an alert that the receiver has taken.
 	Renews    bool
 	Abilities Abilities
@@ -48,6 +51,7 @@ func (x *Extension) elements() []*xmltree.Element {
 		xmltree.Own.New("list-regroups").If(x.AsksRegroups),
 		xmltree.Own.New("in-regroups", textElements(xmltree.Own, "regroup", x.InRegroups)...).If(x.ListsRegroups),
 		x.RegroupResult.element(),
+		ownDuration("heard-ago-ms", x.HeardAgo),
 		xmltree.Own.New("renews").If(x.Renews),
 		x.Relayed.element(),
 		xmltree.Own.New("relay-taken").If(x.RelayTaken),
@@ -69,6 +73,7 @@ func decodeExtension(anyExt *xmltree.Element) Extension {
 		InRegroups:     texts[announce.GroupID](anyExt.All(xmltree.Own, "in-regroups", "regroup")),
 		RegroupResult:  decodeRegroupResult(anyExt.First(xmltree.Own, "regroup-result")),
 		Records:        decodeRecords(anyExt.All(xmltree.Own, "record")),
+		HeardAgo:       decodeDuration(anyExt, "heard-ago-ms"),
 		Renews:         has("renews"),
 		Abilities:      Abilities{Records: has("keeps-records"), Beats: has("wants-beats"), OnlySpeaks: has("only-speaks")},
 		Relayed:        decodeRelayed(anyExt.First(xmltree.Own, "relayed")),

@@ -136,7 +136,7 @@ func (c *Client) Cancel(cancel emergency.Record, endEmergency func(Outcome)) {
 	case c.online && owed && !a.active:
 		a.endEmergency = endEmergency
 	default: // There is no cancel for it to go with.
-		c.CancelOther(cancel.Group, "", nil, true, func(outcomes []Outcome) { endEmergency(outcomes[0]) })
+		c.CancelOther(cancel.Group, "", Seen{}, true, func(outcomes []Outcome) { endEmergency(outcomes[0]) })
 	}
 }
 
@@ -318,11 +318,17 @@ func splitVerdict(verdict mcxml.Verdict) (cancel, end Outcome) {
 	return cancel, end
 }
 
+// Seen says which alerts of another user a cancel means. The zero value means whatever that user has open.
+type Seen struct {
+	Records []announce.Record
+	// HeardAgo is set for an alert that has no ID.
+	HeardAgo time.Duration
+}
+
 // CancelOther asks the server to cancel another user's alert, if user is set, and to end the group's emergency, if asked.
-// seen names the alerts that are meant. Without any it is whatever that user has open.
-func (c *Client) CancelOther(group announce.GroupID, user announce.UserID, seen []announce.Record, endEmergency bool, done Done) {
+func (c *Client) CancelOther(group announce.GroupID, user announce.UserID, seen Seen, endEmergency bool, done Done) {
 	info := &mcxml.Info{RequestURI: string(group), OriginatedBy: user, ClientID: c.id}
-	info.Records = seen
+	info.Records, info.HeardAgo = seen.Records, seen.HeardAgo
 	if user != "" {
 		info.Alert = mcxml.False
 	}
@@ -336,7 +342,7 @@ func (c *Client) CancelOther(group announce.GroupID, user announce.UserID, seen 
 			outcomes = append(outcomes, cancel)
 		}
 		if user != "" && cancel.Result == Accepted {
-			c.tellOwnCancelOf(Notice{Kind: CancelHeard, Group: group, User: user, By: c.profile.ID}, seen, verdict)
+			c.tellOwnCancelOf(Notice{Kind: CancelHeard, Group: group, User: user, By: c.profile.ID}, seen.Records, verdict)
 		}
 		if endEmergency {
 			outcomes = append(outcomes, end)

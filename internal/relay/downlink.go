@@ -45,10 +45,10 @@ func stampOf(a *alert) announce.Stamp {
 	return announce.Stamp{Alert: a.ID}
 }
 
-// hearServer returns nil unless the word is about an alert, on a group that the gateway has.
+// hearServer returns nil unless the word is about an alert that concerns the gateway.
 func (b *Bridge) hearServer(now time.Time, said emergency.ServerAlert, by announce.UserID) (a *alert, alive bool) {
 	g, known := b.group(said.Group)
-	if !known {
+	if !known && len(b.alerts.Of(said.User)) == 0 { // One that was heard before a reload is followed to its end.
 		return nil, false
 	}
 	said.Group = g.ID

@@ -61,6 +61,8 @@ type route struct {
 	way
 	last    time.Time
 	limiter *rate.Limiter
+	// beat is the highest that has passed.
+	beat announce.Beat
 }
 
 // Forwarder decides which datagrams are passed on. The zero value is not ready; see [NewForwarder].
@@ -105,10 +107,12 @@ func (f *Forwarder) Judge(now time.Time, m announce.Message, d prose.Datagram) V
 		r = &route{limiter: rate.NewLimiter(streamPerSecond, streamBurst)}
 		f.routes[key] = r
 	case key.verified && !m.Type.Replayable(): // A second copy would not have opened, whichever way the first came.
+	case m.Type == announce.Alert && m.Record.Beat > r.beat: // It cannot have been round a loop.
 	case by != r.way && by.hops >= r.hops && now.Sub(r.last) < routeHold:
 		return Echo
 	}
-	if r.way, r.last = by, now; !r.limiter.AllowN(now, 1) {
+	r.way, r.last, r.beat = by, now, max(r.beat, m.Record.Beat)
+	if !r.limiter.AllowN(now, 1) {
 		return OverLimit
 	}
 	return Pass
