@@ -39,8 +39,10 @@ func (m *Machine) receiveOwnCancel(now time.Time, g *group, v *announce.View) Ou
 func (m *Machine) contest(now time.Time, cancel Record, trusted bool) (ended bool) {
 	o := m.own
 	byOther := cancel.CancelledBy.Canonical() != o.userKey
+	// The end of every press is this device's own word, from before a restart, and says nothing of what the canceller knew.
+	knewOfPress := max(cancel.Press, 1) >= o.Press && cancel.Press != announce.EveryPress
 	switch {
-	case trusted && byOther && max(cancel.Press, 1) >= o.Press:
+	case trusted && byOther && knewOfPress:
 		m.endOwn(now, cancel.CancelledBy)
 		return true
 	case !trusted && o.Group.Security != Open:

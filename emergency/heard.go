@@ -35,8 +35,9 @@ type listening struct {
 	// retellAt is when this device passes the record on to someone who lacks it, unless another does so first.
 	retellAt time.Time
 	retellOn *group
-	// cancelOnServer means that the server has told of the cancel.
-	cancelOnServer bool
+	// serverHolds and cancelOnServer are the server's last word of it. By objectAt that should be the cancel, or that it is lost.
+	serverHolds, cancelOnServer bool
+	objectAt                    time.Time
 }
 
 // receiveAboutOther handles a message about another user's alert.
@@ -150,7 +151,7 @@ func (m *Machine) takeNews(now time.Time) {
 			m.askServerAfter(e)
 			m.planInquiry(now)
 		case Cancelled, Replaced:
-			m.takeEnd(change, wasInView)
+			m.takeEnd(now, change, wasInView)
 		case Dropped:
 			m.takeOver(now, change.Into, e)
 		case NowNamed, Pressed, CancelledAgain:
@@ -173,9 +174,12 @@ func (m *Machine) takeAlarm(now time.Time, e *entry, returned bool) {
 	m.repeatAnswer(now, e)
 }
 
-func (m *Machine) takeEnd(change Change[listening], wasInView bool) {
+func (m *Machine) takeEnd(now time.Time, change Change[listening], wasInView bool) {
 	e := change.Entry
 	e.Data.answering, e.Data.ack = cadence{}, pendingAck{}
+	if e.Data.serverHolds {
+		e.Data.objectAt = now.Add(2 * m.config.TFE1)
+	}
 	// The standard has forgotten a lost alert, and so does not acknowledge its cancel.
 	if change.Was == HeardLost && m.config.Timing == Standard {
 		e.Data.cancelAcked = true
@@ -205,12 +209,15 @@ func (m *Machine) advanceEntry(now time.Time, e *entry) {
 	m.advanceAck(now, e)
 	m.advanceAnswer(now, e)
 	m.advanceRetell(now, e)
+	if deadline.Due(e.Data.objectAt, now) {
+		m.object(e)
+	}
 	m.plan(e)
 }
 
 // plan has the entry woken for the next thing that this device is to say about it.
 func (m *Machine) plan(e *entry) {
-	m.heard.Wake(e, deadline.Earliest(e.Data.ack.due, e.Data.answering.next, e.Data.retellAt))
+	m.heard.Wake(e, deadline.Earliest(e.Data.ack.due, e.Data.answering.next, e.Data.retellAt, e.Data.objectAt))
 }
 
 // onAir reports whether the alert itself has been heard off network within TFE1.

@@ -28,12 +28,11 @@ func (m *Machine) planInquiry(now time.Time) {
 // inquire asks after lost alerts. One whose user cancelled it out of range would otherwise stay lost for ever.
 func (m *Machine) inquire(now time.Time) {
 	m.nextInquiry = time.Time{}
-	lost := slices.DeleteFunc(m.sortedEntries(), func(e *entry) bool {
-		return e.State != HeardLost || e.Hidden || len(m.inquiryGroups(e)) == 0
-	})
+	lost := slices.DeleteFunc(m.sortedEntries(), func(e *entry) bool { return e.State != HeardLost || e.Hidden })
 	if len(lost) == 0 || m.config.Timing == Standard {
 		return
 	}
+	lost = slices.DeleteFunc(lost, func(e *entry) bool { return len(m.inquiryGroups(e)) == 0 }) // A reload may bring its group back.
 	slices.SortStableFunc(lost, func(a, b *entry) int { return a.Data.inquired.Compare(b.Data.inquired) })
 	for _, e := range lost[:min(len(lost), inquiriesPerRound)] {
 		if now.Sub(e.Data.inquired) >= minQuietPeriod {

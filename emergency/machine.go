@@ -123,6 +123,11 @@ func (m *Machine) followUser() {
 	for _, e := range m.heard.Of(m.self) {
 		m.heard.Forget(e)
 	}
+	if o := m.own; o != nil && o.State != OwnActive && o.userKey != m.self { // It must never come back as another's alert.
+		cancel := RecordOf(o.Cancelled, o.User, m.Record(o.Cancelled), o.User)
+		cancel.Group, cancel.Naming, cancel.Verified = o.Group.ID, Named, o.Group.Security != Open
+		m.hear(o.Cancelled, Word{Record: cancel})
+	}
 	for _, e := range m.heard.timers {
 		if l := &e.Data; !l.answer.At.IsZero() && l.answer.By != m.self {
 			l.answer, l.answering, m.effects.SaveHeard = Answer{}, cadence{}, true
@@ -148,9 +153,8 @@ func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.V
 	if g == nil || v.Type.Test() {
 		return Handled
 	}
-	isAck := v.Type == announce.AlertAck || v.Type == announce.CancelAck
 	// On an open group a named acknowledgement is followed by the standard's, and counts once.
-	if isAck && (!v.Stamp.IsZero() || (g.Security == Open && v.Record.IsZero())) {
+	if isAck(v.Type) && (!v.Stamp.IsZero() || (g.Security == Open && v.Record.IsZero())) {
 		g.acksHeard++
 	}
 	if g.Security == Sealed && v.Stamp.IsZero() && v.Type != announce.Alert && v.Type != announce.Cancel {
@@ -159,7 +163,7 @@ func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.V
 
 	m.scratch = announce.AppendCanonical(m.scratch[:0], v.Originator)
 	switch about := m.scratch; {
-	case m.isOwn(about, v.Alert(), isAck), announce.UserID(about) == m.self:
+	case m.isOwn(about, v), announce.UserID(about) == m.self:
 		return m.receiveAboutSelf(now, g, v)
 	case v.Type == announce.Inquiry && m.retellEnded(now, g, v):
 		return Handled
@@ -168,13 +172,19 @@ func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.V
 }
 
 // isOwn reports whether a message is about the own alert, which after a change of user is still under the ID that raised it.
-func (m *Machine) isOwn(user []byte, alert announce.AlertID, isAck bool) bool {
+// Once that has ended, a copy of its ALERT is left to the table.
+func (m *Machine) isOwn(user []byte, v *announce.View) bool {
 	o := m.own
-	if o == nil || announce.UserID(user) != o.userKey {
+	switch {
+	case o == nil || announce.UserID(user) != o.userKey:
 		return false
+	case o.State == OwnActive:
+		return v.Alert() == o.Stamp.Alert || v.Alert() == 0 || isAck(v.Type)
 	}
-	return isAck || alert == o.Stamp.Alert || (alert == 0 && o.State == OwnActive)
+	return isAck(v.Type) || (v.Alert() == o.Stamp.Alert && v.Type != announce.Alert)
 }
+
+func isAck(t announce.Type) bool { return t == announce.AlertAck || t == announce.CancelAck }
 
 // Advance runs the timers that are due.
 func (m *Machine) Advance(now time.Time) {

@@ -185,6 +185,7 @@ func (m *Machine) endOwn(now time.Time, by announce.UserID) {
 		m.tell(Event{Kind: CancelledByOther, Group: o.Group.ID, User: by, Alert: o.Stamp.Alert, CancelledBy: by})
 	}
 	m.tellOwn(CancelStarted)
+	m.followUser()
 }
 
 // AnnounceCancel sends the cancel that [Machine.Cancel] prepared, if there is one.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/internal/deadline"
 )
 
 // This file alone decides what state an alert is in, on a device, a gateway and a server.
@@ -143,17 +144,17 @@ func (t *Table[T]) slotFor(now time.Time, user *userAlerts[T], w *Word, twin boo
 		return nil, Unverified
 	}
 	slot := near(func(e *Entry[T]) bool { return e.Naming != Named && e.Open() && w.mayChange(e.Record) })
+	named := near(func(e *Entry[T]) bool { return e.Naming == Named && e.State == HeardActive && e.Verified == w.Verified })
+	ended := near(func(e *Entry[T]) bool {
+		return !e.Open() && e.Verified == w.Verified && (e.Naming != Named || w.Naming == Unnamed)
+	})
 	switch {
-	case twin && (w.Open() || slot == nil || slot.Naming == Separate):
+	case twin && (w.Open() || !isStraggler(slot, ended)): // Its record has said all that it means.
 		return nil, unchanged
 	case slot == nil:
 	case slot.ID == 0 || w.ID == 0 || slot.Naming < w.Naming:
 		return slot, Handled
 	}
-	named := near(func(e *Entry[T]) bool { return e.Naming == Named && e.State == HeardActive && e.Verified == w.Verified })
-	ended := near(func(e *Entry[T]) bool {
-		return !e.Open() && e.Verified == w.Verified && (e.Naming != Named || w.Naming == Unnamed)
-	})
 
 	switch {
 	case !w.Open() && named != nil && w.Naming == Unnamed:
@@ -174,6 +175,11 @@ func (t *Table[T]) slotFor(now time.Time, user *userAlerts[T], w *Word, twin boo
 		return named, Handled
 	}
 	return nil, Handled
+}
+
+// isStraggler reports whether an anonymous alert is only what was left of one that has ended: a late ALERT, and silence since.
+func isStraggler[T any](slot, ended *Entry[T]) bool {
+	return slot != nil && ended != nil && slot.Naming == Unnamed && slot.State == HeardLost && slot.LastHeard.Sub(ended.Cancelled) < travelSlack
 }
 
 // admit makes the entry of an alert that is new here, unless it has been heard already without its name.
@@ -200,7 +206,7 @@ func (t *Table[T]) isSlotOf(slot *Entry[T], r Record, goesOn bool) bool {
 	switch {
 	case r.Naming != Named || slot.Naming != Unnamed || !slot.Open() || !r.mayChange(slot.Record):
 		return false
-	case !t.linked(slot.Group, r.Group) || slot.FirstHeard.Before(r.Raised.Add(-travelSlack)):
+	case !t.linked(slot.Group, r.Group) || deadline.Earliest(slot.FirstHeard, slot.LastHeard).Before(r.Raised.Add(-travelSlack)):
 		return false
 	case !r.Open():
 		return !slot.LastHeard.After(r.Cancelled)

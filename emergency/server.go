@@ -49,14 +49,11 @@ func (m *Machine) serverWord(now time.Time, alert ServerAlert, by announce.UserI
 
 func (m *Machine) hearServer(now time.Time, w Word) Outcome {
 	e, _, outcome := m.hear(now, w)
-	if e != nil && !w.Open() {
-		e.Data.cancelOnServer = true
+	if e != nil {
+		e.Data.serverHolds, e.Data.cancelOnServer = w.Hold == Holds, !w.Open()
 	}
-	if outcome == Stale && e != nil && w.Press != 0 && w.Hold == Holds {
-		// Its device goes on with an alert that this one will never show, and must learn that.
-		objection := m.forServer(announce.Inquiry, e)
-		objection.Record.Press = e.Press
-		m.tellServer(objection)
+	if outcome == Stale && e != nil {
+		m.object(e)
 	}
 	m.heard.ReleaseOthers(now, w, e)
 	m.takeNews(now)
@@ -66,6 +63,16 @@ func (m *Machine) hearServer(now time.Time, w Word) Outcome {
 // forServer returns a message about e in the server's terms, which has a name for an anonymous alert too.
 func (m *Machine) forServer(t announce.Type, e *entry) announce.Message {
 	return announce.Message{Type: t, Group: shownGroup(e), Originator: e.User, Sender: m.config.User, Record: announce.Record{Alert: e.ID}}
+}
+
+// object is for an alert that this device will never show again, while the server says that it goes on. Its originator must learn that.
+func (m *Machine) object(e *entry) {
+	e.Data.objectAt = time.Time{}
+	if e.Data.serverHolds && !e.Open() && e.Press != 0 {
+		objection := m.forServer(announce.Inquiry, e)
+		objection.Record.Press = e.Press
+		m.tellServer(objection)
+	}
 }
 
 func (m *Machine) tellServer(message announce.Message) {

@@ -326,11 +326,12 @@ func (t *Table[T]) Release(now time.Time, e *Entry[T], until time.Time) {
 	}
 }
 
-// ReleaseOthers follows the word of a server that keeps no records. Such a server holds one alert
-// for each user and group, which is e, and so will never speak of that user's others again.
+// ReleaseOthers follows a server's word of e, which may be nil, for the alerts that it will never speak of again.
+// One that keeps no records holds a single alert for each user and group. Any other may have taken an anonymous one for e.
 func (t *Table[T]) ReleaseOthers(now time.Time, w Word, e *Entry[T]) {
 	for _, other := range t.Of(w.User) {
-		if w.Undated && other != e && w.mayChange(other.Record) && other.Group.Canonical() == w.Group.Canonical() {
+		displaced := w.Undated || (w.Naming == Named && other.Naming == Unnamed)
+		if displaced && other != e && w.mayChange(other.Record) && other.Group.Canonical() == w.Group.Canonical() {
 			t.Release(now, other, now)
 		}
 	}

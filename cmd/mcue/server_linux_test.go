@@ -10,7 +10,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/api"

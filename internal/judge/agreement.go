@@ -60,6 +60,13 @@ func regrouped(u *unit, group announce.GroupID) bool {
 	})
 }
 
+// shareRegroup reports whether two agents are in the same regroup of a group. One without coverage may still be in an older one.
+func shareRegroup(a, b *unit, group announce.GroupID) bool {
+	return slices.ContainsFunc(a.status.Groups, func(g api.Group) bool {
+		return g.Regroup != nil && slices.Contains(g.Regroup.Groups, group) && b.group(g.ID) != nil
+	})
+}
+
 // withinReach reports whether some path that works leads from a live alert's device to an agent that it concerns.
 func (r *run) withinReach(u *unit, a *alert) bool {
 	member := u.group(a.group) != nil
@@ -67,7 +74,7 @@ func (r *run) withinReach(u *unit, a *alert) bool {
 		return false
 	}
 	// A member of another group hears the alert only from those who know of the regroup.
-	speaksTo := func(sender *unit) bool { return member || regrouped(sender, a.group) }
+	speaksTo := func(sender *unit) bool { return member || shareRegroup(sender, u, a.group) }
 	bridged := slices.ContainsFunc(r.units, func(g *unit) bool {
 		return member && g.relay && g.group(a.group) != nil && g.inRangeOf(u) && g.inRangeOf(a.origin)
 	})
