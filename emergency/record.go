@@ -134,45 +134,65 @@ func (t *Table[T]) byID(user *userAlerts[T], w *Word) (*Entry[T], Outcome) {
 	return unverified, Handled
 }
 
-// slotFor applies the standard's rules (TS 24.379 12.2.3) to a word that names no alert:
-// a user has one such alert on a group, and the latest word of it counts.
+// slotFor applies the standard's rules (TS 24.379 12.2.3) to a word that names no alert: a user has
+// one such alert on a group, their slot, and the latest word of it counts. Nil with Handled asks for a new entry.
 func (t *Table[T]) slotFor(now time.Time, user *userAlerts[T], w *Word, twin bool) (*Entry[T], Outcome) {
-	near := func(wanted func(*Entry[T]) bool) *Entry[T] {
-		return user.latest(func(e *Entry[T]) bool { return t.linked(e.Group, w.Group) && wanted(e) })
-	}
-	if !w.Verified && near(func(e *Entry[T]) bool { return e.Verified && e.State == HeardActive }) != nil {
+	near := t.nearby(user, w)
+	switch slot := near.slot; {
+	case near.verified != nil && !w.Verified:
 		return nil, Unverified
-	}
-	slot := near(func(e *Entry[T]) bool { return e.Naming != Named && e.Open() && w.mayChange(e.Record) })
-	named := near(func(e *Entry[T]) bool { return e.Naming == Named && e.State == HeardActive && e.Verified == w.Verified })
-	ended := near(func(e *Entry[T]) bool {
-		return !e.Open() && e.Verified == w.Verified && (e.Naming != Named || w.Naming == Unnamed)
-	})
-	switch {
-	case twin && (w.Open() || !isStraggler(slot, ended)): // Its record has said all that it means.
+	case twin && (w.Open() || !isStraggler(slot, near.ended)): // Its record has said all that it means.
 		return nil, unchanged
-	case slot == nil:
-	case slot.ID == 0 || w.ID == 0 || slot.Naming < w.Naming:
+	case slot != nil && (slot.ID == 0 || w.ID == 0 || slot.Naming < w.Naming):
 		return slot, Handled
+	case w.Open():
+		return t.placeAlert(near, w)
 	}
+	return t.placeCancel(now, near, w)
+}
 
+// nearby is what an unnamed word could be about, of one user on one group. Each may be nil.
+type nearby[T any] struct {
+	// slot is the open anonymous alert, named and verified are active ones, and ended is the last that was cancelled.
+	slot, named, verified, ended *Entry[T]
+}
+
+func (t *Table[T]) nearby(user *userAlerts[T], w *Word) nearby[T] {
+	find := func(wanted func(*Entry[T]) bool) *Entry[T] {
+		return user.latest(func(e *Entry[T]) bool { return wanted(e) && t.linked(e.Group, w.Group) })
+	}
+	mayMean := func(e *Entry[T]) bool { return e.Verified == w.Verified && (e.Naming != Named || w.Naming == Unnamed) }
+	return nearby[T]{
+		slot:     find(func(e *Entry[T]) bool { return e.Naming != Named && e.Open() && w.mayChange(e.Record) }),
+		named:    find(func(e *Entry[T]) bool { return e.Naming == Named && e.State == HeardActive && mayMean(e) }),
+		verified: find(func(e *Entry[T]) bool { return e.Verified && e.State == HeardActive }),
+		ended:    find(func(e *Entry[T]) bool { return !e.Open() && mayMean(e) }),
+	}
+}
+
+// placeAlert is for an unnamed alert that is not the one in the slot. It counts as a sign of life of a named one.
+func (t *Table[T]) placeAlert(near nearby[T], w *Word) (*Entry[T], Outcome) {
 	switch {
-	case !w.Open() && named != nil && w.Naming == Unnamed:
-		// An unnamed cancel ends no named alert. It only takes away what unnamed words have lent it.
-		if w.Hold == Released && named.Held == HeldUnnamed {
-			t.Release(now, named, now)
-		}
-		return named, unchanged
-	case !w.Open() && ended != nil && w.ID == 0:
-		return ended, unchanged
-	case !w.Open():
-		return nil, Handled
-	case ended != nil && w.Heard.Before(ended.Cancelled):
+	case near.ended != nil && w.Heard.Before(near.ended.Cancelled):
 		return nil, Stale
-	case slot != nil && !w.Earlier.Holds(slot.ID): // A server has another name for it, so the user has raised another.
-		t.replace(slot)
-	case slot == nil && named != nil && w.Naming == Unnamed:
-		return named, Handled
+	case near.slot == nil:
+		return near.named, Handled
+	case !w.Earlier.Holds(near.slot.ID): // A server has another name for it, so the user has raised another.
+		t.replace(near.slot)
+	}
+	return nil, Handled
+}
+
+// placeCancel is the same for a cancel. It ends no named alert, and only takes away a hold that unnamed words have lent it.
+func (t *Table[T]) placeCancel(now time.Time, near nearby[T], w *Word) (*Entry[T], Outcome) {
+	switch {
+	case near.named != nil:
+		if w.Hold == Released && near.named.Held == HeldUnnamed {
+			t.Release(now, near.named, now)
+		}
+		return near.named, unchanged
+	case near.ended != nil && w.ID == 0:
+		return near.ended, unchanged
 	}
 	return nil, Handled
 }

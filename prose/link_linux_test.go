@@ -159,3 +159,18 @@ func TestHopLimitAndDSCP(t *testing.T) {
 		}
 	})
 }
+
+// The two ports have a socket each, and a listener that read the standard's first would not know the alert's name.
+func TestARecordIsDeliveredBeforeTheStandardMessageThatFollowsIt(t *testing.T) {
+	network, a, b := lantest.New(t), lantest.NewHost(t), lantest.NewHost(t)
+	groups := []netip.Addr{prose.L2GroupID(1).IPv4()}
+	sender := open(t, a, groups, plug(t, network, a, "e0", lan.Address(0)))
+	receiver := open(t, b, groups, plug(t, network, b, "e0", lan.Address(1)))
+	for round := range 300 {
+		for _, port := range []uint16{announce.CompanionPort, announce.Port} {
+			sender.Send(prose.Datagram{To: netip.AddrPortFrom(groups[0], port), Payload: fmt.Append(nil, round, " ", port)})
+		}
+		expect(t, receiver, groups[0], fmt.Sprint(round, " ", announce.CompanionPort))
+		expect(t, receiver, groups[0], fmt.Sprint(round, " ", announce.Port))
+	}
+}

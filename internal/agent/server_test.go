@@ -4,6 +4,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -28,6 +29,7 @@ type twoPaths struct {
 	elapsed  time.Duration
 	onAir    int
 	toServer []onnet.Request
+	events   []api.Event
 }
 
 func (*twoPaths) Connect(*onnet.Account)                                {}
@@ -45,7 +47,8 @@ func newTwoPaths(t *testing.T, path groupcfg.AlertPath) *twoPaths {
 			p.onAir++
 			return []prose.Attempt{{}}
 		},
-		Plan: func(multicast.Plan) {}, SaveOwn: func(agent.OwnState) {}, SaveHeard: func(agent.HeardState) {}, Publish: func(api.Event) {}, Server: p,
+		Plan: func(multicast.Plan) {}, SaveOwn: func(agent.OwnState) {}, SaveHeard: func(agent.HeardState) {}, Server: p,
+		Publish: func(e api.Event) { p.events = append(p.events, e) },
 	})
 	p.ServerOnline()
 	p.Settle()
@@ -145,5 +148,61 @@ func TestAServersReplayOfAnAlertThatWasCancelledOnTheAir(t *testing.T) {
 			p.ServerSaid(mcxml.Body{Info: replay})
 			p.showsAfter(time.Minute, c.want)
 		})
+	}
+}
+
+// answerAll has the server accept each request, those that follow from that too.
+func (p *twoPaths) answerAll() {
+	for len(p.toServer) > 0 {
+		request := p.toServer[0]
+		p.toServer = p.toServer[1:]
+		p.ServerAnswered(request.ID, mcxml.Acceptance())
+		p.pass(0)
+	}
+}
+
+func TestOnlyAServerThatKeepsRecordsIsSentBeats(t *testing.T) {
+	for keeps, want := range map[bool]int{false: 0, true: 6} {
+		p := newTwoPaths(t, groupcfg.BothPaths)
+		p.ServerSaid(mcxml.Body{Info: &mcxml.Info{Extension: mcxml.Extension{Abilities: mcxml.Abilities{Records: keeps}}}})
+		p.Raise(api.AlertRequest{}, func(api.Result, error) {})
+		beats := 0
+		for range 61 {
+			p.pass(0)
+			for _, request := range p.toServer {
+				if info := request.Body.Info; info != nil && info.Renews {
+					beats++
+				}
+			}
+			p.answerAll()
+			p.pass(time.Second)
+		}
+		if beats != want {
+			t.Errorf("keeps records %v: %d beats in a minute; want %d", keeps, beats, want)
+		}
+	}
+}
+
+func TestAnothersCancelOfASilentAlertSaysWhoAndMakesNoSound(t *testing.T) {
+	p := newTwoPaths(t, groupcfg.BothPaths)
+	p.Raise(api.AlertRequest{Silent: true}, func(api.Result, error) {})
+	p.pass(0)
+	p.answerAll()
+	p.events = nil
+	p.ServerSaid(mcxml.Body{Info: &mcxml.Info{CallingUser: peer, OriginatedBy: p.Status().User, CallingGroup: p.group.ID, Alert: mcxml.False}})
+	p.pass(time.Minute)
+
+	own := p.Status().Alert
+	if own.State != api.Cancelled || own.CancelledBy != peer || !own.Silent {
+		t.Errorf("the alert is %+v", own)
+	}
+	var told []api.EventType
+	for _, e := range p.events {
+		if e.ID == own.ID && e.CancelledBy == peer && e.Silent {
+			told = append(told, e.Type)
+		}
+	}
+	if want := []api.EventType{api.EventCancelledByOther, api.EventCancelling, api.EventCancelled}; !slices.Equal(told, want) {
+		t.Errorf("the events are %+v", p.events)
 	}
 }

@@ -12,7 +12,7 @@ import (
 )
 
 func (c *Core) send(message announce.Message) {
-	keptOffAir := c.server.silent && fromOriginator(message.Type) && message.Originator.Canonical() == c.device.User.ID.Canonical()
+	keptOffAir := c.server.silent && fromOriginator(message.Type) && message.Originator == c.machine.OwnUser()
 	if !keptOffAir && c.transmit(message, prose.Direct) {
 		c.machine.Transmitted(c.clock.now, message)
 	}

@@ -19,8 +19,6 @@ type Exemption string
 const (
 	// UnnamedCancel: such a CANCEL ends the user's anonymous alert, whichever raise that is.
 	UnnamedCancel Exemption = "unnamed-cancel"
-	// UnnamedCancelAtOrigin: such a CANCEL may be of the live alert, so its device may go on under a new ID.
-	UnnamedCancelAtOrigin Exemption = "unnamed-cancel-at-origin"
 	// SharedSlot: such an ALERT cannot be told from another of its user, so one may hide, replace or silence the other.
 	SharedSlot Exemption = "unnamed-alert-shares-slot"
 	// UnnamedRepeat: such an ALERT cannot be told from a new one, so a late one sounds again, even after its cancel.
@@ -132,10 +130,6 @@ func (r *run) allowUnnamedCancel(a *alert) {
 
 // hopSlack covers the undisturbed travel of a message.
 const hopSlack = 50 * time.Millisecond
-
-func (r *run) excusesNewID(u *unit, a *alert) bool {
-	return r.exempt(UnnamedCancelAtOrigin, r.gotUnnamed(u, announce.Cancel, a.user, a.since))
-}
 
 // excusesSilence is for an alert that has taken over, or merged with, an anonymous entry that had sounded.
 func (r *run) excusesSilence(u *unit, a *alert) bool {

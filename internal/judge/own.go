@@ -151,7 +151,7 @@ func (r *run) judgeEnd(u *unit, a *alert) {
 
 // judgeNewID judges a device that goes on under a new ID. Only a cancel of the old one calls for that.
 func (r *run) judgeNewID(u *unit, old *alert) {
-	if !old.ended() && !r.excusesNewID(u, old) {
+	if !old.ended() {
 		r.fail(WrongID, "%s gives up the ID of %v, which nobody cancelled", u.name, old)
 	}
 	if !slices.ContainsFunc(u.events, func(e api.Event) bool { return e.Type == api.EventResumed }) {

@@ -145,7 +145,8 @@ func (s *System) cancelOther(u *user, c *Client, name announce.GroupID, info *mc
 	// Whoever may cancel a regroup must be able to clear the alert that stands in the way of that.
 	entitled := u.member[name] || (s.Regroup(name) != nil && u.Rights.Has(groupcfg.RightRegroup))
 	open := slices.DeleteFunc(s.postingsOf(info.OriginatedBy), func(p *Posting) bool {
-		return !p.Open() || ((p.group.key != name || !entitled) && !s.linked(s.nameFor(c, p), name) && !(p.group.stub && p.Told[c.Key]))
+		knownThere := s.linked(s.nameFor(c, p), name) || (p.group.stub && p.Told[c.Key])
+		return !p.Open() || (!knownThere && (p.group.key != name || !entitled))
 	})
 	switch g := s.groups[name]; {
 	case len(open) == 0 && g == nil:

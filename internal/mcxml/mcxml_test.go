@@ -45,6 +45,13 @@ func bodies() map[string]Body {
 			RelayTaken: true, AirID: 1<<64 - 1, Unverified: true, Leased: true, Lost: true,
 			Relayed: &Relayed{Type: announce.Answer, Originator: "sip:a@x", Senders: []announce.UserID{"sip:b@x"}, Lease: time.Second, Note: hostile, Serial: 7},
 		}}},
+		"records": {Info: &Info{RequestURI: "sip:g@x", Alert: False, Extension: Extension{
+			Renews: true, HeardAgo: time.Second, Abilities: Abilities{Records: true, Beats: true, OnlySpeaks: true},
+			Records: []announce.Record{
+				{Alert: 1<<64 - 1, Press: announce.EveryPress, Age: time.Second, CancelledBy: hostile, Earlier: announce.Earlier{2, 3}},
+				{Alert: 4, Press: 1, Beat: 5, Lasted: time.Hour, Lease: time.Minute},
+			},
+		}}},
 		"regroup": {Regroups: []Regroup{{
 			ID: "sip:r@x", Template: "sip:t@x", Groups: groups, Requester: "sip:a@x", Broadcast: true, Proposal: true,
 			Services: []groupcfg.Service{groupcfg.MCPTT, groupcfg.MCData}, Members: []announce.UserID{"sip:b@x"}, Systems: []groupcfg.SystemName{"x", "y"},

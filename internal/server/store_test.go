@@ -21,7 +21,7 @@ groups: [{id: "sip:ops@x", members: all}]
 	return config.Fleet
 }
 
-// Each folder of testdata/server was left by a server that was killed with two alerts open.
+// Each folder of testdata/server was left by a server that was killed with two alerts open, or by the upgrade of that store.
 func TestStoreOfEveryFormatVersionOpens(t *testing.T) {
 	folders := testenv.Glob(t, "../../testdata/server/v*")
 	for _, folder := range folders {

@@ -1,0 +1,155 @@
+package agent_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/sim"
+	"github.com/mcue/mcue/internal/testenv"
+)
+
+const relief announce.UserID = "sip:relief@sim.invalid"
+
+func handedOver() *groupcfg.Device {
+	config := sim.Config(0)
+	config.User.ID = relief
+	return config
+}
+
+func TestAReloadThatWouldMisattributeOrDisarmIsRefused(t *testing.T) {
+	withoutRights := sim.Config(0)
+	withoutRights.User.Rights = 0
+	checkIn := func(d *device) { d.checkIn(api.CheckInRequest{WithinSeconds: 10}) }
+	for name, c := range map[string]struct {
+		begin func(*device)
+		next  *groupcfg.Device
+	}{
+		"another user, in emergency":     {func(d *device) { d.raise() }, handedOver()},
+		"another user, with a check-in":  {checkIn, handedOver()},
+		"another user, with a countdown": {(*device).countDown, handedOver()},
+		"no right, with a check-in":      {checkIn, withoutRights},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withPair(t, sim.Config, func(t *testing.T, a, b *device) {
+				c.begin(a)
+				a.next = c.next
+				if _, err := a.Reload(t.Context(), api.ReloadRequest{}); err == nil {
+					t.Error("it was accepted")
+				}
+				time.Sleep(11 * time.Second)
+				if heard := b.status().Heard; len(heard) != 1 || heard[0].User != a.config.User.ID || heard[0].State != api.Active {
+					t.Errorf("the listener shows %+v", heard)
+				}
+			})
+		})
+	}
+}
+
+func TestAPressAfterAHandoverIsTheNewUsers(t *testing.T) {
+	withPair(t, sim.Config, func(t *testing.T, a, b *device) {
+		b.raise()
+		a.must(a.Respond(t.Context(), api.RespondRequest{User: string(b.config.User.ID)}))
+		a.raise()
+		a.cancel()
+		a.reload(handedOver())
+		if s := a.status(); s.Alert != nil || s.Heard[0].Response != nil {
+			t.Errorf("the new user is shown the alert %+v and the answer %+v of the one before", s.Alert, s.Heard[0].Response)
+		}
+		a.raise()
+		if heard := b.status().Heard; len(heard) != 2 || heard[0].User != relief || heard[1].State != api.Cancelled {
+			t.Errorf("the listener shows %+v", heard)
+		}
+	})
+}
+
+func TestAnAlertFoundAtAStartUnderAnotherUserGoesOnInItsOwnName(t *testing.T) {
+	withPair(t, sim.Config, func(t *testing.T, a, b *device) {
+		a.raise()
+		a.config = handedOver()
+		a.restart()
+		time.Sleep(time.Minute)
+		b.wantHeard("after the start", api.Active)
+		a.wantWarnings("after the start", "former-users-alert")
+
+		a.raise()
+		time.Sleep(time.Minute)
+		if heard := b.status().Heard; len(heard) != 2 || heard[0].User != relief || heard[1].State != api.Lost {
+			t.Errorf("after the new user's press the listener shows %+v", heard)
+		}
+	})
+}
+
+func TestATimerOutlastsAReloadThatLeavesNoEmergencyGroup(t *testing.T) {
+	withPair(t, sim.Config, func(_ *testing.T, a, b *device) {
+		a.checkIn(api.CheckInRequest{WithinSeconds: 10})
+		next := sim.Config(0)
+		next.Groups = append([]groupcfg.Group{groupcfg.NewGroup("sip:other@sim.invalid", next.Groups[0].Address.Next())}, next.Groups...)
+		a.reload(next)
+		time.Sleep(11 * time.Second)
+		b.wantHeard("after the missed check-in", api.Active)
+	})
+}
+
+// shiftStored moves the stored times forward, which is what a clock that has been set back makes of them.
+func (d *device) shiftStored(by time.Duration) {
+	stored, _ := d.disk.Load()
+	stored.Own.Saved = stored.Own.Saved.Add(by)
+	stored.Own.Timers.CheckIn.Due = stored.Own.Timers.CheckIn.Due.Add(by)
+	testenv.Must(d.t, d.disk.MemoryStore.SaveOwn(stored.Own))
+}
+
+// crash stops the agent, and undoes its last save.
+func (d *device) crash() {
+	stored, _ := d.disk.Load()
+	d.stop()
+	testenv.Must(d.t, d.disk.MemoryStore.SaveOwn(stored.Own))
+}
+
+func TestAClockSetBackDoesNotDelayALoneWorker(t *testing.T) {
+	for _, back := range []time.Duration{5 * time.Minute, 50 * 365 * 24 * time.Hour} {
+		withPair(t, sim.Config, func(_ *testing.T, a, _ *device) {
+			a.checkIn(api.CheckInRequest{WithinSeconds: 3600})
+			time.Sleep(59 * time.Minute)
+			a.crash()
+			a.shiftStored(back)
+			a.boot()
+			a.wantEmergency("at the start", false)
+			time.Sleep(time.Minute)
+			a.wantEmergency("when the check-in was due", true)
+		})
+	}
+}
+
+func TestAClockThatIsPutRightLaterBringsAResumedCheckInForward(t *testing.T) {
+	withPair(t, sim.Config, func(_ *testing.T, a, _ *device) {
+		a.checkIn(api.CheckInRequest{WithinSeconds: 3600})
+		a.restart() // The device was off for 50 minutes, and its clock stood still.
+		a.clock.Jump(50*time.Minute, 0)
+		time.Sleep(9 * time.Minute)
+		a.wantEmergency("a minute before", false)
+		time.Sleep(time.Minute + time.Second)
+		a.wantEmergency("when the check-in was due", true)
+	})
+}
+
+func TestACancelThatHasNotLeftIsUnfinished(t *testing.T) {
+	p := newTwoPaths(t, groupcfg.BothPaths)
+	unfinished := func() bool { return p.Snapshot().Own.Unfinished() }
+	ignore := agent.Reply(func(api.Result, error) {})
+	p.Raise(api.AlertRequest{}, ignore)
+	p.pass(0)
+	p.answerAll()
+	p.Cancel(api.CancelRequest{}, ignore)
+	p.pass(time.Minute)
+	if !unfinished() {
+		t.Error("nothing is unfinished, though the server has not answered the cancel")
+	}
+	p.answerAll()
+	if unfinished() {
+		t.Error("something is unfinished, though the server has answered the cancel")
+	}
+}
