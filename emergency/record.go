@@ -199,7 +199,10 @@ func (t *Table[T]) placeCancel(now time.Time, near nearby[T], w *Word) (*Entry[T
 
 // isStraggler reports whether an anonymous alert is only what was left of one that has ended: a late ALERT, and silence since.
 func isStraggler[T any](slot, ended *Entry[T]) bool {
-	return slot != nil && ended != nil && slot.Naming == Unnamed && slot.State == HeardLost && slot.LastHeard.Sub(ended.Cancelled) < travelSlack
+	if slot == nil || ended == nil || slot.Naming != Unnamed {
+		return false
+	}
+	return slot.State == HeardLost && slot.LastHeard.Sub(ended.Cancelled) < travelSlack
 }
 
 // admit makes the entry of an alert that is new here, unless it has been heard already without its name.

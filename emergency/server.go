@@ -17,9 +17,11 @@ func (m *Machine) HearServerAlert(now time.Time, alert ServerAlert) Outcome {
 		return Stale
 	}
 	// A position heard directly is the newer, and the finer.
-	if w.Beat == 0 && slices.ContainsFunc(m.heard.Of(w.User), func(e *entry) bool {
-		return e.State == HeardActive && e.Location != nil && e.mayChange(w.Record) && m.onAir(now, e) && (e.ID == w.ID || e.ID == 0 || w.ID == 0)
-	}) {
+	placedOnAir := func(e *entry) bool {
+		sameAlert := e.ID == w.ID || e.ID == 0 || w.ID == 0
+		return sameAlert && e.State == HeardActive && e.Location != nil && e.mayChange(w.Record) && m.onAir(now, e)
+	}
+	if w.Beat == 0 && slices.ContainsFunc(m.heard.Of(w.User), placedOnAir) {
 		w.Location = nil
 	}
 	return m.hearServer(now, w)

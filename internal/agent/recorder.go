@@ -107,7 +107,8 @@ func (r *recorder) subscribe(ctx context.Context) (<-chan api.Event, error) {
 func (r *recorder) writeLog() {
 	for event := range r.toLog {
 		level := slog.LevelInfo
-		if event.Type == api.EventWarning || event.Type == api.EventCancelledByOther || (event.Type == api.EventResumed && event.Message != "") {
+		resumedOddly := event.Type == api.EventResumed && event.Message != ""
+		if event.Type == api.EventWarning || event.Type == api.EventCancelledByOther || resumedOddly {
 			level = slog.LevelWarn
 		}
 		var attrs []slog.Attr

@@ -127,7 +127,8 @@ func (c *Core) describeHeard() []api.Heard {
 	for i, alert := range alerts {
 		member := c.member(alert.Group, alert.User)
 		entry := ranked{rank: [4]int{int(alert.State), 0, 1, -int(member.Priority)}, Heard: api.Heard{
-			ID: api.DescribeID(alert.ID), Member: api.Member{User: alert.User, Name: member.Name}, Group: alert.Group, Organization: alert.Organization,
+			ID: api.DescribeID(alert.ID), Member: api.Member{User: alert.User, Name: member.Name},
+			Group: alert.Group, Organization: alert.Organization,
 			State: api.AlertState(alert.State.String()), Location: api.DescribeLocation(alert.Location), Verified: alert.Verified,
 			FirstHeardAt: alert.FirstHeard, LastHeardAt: alert.LastHeard, EndedAt: alert.Ended, CancelledBy: alert.CancelledBy,
 			OnServer: alert.OnServer, FunctionalAlias: alert.Alias,

@@ -76,7 +76,10 @@ func (c *Core) ownOnWallClock() emergency.Own {
 }
 
 func (c *Core) ownState() OwnState {
-	state := OwnState{User: c.device.User.ID, Machine: c.ownOnWallClock(), Position: c.position.measured, InsideAreas: c.position.inside, Silent: c.silentAlert}
+	state := OwnState{
+		User: c.device.User.ID, Machine: c.ownOnWallClock(), Silent: c.silentAlert,
+		Position: c.position.measured, InsideAreas: c.position.inside,
+	}
 	state.Timers = c.timers.mapTimes(func(t *Timer) time.Time { return c.clock.wall(t.Due) })
 	if c.timers.running() {
 		state.Saved = c.clock.wall(c.clock.now)

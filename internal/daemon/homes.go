@@ -68,8 +68,9 @@ func keepsEmergencies(stateDir string, device *groupcfg.Device) error {
 	for _, name := range unfinishedHomes(stateDir) {
 		if !slices.ContainsFunc(device.Gateway.Users, func(user groupcfg.HostedUser) bool { return homeName(user.Profile.ID) == name }) {
 			user := name[:max(strings.LastIndex(name, "-"), 0)]
-			return fmt.Errorf(`it leaves out the hosted user %s, who is in emergency, has a timer running or has a cancel still to deliver; `+
-				`run "mcue cancel" and "mcue check-in --stop" with --as %[1]s, and wait until "mcue status" shows the cancel as accepted`, user)
+			return fmt.Errorf(`it leaves out the hosted user %s, who is in emergency, has a timer running `+
+				`or has a cancel still to deliver; run "mcue cancel" and "mcue check-in --stop" with --as %[1]s, `+
+				`and wait until "mcue status" shows the cancel as accepted`, user)
 		}
 	}
 	return nil

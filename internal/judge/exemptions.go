@@ -115,7 +115,8 @@ func (r *run) excusesCancel(u *unit, a *alert) bool {
 	return r.exempt(UnnamedCancel, r.gotUnnamed(u, announce.Cancel, a.user, 0) || (r.anonymousAt(u, a) && r.hasOther(a, unnamed)))
 }
 
-// allowUnnamedCancel covers a dispatcher who saw only an anonymous alert. That cancel also means one which was raised just as they last heard it.
+// allowUnnamedCancel covers a dispatcher who saw only an anonymous alert.
+// That cancel also means one which was raised just as they last heard it.
 func (r *run) allowUnnamedCancel(a *alert) {
 	for _, other := range r.alerts {
 		for _, c := range other.cancels {

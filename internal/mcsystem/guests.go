@@ -145,7 +145,8 @@ func (s *System) partnerPresence(p *partner, presence *mcxml.Presence) mcxml.Ver
 	verdict.Presence.Notification = true
 	s.reviewSystems()
 	for _, posting := range s.postings() {
-		if route, due := s.routeTo(p.Name, posting); due && posting.Open() && !slices.Equal(route.names(), posting.Partners[p.Name].names()) {
+		route, due := s.routeTo(p.Name, posting)
+		if due && posting.Open() && !slices.Equal(route.names(), posting.Partners[p.Name].names()) {
 			s.tellPartner(posting, p.Name, nil)
 		}
 	}

@@ -69,7 +69,8 @@ func (s *System) partnerRaises(from *partner, info *mcxml.Info, location *mcxml.
 		return forbidden("the limit of 4,096 alerts from a partner")
 	}
 	// A partner that keeps no records may repeat one that was cancelled here while the link was down. It is about to learn that.
-	if len(info.Records) == 0 && s.meant(user, 0, func(p *Posting) bool { return !p.Open() && p.Label == info.AlertID && p.From == from.Name }) != nil {
+	cancelledHere := func(p *Posting) bool { return !p.Open() && p.Label == info.AlertID && p.From == from.Name }
+	if len(info.Records) == 0 && s.meant(user, 0, cancelledHere) != nil {
 		return s.saying()
 	}
 

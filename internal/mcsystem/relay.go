@@ -155,7 +155,9 @@ func (s *System) relayRefused(c *Client, alert *Alert, outcome emergency.Outcome
 
 // makeRoomForStranger forgets the oldest lost one, if need be. Clients go on showing it as lost.
 func (s *System) makeRoomForStranger() bool {
-	strangers := slices.DeleteFunc(s.postings(), func(p *Posting) bool { return s.users[p.userKey()] != nil || p.From != "" || len(p.Relays) == 0 })
+	strangers := slices.DeleteFunc(s.postings(), func(p *Posting) bool {
+		return s.users[p.userKey()] != nil || p.From != "" || len(p.Relays) == 0
+	})
 	if len(strangers) < maxStrangers {
 		return true
 	}
@@ -171,7 +173,8 @@ func (s *System) relayedCancel(u *user, c *Client, g *group, w emergency.Word, r
 	meant := func(p *Posting) bool {
 		return p.ID == w.ID || (w.ID == 0 && p.Naming != emergency.Named && s.linked(p.On, g.ID))
 	}
-	subject, held := s.users[w.User.Canonical()], slices.DeleteFunc(s.postingsOf(w.User), func(p *Posting) bool { return !meant(p) })
+	subject := s.users[w.User.Canonical()]
+	held := slices.DeleteFunc(s.postingsOf(w.User), func(p *Posting) bool { return !meant(p) })
 	switch {
 	case !slices.ContainsFunc(held, func(p *Posting) bool { return p.Relays[c.Key] }) && !s.mayRelay(u, c, g, w).OK():
 		reply(forbidden("user authorisation"))
@@ -179,7 +182,7 @@ func (s *System) relayedCancel(u *user, c *Client, g *group, w emergency.Word, r
 	case slices.ContainsFunc(held, func(p *Posting) bool { return p.resistsRelay(w) }):
 		reply(forbidden("the alert being held by the user's own client, or verified"))
 		return
-	case subject != nil && !subject.Rights.Has(groupcfg.RightCancel) && slices.ContainsFunc(held, func(p *Posting) bool { return p.Open() }):
+	case subject != nil && !subject.Rights.Has(groupcfg.RightCancel) && slices.ContainsFunc(held, (*Posting).Open):
 		reply(forbidden("user authorisation"))
 		return
 	}

@@ -62,8 +62,9 @@ func Upgrade(now time.Time, fleet *groupcfg.Fleet, old []*AlertV1) (alerts []*Al
 }
 
 func (v1 *AlertV1) standing(now time.Time, group announce.GroupID, id announce.AlertID, sealed, vouched bool) emergency.Standing {
+	verified := sealed && !v1.Unverified && !v1.Unsealed
 	s := emergency.Standing{
-		Record:  emergency.Record{User: v1.User, Group: group, ID: id, Verified: sealed && !v1.Unverified && !v1.Unsealed, Location: v1.Position},
+		Record:  emergency.Record{User: v1.User, Group: group, ID: id, Verified: verified, Location: v1.Position},
 		Details: emergency.Details{Organization: v1.Organization, Alias: v1.Alias},
 		State:   emergency.HeardActive, FirstHeard: now, LastHeard: now, Trusted: vouched,
 	}

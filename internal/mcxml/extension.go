@@ -47,7 +47,8 @@ type Extension struct {
 }
 
 func (x *Extension) elements() []*xmltree.Element {
-	return slices.Concat(textElements(xmltree.Own, "acknowledged-by", x.AcknowledgedBy), recordElements(x.Records), x.Abilities.elements(), []*xmltree.Element{
+	acknowledgedBy := textElements(xmltree.Own, "acknowledged-by", x.AcknowledgedBy)
+	return slices.Concat(acknowledgedBy, recordElements(x.Records), x.Abilities.elements(), []*xmltree.Element{
 		xmltree.Own.New("list-regroups").If(x.AsksRegroups),
 		xmltree.Own.New("in-regroups", textElements(xmltree.Own, "regroup", x.InRegroups)...).If(x.ListsRegroups),
 		x.RegroupResult.element(),

@@ -227,6 +227,9 @@ func (c *Client) SetOnline(now time.Time, online bool) {
 	for _, id := range slices.Sorted(maps.Keys(c.awaiting)) {
 		c.Answered(now, id, mcxml.Verdict{Text: notConnected})
 	}
+	for _, d := range c.former {
+		d.retryAt = time.Time{}
+	}
 	c.alert.newSession()
 	c.alert.tellEnd(Outcome{SubjectEmergency, Failed, notConnected})
 	c.groups.newSession(now)

@@ -30,7 +30,8 @@ func (c *connection) failure(step string, verdict mcxml.Verdict) error {
 }
 
 func (c *connection) tokenInfo() *mcxml.Info {
-	return &mcxml.Info{Token: c.account.Server.Token, ClientID: c.account.Client, Extension: mcxml.Extension{Abilities: c.account.Abilities()}}
+	extension := mcxml.Extension{Abilities: c.account.Abilities()}
+	return &mcxml.Info{Token: c.account.Server.Token, ClientID: c.account.Client, Extension: extension}
 }
 
 // logOn presents the token in both of the ways that TS 24.379 7.2 allows, since a server need not see the REGISTER.

@@ -16,7 +16,8 @@ const (
 	// maxOwed bounds the alerts of one user, and maxFormer the users who had the device before.
 	maxOwed, maxFormer = 64, 8
 	// retryAsFormer spaces the attempts in a former user's name, each of which has a session to open.
-	retryAsFormer = 2 * time.Second
+	// While the present user has no server either, there is most likely no coverage.
+	retryAsFormer, retryAsFormerOffline = 2 * time.Second, 30 * time.Second
 )
 
 // Debt is what one user owes a server. It is stored, and its keys never change.
@@ -32,7 +33,9 @@ type Debt struct {
 
 // add notes an alert that the server may come to hold. Those before it have ended, whether or not that was said here.
 func (d *Debt) add(now time.Time, alert emergency.Record) {
-	d.Alerts = slices.DeleteFunc(slices.Clone(d.Alerts), func(r emergency.Record) bool { return r.ID == alert.ID && r.Group == alert.Group })
+	d.Alerts = slices.DeleteFunc(slices.Clone(d.Alerts), func(r emergency.Record) bool {
+		return r.ID == alert.ID && r.Group == alert.Group
+	})
 	for i, r := range d.Alerts {
 		if r.Open() && r.ID != alert.ID {
 			d.Alerts[i].Press, d.Alerts[i].CancelledBy, d.Alerts[i].Cancelled = announce.EveryPress, r.User, now
@@ -134,7 +137,10 @@ func (c *Client) sendAsFormer(d *Debt, cancel emergency.Record) {
 		Answered: func(now time.Time, verdict mcxml.Verdict) {
 			d.busy = false
 			if verdict.Passing() {
-				d.retryAt = now.Add(retryAsFormer)
+				d.retryAt = now.Add(retryAsFormerOffline)
+				if c.online {
+					d.retryAt = now.Add(retryAsFormer)
+				}
 				return
 			}
 			d.settle(cancel, keepsRecords(verdict))

@@ -88,7 +88,8 @@ func (b *Bridge) HearServerCancel(now time.Time, said emergency.ServerAlert, by 
 	}
 }
 
-// LoseServer says that the server can no longer tell of cancels on a group, or on any if that is empty. The repeats stop, and no cancel is sent.
+// LoseServer says that the server can no longer tell of cancels on a group, or on any if that is empty.
+// The repeats stop, and no cancel is sent.
 func (b *Bridge) LoseServer(now time.Time, group announce.GroupID) {
 	for _, a := range b.alerts.All() {
 		if d := &a.Data.down; a.Open() && d.group != "" && (group == "" || sameGroup(d.group, group)) {
@@ -289,7 +290,8 @@ func (b *Bridge) inUsersName(now time.Time, a *alert, m announce.Message) announ
 	if m.Type == announce.Cancel {
 		// The standard's CANCEL would end any other alert of this user too, and is of no use for one that was never announced.
 		m.Sender = a.CancelledBy
-		m.RecordOnly = slices.ContainsFunc(b.alerts.Of(a.User), func(other *alert) bool { return other.Open() && other.LastHeard.After(a.FirstHeard) })
+		openSince := func(other *alert) bool { return other.Open() && other.LastHeard.After(a.FirstHeard) }
+		m.RecordOnly = slices.ContainsFunc(b.alerts.Of(a.User), openSince)
 	}
 	if a.Press == 0 {
 		return m

@@ -84,7 +84,10 @@ func (b *Bridge) passAnswer(now time.Time, a *alert, v *announce.View) {
 		d.answeredAt = make(map[announce.UserID]time.Time)
 	}
 	d.answeredAt[sender.Canonical()] = now
-	answer := mcxml.Relayed{Type: announce.Answer, Originator: a.User, Senders: []announce.UserID{sender}, Note: string(v.Note), Serial: v.Serial}
+	answer := mcxml.Relayed{
+		Type: announce.Answer, Originator: a.User, Senders: []announce.UserID{sender},
+		Note: string(v.Note), Serial: v.Serial,
+	}
 	b.pass(now, "", bodyOf(d.group, a.ID, answer))
 }
 

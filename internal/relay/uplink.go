@@ -181,7 +181,8 @@ func (b *Bridge) bodyUp(now time.Time, a *alert) mcxml.Body {
 	if a.Open() {
 		// The lease ends a little before TFE1 would, so that the last repeat that another gateway makes is lost within twice that.
 		word.Type, word.Lease = announce.Alert, max(b.config.TFE1-b.config.TFE2/4-record.Age, 0)
-		body.Info.Organization, body.Location = a.Organization, &mcxml.Location{Report: &mcxml.Report{Emergency: true, Position: a.Location}}
+		body.Info.Organization = a.Organization
+		body.Location = &mcxml.Location{Report: &mcxml.Report{Emergency: true, Position: a.Location}}
 	} else if a.CancelledBy.Canonical() != a.User.Canonical() {
 		record.CancelledBy = a.CancelledBy
 	}
@@ -217,7 +218,8 @@ func (b *Bridge) decided(now time.Time, a *alert, verdict mcxml.Verdict, asUser 
 	switch {
 	case verdict.OK() && understood && a.Open() && verdict.Info.Record().CancelledBy != "":
 		held := verdict.Info.Record()
-		b.HearServerCancel(now, emergency.ServerAlert{Group: u.group, User: a.User, Record: held, Unverified: !a.Verified, Leased: true}, held.CancelledBy)
+		ended := emergency.ServerAlert{Group: u.group, User: a.User, Record: held, Unverified: !a.Verified, Leased: true}
+		b.HearServerCancel(now, ended, held.CancelledBy)
 	case verdict.OK() && (understood || asUser):
 		u.taken, u.plain, u.refused = true, !understood, false
 		b.notice(now, a)
