@@ -111,6 +111,9 @@ func (r *run) deliver(p *packet, u *unit, d prose.Datagram) {
 	u.Receive(d)
 	r.air.arriving = nil
 
+	if !overtaken {
+		r.judgeSuccession(u, p, carried)
+	}
 	switch {
 	case p.Type == announce.Answer:
 		r.look(u) // A second answer of one person need not be an event.

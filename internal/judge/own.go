@@ -28,6 +28,8 @@ type ownTruth struct {
 	restarted bool
 	// user is who was configured at the last look.
 	user string
+	// shown is the own alert at the last look since the agent started, or nil.
+	shown *api.OwnAlert
 }
 
 // saved records that a state, and so all before it, is on the disk.
@@ -81,6 +83,7 @@ func (r *run) name(raised *raise, id api.AlertID) *alert {
 
 func (r *run) followOwn(u *unit) {
 	if u.own.restarted {
+		u.own.shown = nil
 		r.resume(u)
 	}
 	if user := short(u.status.User); user != u.own.user {
@@ -159,4 +162,21 @@ func (r *run) judgeNewID(u *unit, old *alert) {
 	}
 	old.superseded = true
 	r.become(u, &ownState{alert: r.name(old.raise, u.status.Alert.ID), ended: old, pressedAt: r.world.Now})
+}
+
+// judgeOthersCancel judges a device that the server is telling of a cancel. If that is another's, and of the only press, it must end.
+func (r *run) judgeOthersCancel(u *unit, id api.AlertID) {
+	a, bootedAt := u.own.alert, u.bootedAt
+	if a == nil || a.id != id || a.superseded {
+		return
+	}
+	r.world.After(showTime, func() {
+		contested := a.pressesAgain > 0 || slices.ContainsFunc(a.cancels, func(c *cancel) bool { return c.own })
+		if contested || !u.Running() || u.bootedAt != bootedAt || a.user != u.userID() {
+			return
+		}
+		if a.live() || a.superseded {
+			r.fail(CancelNotTaken, "%s stays in emergency, though the server has told it of the cancel of %v", u.name, a)
+		}
+	})
 }

@@ -40,6 +40,7 @@ func (r *run) raise(u *unit, _ Step) {
 			raised := &raise{number: len(r.raises) + 1, origin: u, user: status.User, group: status.Alert.Group}
 			r.raises = append(r.raises, raised)
 			state.alert = r.name(raised, status.Alert.ID)
+			state.alert.follows = u.lastEnded()
 		default:
 			state.alert.pressesAgain++
 		}

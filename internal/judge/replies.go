@@ -30,6 +30,7 @@ func (r *run) judgeReplies(u *unit) {
 	if a == nil {
 		return
 	}
+	r.judgeRosters(u, a, shown)
 	for _, c := range shown.AcknowledgedBy {
 		if !slices.Contains(a.reached, c.User) && !r.excusesConfirmation(u, a, announce.AlertAck, c.User) {
 			r.fail(FalseConfirmation, "%s shows that %s has %v", u.name, short(c.User), a)
@@ -53,6 +54,25 @@ func (r *run) judgeReplies(u *unit) {
 			r.fail(FalseAcceptance, "%s shows that the server has %v", u.name, a)
 		}
 	}
+}
+
+// judgeRosters judges that the replies to one alert only add up. A restart may lose those that were not saved.
+func (r *run) judgeRosters(u *unit, a *alert, shown *api.OwnAlert) {
+	before := u.own.shown
+	u.own.shown = shown
+	if before == nil || before.ID != shown.ID {
+		return
+	}
+	keeps := func(what string, was, is []api.Confirmation) {
+		for _, old := range was {
+			if !slices.ContainsFunc(is, func(c api.Confirmation) bool { return c.User == old.User }) {
+				r.fail(ReplyLost, "%s no longer shows the %s from %s for %v", u.name, what, short(old.User), a)
+			}
+		}
+	}
+	keeps("confirmation", before.AcknowledgedBy, shown.AcknowledgedBy)
+	keeps("confirmation of the cancel", before.CancelAcknowledgedBy, shown.CancelAcknowledgedBy)
+	keeps("answer", before.Responses, shown.Responses)
 }
 
 // judgeAnswer judges an answer that an agent shows with an alert, and returns it.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/mcxml"
 	"github.com/mcue/mcue/internal/sim"
 )
@@ -25,6 +26,7 @@ func (r *run) watchSIP(m sim.Message) (arrived func()) {
 		r.traceSIP(m, u, sentAt)
 		if m.To == nil && m.Verdict == nil && !m.Deputy && m.Body.Info != nil {
 			r.noteNotice(u, m.Body)
+			r.noteNamedCancel(u, m.Body.Info)
 		}
 		if u != nil && m.To != nil {
 			r.noteRequest(m)
@@ -80,6 +82,12 @@ func (r *run) noteNotice(u *unit, body mcxml.Body) {
 				r.judgeArrival(u, a, true)
 			}
 		})
+	}
+}
+
+func (r *run) noteNamedCancel(u *unit, info *mcxml.Info) {
+	if record := info.Record(); info.Alert == mcxml.False && record.CancelledBy != "" {
+		r.judgeOthersCancel(u, api.DescribeID(record.Alert))
 	}
 }
 

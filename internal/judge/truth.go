@@ -44,6 +44,8 @@ type alert struct {
 	*raise
 	id    api.AlertID
 	since time.Duration
+	// follows is the alert that its device had ended last, if it surely knew that at the raise.
+	follows *alert
 	// silentSince is when its device last stopped holding it.
 	silentSince time.Duration
 	// pressesAgain counts the presses after the first.
@@ -109,6 +111,8 @@ type sighting struct {
 	returns int
 	// mayResound means that the agent may have forgotten that it sounded.
 	mayResound bool
+	// outlived means that the agent has had the record of the next alert from the same device, and cannot have forgotten that.
+	outlived bool
 	// These hold if they ever did.
 	anonymous, onServer, heardOver bool
 }

@@ -30,6 +30,9 @@ func (r *run) judgeSound(u *unit, a *alert, anonymous bool) {
 	s.anonymous = s.anonymous || anonymous
 	a.reached.add(u.status.User)
 	r.judgeReturn(u, a)
+	if !anonymous {
+		r.judgeStraggler(u, a)
+	}
 	// A product that gives no IDs does not mark the return of a lost alert either.
 	returnsFromLost := a.id == "" && s.state == api.Lost
 	if s.sounded && !s.mayResound && !returnsFromLost && !r.excusesSecondSound(u, a) {
@@ -156,7 +159,9 @@ func (r *run) judgeFreshness(u *unit) {
 // forgetView allows for an agent that may have lost what it knew of some alerts.
 func (r *run) forgetView(u *unit, lost func(*sighting) bool) {
 	for _, a := range r.alerts {
-		if s := &a.seen[u.index]; lost(s) {
+		s := &a.seen[u.index]
+		s.outlived = false
+		if lost(s) {
 			s.state, s.over, s.mayResound = "", false, true
 		}
 	}

@@ -32,6 +32,8 @@ const (
 	SoundedTwice Kind = "2-sounded-twice"
 	// CameBack is an alert that is open again where it was shown cancelled, though nobody pressed again.
 	CameBack Kind = "2-came-back"
+	// EarlierOpen is an alert that is open where the record of its device's next one has come.
+	EarlierOpen Kind = "2-earlier-open"
 	// Phantom is an alert that nobody raised, and WrongUser one that is shown in another's name.
 	Phantom   Kind = "2-phantom"
 	WrongUser Kind = "2-wrong-user"
@@ -42,6 +44,8 @@ const (
 	FalseConfirmation Kind = "3-false-confirmation"
 	// FalseAnswer is an answer that was not given to that alert.
 	FalseAnswer Kind = "3-false-answer"
+	// ReplyLost is a confirmation or an answer that a device has shown for its alert, and shows no more.
+	ReplyLost Kind = "3-reply-lost"
 	// FalseReceipt is an answer that shows as delivered, though the user in emergency was not shown it.
 	FalseReceipt Kind = "3-false-receipt"
 	// FalseAcceptance is an alert that shows as accepted, though no server can have heard of it.
@@ -56,6 +60,8 @@ const (
 	OpenUnknown Kind = "5-open-unknown"
 	// CancelUnknown is an alert that stays open on a device which could have been told of its cancel.
 	CancelUnknown Kind = "5-cancel-unknown"
+	// CancelNotTaken is an emergency that goes on though the server has told its device of another's cancel of the only press.
+	CancelNotTaken Kind = "5-cancel-not-taken"
 
 	// Panic and Runaway are a core that panics, and one that never comes to rest.
 	Panic   Kind = "panic"
