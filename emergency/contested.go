@@ -111,7 +111,11 @@ func (m *Machine) answerInquiry(now time.Time, g *group, v *announce.View) {
 		}
 	case o.repeat.next.IsZero() && o.State == OwnCancelling: // The cancel is still being saved.
 	case o.isOn(g.key) && m.mayRetell(now):
-		m.send(m.ownMessage(announce.Cancel, g.Group, m.Record(now)))
+		record := m.Record(now)
+		if o.State == OwnCancelled { // The asker may have heard a press that was never stored.
+			record.Press = announce.EveryPress
+		}
+		m.send(m.ownMessage(announce.Cancel, g.Group, record))
 	}
 }
 

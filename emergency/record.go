@@ -170,11 +170,13 @@ func (t *Table[T]) nearby(user *userAlerts[T], w *Word) nearby[T] {
 	}
 }
 
-// placeAlert is for an unnamed alert that is not the one in the slot. It counts as a sign of life of a named one.
+// placeAlert is for an unnamed alert that is not the one in the slot.
+// It counts as a sign of life of a named one, unless an unnamed cancel has come between them.
 func (t *Table[T]) placeAlert(near nearby[T], w *Word) (*Entry[T], Outcome) {
 	switch {
 	case near.ended != nil && w.Heard.Before(near.ended.Cancelled):
 		return nil, Stale
+	case near.slot == nil && near.named != nil && near.named.unnamedCancel.Sub(near.named.Heard) > twinWindow:
 	case near.slot == nil:
 		return near.named, Handled
 	case !w.Earlier.Holds(near.slot.ID): // A server has another name for it, so the user has raised another.
@@ -187,6 +189,7 @@ func (t *Table[T]) placeAlert(near nearby[T], w *Word) (*Entry[T], Outcome) {
 func (t *Table[T]) placeCancel(now time.Time, near nearby[T], w *Word) (*Entry[T], Outcome) {
 	switch {
 	case near.named != nil:
+		near.named.unnamedCancel = w.Cancelled
 		if w.Hold == Released && near.named.Held == HeldUnnamed {
 			t.Release(now, near.named, now)
 		}
@@ -202,7 +205,8 @@ func isStraggler[T any](slot, ended *Entry[T]) bool {
 	if slot == nil || ended == nil || slot.Naming != Unnamed {
 		return false
 	}
-	return slot.State == HeardLost && slot.LastHeard.Sub(ended.Cancelled) < travelSlack
+	begunBefore := slot.FirstHeard.Before(ended.Raised.Add(-travelSlack))
+	return slot.State == HeardLost && !begunBefore && slot.LastHeard.Sub(ended.Cancelled) < travelSlack
 }
 
 // admit makes the entry of an alert that is new here, unless it has been heard already without its name.

@@ -106,6 +106,8 @@ func (m *Machine) noteAnswer(now time.Time, on Group, v *announce.View) (*member
 		member.At, member.Serial, member.Note = now, v.Serial, string(v.Note)
 		m.effects.SaveOwn = true
 		m.tell(Event{Kind: Answered, Group: o.Group.ID, User: member.User, Note: member.Note, Verified: verified, Alert: o.Stamp.Alert})
+	case v.Serial != member.Serial: // It is not shown, and so earns no receipt.
+		return nil, Stale
 	}
 	return member, Handled
 }

@@ -45,6 +45,8 @@ func (m *Machine) serverWord(now time.Time, alert ServerAlert, by announce.UserI
 	security := Open
 	if g := m.group(alert.Group); g != nil {
 		alert.Group, security = g.ID, g.Security
+	} else if alert.Sealed { // A reload may bring the group, and its frames must then not outrank what the server has said.
+		security = Sealed
 	}
 	return alert.Word(now, security, by)
 }
@@ -84,9 +86,11 @@ func (m *Machine) tellServer(message announce.Message) {
 }
 
 // AskServer asks after each lost alert. The server may hold a cancel that it did not know this device to lack.
+// It also repeats each objection, which a session that was just beginning could not take.
 func (m *Machine) AskServer() {
 	for _, e := range m.sortedEntries() {
 		m.askServerAfter(e)
+		m.object(e)
 	}
 }
 

@@ -69,6 +69,8 @@ type Entry[T any] struct {
 	decoded     *announce.Location
 	// newlyVerified is set between a verified word and the news of it.
 	newlyVerified bool
+	// unnamedCancel is the last that may have meant this alert, but could not end it.
+	unnamedCancel time.Time
 
 	// The entry's places in the table.
 	wake, due time.Time

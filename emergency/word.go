@@ -71,6 +71,9 @@ type Details struct {
 	Alias        string           `cbor:"3,keyasint,omitzero"`
 }
 
+// Crossing is how long after a user's alert or press has taken the place of another a cancel that names nothing may mean that other.
+const Crossing = 2 * time.Second
+
 // maxLease bounds how long one word can keep an alert active.
 const maxLease = MaxTFE1
 
@@ -185,6 +188,8 @@ type ServerAlert struct {
 	Location            *announce.Location
 	// Unverified means that a gateway heard it unsealed, and Lost that the server hears it no more.
 	Unverified, Lost bool
+	// Sealed means that the server knows the group to have a key.
+	Sealed bool
 
 	// Record is zero from a server that keeps none. ID may then be what that server calls the alert.
 	Record announce.Record

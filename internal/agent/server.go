@@ -216,7 +216,7 @@ func (c *Core) heed(n onnet.Notice) {
 	tell := func(t api.EventType) { c.publish(api.Event{Type: t, Group: group, User: n.User}) }
 	alert := emergency.ServerAlert{
 		Group: group, User: n.User, Organization: n.Organization, Alias: string(n.Alias), Location: n.Location,
-		Unverified: n.Unverified, Lost: n.Lost, Record: n.Record(), ID: n.AirID, Leased: n.Leased,
+		Unverified: n.Unverified, Sealed: n.Sealed, Lost: n.Lost, Record: n.Record(), ID: n.AirID, Leased: n.Leased,
 	}
 	switch n.Kind {
 	case onnet.AlertHeard:

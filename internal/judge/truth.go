@@ -109,6 +109,8 @@ type sighting struct {
 	// sounded is for the latest time that it came into view. returns counts the times that it did so after it was over.
 	sounded bool
 	returns int
+	// returnedAt is the latest. A restart may undo that one, if it was not stored.
+	returnedAt time.Duration
 	// mayResound means that the agent may have forgotten that it sounded.
 	mayResound bool
 	// outlived means that the agent has had the record of the next alert from the same device, and cannot have forgotten that.

@@ -48,7 +48,10 @@ func (r *run) judgeReturn(u *unit, a *alert) {
 		return
 	}
 	s.over, s.sounded = false, false
-	s.returns++
+	if s.returns == 0 || u.bootedAt < s.returnedAt {
+		s.returns++
+	}
+	s.returnedAt = r.world.Now
 	if s.returns > a.pressesAgain && !r.excusesReturn(u, a) {
 		r.fail(CameBack, "%s had shown that %v was cancelled, and shows it open again", u.name, a)
 	}

@@ -63,7 +63,12 @@ func (s *System) ownWord(u *user, c *Client, g *group, record announce.Record, b
 	w := emergency.Word{Record: emergency.RecordOf(s.now, u.ID, record, by), Trusted: true}
 	held := s.named(u.key, w.ID)
 	w.Group, w.Verified = g.ID, s.isSealed(g)
-	if held != nil && g.stub { // Its group has gone, and with that all knowledge of a key.
+	for _, p := range g.postings {
+		if g.stub && p.Vouched && p.userKey() == u.key { // Its group has gone, and with that all knowledge of a key.
+			w.Verified = p.Verified
+		}
+	}
+	if held != nil && g.stub {
 		w.Verified = held.Verified
 	}
 	w.Naming, w.Organization = emergency.NamingOf(w.Record, true), u.Organization

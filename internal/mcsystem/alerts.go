@@ -42,6 +42,8 @@ type Alert struct {
 	notified   *announce.Location
 	answerers  map[announce.UserID][]wayBack
 	objectedAt time.Time
+	// pressedAt is when word came that its user had pressed again.
+	pressedAt time.Time
 	tally
 }
 

@@ -229,7 +229,15 @@ func (s *System) pressSeen(alert *Alert, seen mcxml.Extension) (press announce.B
 	case seen.HeardAgo != 0:
 		return alert.Press, s.now.Sub(cmp.Or(alert.Raised, alert.FirstHeard)) >= seen.HeardAgo-transit
 	}
-	return alert.Press, len(seen.Records) == 0
+	return alert.Press, len(seen.Records) == 0 && !s.mayHaveCrossed(alert)
+}
+
+// mayHaveCrossed reports whether a cancel that names nothing may have been given before an alert, or its latest press.
+func (s *System) mayHaveCrossed(alert *Alert) bool {
+	justEnded := func(other *Alert) bool {
+		return alert.Earlier.Holds(other.ID) && s.now.Sub(other.Ended) < emergency.Crossing
+	}
+	return s.now.Sub(alert.pressedAt) < emergency.Crossing || slices.ContainsFunc(s.alertsOf(alert.User), justEnded)
 }
 
 // askDecider calls then with the verdict of the partner that must agree, or at once if this system can decide.

@@ -85,7 +85,11 @@ func (s *System) sortNews() (open []*Alert, reaches map[*Alert]reach, ended []*A
 		case alert == nil:
 			continue
 		case change.News == emergency.Dropped && change.Into != nil:
-			s.drop(alert, change.Into.Data)
+			into := change.Into.Data
+			s.drop(alert, into)
+			if into != nil && !into.Open() { // Those who were told of it have yet to hear that.
+				ended = append(without(ended, into), into)
+			}
 			continue
 		case change.News == emergency.Dropped:
 			s.drop(alert, nil)
@@ -97,8 +101,10 @@ func (s *System) sortNews() (open []*Alert, reaches map[*Alert]reach, ended []*A
 			s.repost(alert)
 		case change.News == emergency.Opened:
 			s.reopen(alert)
-		case change.News == emergency.NowNamed: // Those who have confirmed an anonymous alert may have had another.
+		case change.News == emergency.NowNamed || change.News == emergency.NowVerified: // Those who confirmed it may have had another.
 			s.newRound(alert, alert.Sender)
+		case change.News == emergency.Pressed:
+			alert.pressedAt = s.now
 		}
 		s.storeAlert(alert)
 		if r := alert.reachOf(change.News); alert.Open() && r > reaches[alert] {

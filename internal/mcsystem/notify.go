@@ -114,7 +114,8 @@ func (s *System) record(alert *Alert) announce.Record {
 func (s *System) notification(p *Posting, name announce.GroupID) mcxml.Body {
 	info := &mcxml.Info{CallingUser: p.User, CallingGroup: name, Alert: mcxml.FlagOf(p.Open())}
 	info.Extension = mcxml.Extension{
-		Records: mcxml.Naming(s.record(p.Alert)), AirID: p.ID, Unverified: !p.Verified && !p.Vouched, Leased: !p.Vouched,
+		Records: mcxml.Naming(s.record(p.Alert)), AirID: p.ID,
+		Unverified: !p.Verified && !p.Vouched, Sealed: p.Verified, Leased: !p.Vouched,
 	}
 	body := mcxml.Body{Info: info}
 	switch {

@@ -138,7 +138,7 @@ func (s *System) partnerCancels(from *partner, info *mcxml.Info) mcxml.Verdict {
 	switch {
 	case p.From == from.Name:
 		delete(p.Partners, from.Name)
-		if !host && s.systemOf(by) != from.Name {
+		if !host && s.systemOf(by) != from.Name && by != p.CancelledBy { // It may be handing back a cancel that was given here.
 			by = announce.UserID("sip:" + from.Name)
 		}
 	case !host && s.systemOf(by) != from.Name:

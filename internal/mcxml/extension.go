@@ -38,6 +38,8 @@ type Extension struct {
 	AirID announce.AlertID
 	// Unverified means that a gateway heard the alert, or the cancel, unsealed in a group with a key.
 	Unverified bool
+	// Sealed means that the alert is verified, on a group with a key.
+	Sealed bool
 	// Leased means that only gateways hold the alert open, and Lost that the server hears it no more.
 	Leased, Lost bool
 
@@ -58,6 +60,7 @@ func (x *Extension) elements() []*xmltree.Element {
 		xmltree.Own.New("relay-taken").If(x.RelayTaken),
 		ownNumber("air-id", uint64(x.AirID)),
 		xmltree.Own.New("unverified").If(x.Unverified),
+		xmltree.Own.New("sealed").If(x.Sealed),
 		xmltree.Own.New("leased").If(x.Leased),
 		xmltree.Own.New("lost").If(x.Lost),
 		xmltree.Own.Text("alert-id", string(x.AlertID)),
@@ -81,6 +84,7 @@ func decodeExtension(anyExt *xmltree.Element) Extension {
 		RelayTaken:     has("relay-taken"),
 		AirID:          announce.AlertID(decodeNumber(anyExt, "air-id", 64)),
 		Unverified:     has("unverified"),
+		Sealed:         has("sealed"),
 		Leased:         has("leased"),
 		Lost:           has("lost"),
 		AlertID:        AlertID(anyExt.First(xmltree.Own, "alert-id").Text()),

@@ -53,6 +53,9 @@ type alertSync struct {
 	current        bool
 	sentAt, beatAt time.Time
 	debt           Debt
+	// told is the alert and the press that the server holds, if any. replacedAt is when it last ceased to hold another.
+	told       announce.Record
+	replacedAt time.Time
 
 	raise, cancel Delivery
 	// endEmergency asks for that with the next cancel, and is told how it went.
@@ -87,6 +90,7 @@ func (c *Client) SetRecord(record announce.Record) {
 	a := &c.alert
 	if record.Alert == a.record.Alert && record.Press != a.record.Press {
 		a.hurryBeat()
+		a.current = a.current && c.keepsRecords // Another maker's server learns of a press only from the alert itself.
 	}
 	a.record = record
 }
@@ -144,6 +148,7 @@ func (c *Client) Cancel(cancel emergency.Record, endEmergency func(Outcome)) {
 func (c *Client) CancelledByServer() {
 	a := &c.alert
 	a.active, a.cancel, c.effects.Save = false, Delivery{Result: Accepted}, true
+	a.told = announce.Record{}
 	a.debt.Alerts = slices.DeleteFunc(slices.Clone(a.debt.Alerts), func(r emergency.Record) bool {
 		return r.ID == a.id || (!c.keepsRecords && sameID(r.Group, a.group))
 	})
@@ -226,7 +231,7 @@ func (c *Client) sendAlert() {
 
 	raise, position := a.raises, c.alertPosition()
 	timed := position != nil && !position.Time.IsZero() && !a.bare
-	sent := emergency.Record{Group: a.group, ID: a.id, Earlier: a.record.Earlier}
+	sent := emergency.Record{Group: a.group, ID: a.id, Press: a.record.Press, Earlier: a.record.Earlier}
 	a.busy, a.sentAt, a.beatAt = true, c.now, c.now.Add(a.record.Lease/beatsPerLease)
 	body := mcxml.Body{Info: info, Location: &mcxml.Location{Report: &mcxml.Report{Emergency: true, Position: position}}}
 	c.request(Message, body, func(verdict mcxml.Verdict) {
@@ -251,6 +256,9 @@ func (c *Client) alertDecided(sent emergency.Record, verdict mcxml.Verdict) {
 	if !a.current && a.active {
 		a.retryAt = c.now.Add(retryAfterRefusal)
 	}
+	if a.current {
+		a.noteTold(c.now, announce.Record{Alert: sent.ID, Press: sent.Press})
+	}
 	if a.current && keepsRecords(verdict) {
 		owed, held := len(a.debt.Alerts), verdict.Info.Record()
 		a.debt.settle(sent, true)
@@ -265,6 +273,13 @@ func (c *Client) alertDecided(sent emergency.Record, verdict mcxml.Verdict) {
 		a.raise.Result, a.raise.Reason = outcome.Result, outcome.Reason
 		c.tell(Notice{Kind: AlertDecided, Group: a.group})
 	}
+}
+
+func (a *alertSync) noteTold(now time.Time, told announce.Record) {
+	if !a.told.IsZero() && a.told != told {
+		a.replacedAt = now
+	}
+	a.told = told
 }
 
 func (c *Client) sendCancel(cancel emergency.Record) {
@@ -287,6 +302,7 @@ func (c *Client) sendCancel(cancel emergency.Record) {
 			a.debt.settle(cancel, c.keepsRecords || keepsRecords(verdict))
 			c.effects.Save = true
 			if isLatest() {
+				a.noteTold(c.now, announce.Record{})
 				a.cancel.Result, a.cancel.Reason = outcome.Result, outcome.Reason
 				c.tell(Notice{Kind: CancelDecided, Group: cancel.Group})
 			}
@@ -376,6 +392,8 @@ func (c *Client) receiveOwnCancel(notice Notice) {
 	// a cancel in the user's own name is from another of their devices, about that one's alert.
 	case !a.active || !a.current || !sameID(a.group, notice.Group) || c.isSelf(notice.By):
 	case notice.AirID != 0 && notice.AirID != a.id: // The server had put another alert in its place, and now holds none.
+		a.current = false
+	case a.told.Press != a.record.Press || c.now.Sub(a.replacedAt) < emergency.Crossing: // It may mean the one before, so this goes on.
 		a.current = false
 	default:
 		notice.Records = mcxml.Naming(announce.Record{Alert: a.id, Press: a.record.Press})

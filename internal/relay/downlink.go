@@ -51,11 +51,17 @@ func (b *Bridge) hearServer(now time.Time, said emergency.ServerAlert, by announ
 	if !known && len(b.alerts.Of(said.User)) == 0 { // One that was heard before a reload is followed to its end.
 		return nil, false
 	}
+	if !known && said.Sealed {
+		g.Security = emergency.Sealed
+	}
 	said.Group = g.ID
 	w := said.Word(now, g.Security, by)
 	a, alive, outcome := b.hear(now, w)
 	b.alerts.ReleaseOthers(now, w, a)
 	b.takeNews()
+	if a != nil && a.Open() && !w.Open() { // The cancel has missed an alert that goes on, so the server must be told again.
+		a.Data.up.taken, a.Data.up.plain = false, false
+	}
 	if a == nil || outcome != emergency.Handled || a.Open() != w.Open() {
 		return nil, false
 	}

@@ -151,7 +151,7 @@ func (b *Bridge) advanceUplink(now time.Time, a *alert) {
 	case !u.owed || u.busy:
 	case a.Open() && now.Sub(u.heardAt) > emergency.OfferFor:
 		u.owed, b.effects.Save = false, true
-	case !b.reachesServer(a) || b.wouldEndAnother(a):
+	case !b.reachesServer(a) || b.wouldEndAnother(a) || b.awaitsCancel(a):
 	case now.Before(due):
 		b.wake(due)
 	case b.mayAsk(now):
@@ -161,11 +161,24 @@ func (b *Bridge) advanceUplink(now time.Time, a *alert) {
 
 // wouldEndAnother reports whether a cancel must wait. A server that keeps no records has one alert for each user and group.
 func (b *Bridge) wouldEndAnother(a *alert) bool {
-	if a.Open() || !b.online || b.serverKeepsRecords {
+	if a.Open() || b.serverKeepsRecords {
 		return false
 	}
 	return slices.ContainsFunc(b.alerts.Of(a.User), func(other *alert) bool {
 		return other.Open() && other.Data.up.heardAt.After(a.FirstHeard) && sameGroup(other.Data.up.group, a.Data.up.group)
+	})
+}
+
+// awaitsCancel reports whether an anonymous alert must let the cancel of the one before go first, or be taken for that one.
+// It waits for one attempt only.
+func (b *Bridge) awaitsCancel(a *alert) bool {
+	if !a.Open() || a.Naming == emergency.Named {
+		return false
+	}
+	return slices.ContainsFunc(b.alerts.Of(a.User), func(other *alert) bool {
+		u := &other.Data.up
+		untried := u.says == announce.Cancel && (u.owed || u.busy) && u.retryAt.IsZero()
+		return untried && b.reachesServer(other) && !b.wouldEndAnother(other)
 	})
 }
 
