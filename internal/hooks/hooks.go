@@ -87,7 +87,7 @@ func (r *Runner) Configure(device *groupcfg.Device) {
 func (r *Runner) Notify(ctx context.Context, event api.Event) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	triggers, own := r.triggersLocked(event.Type)
+	triggers, own := r.triggersLocked(event)
 	for _, trigger := range triggers {
 		for _, w := range r.workers {
 			if !slices.Contains(w.On, trigger) || (event.Silent && !w.WhenSilent) {

@@ -160,3 +160,14 @@ func TestTheCancelHookSaysWhetherAnotherAlertIsOpen(t *testing.T) {
 		}
 	}
 }
+
+func TestACancelThatResumesRunsNoHook(t *testing.T) {
+	r, file, results := start(t, `cat >> "$0"`, groupcfg.Hook{On: []groupcfg.Trigger{"alert", "call", "confirmed"}})
+	r.Notify(t.Context(), api.Event{Type: api.EventResumed, ID: "a1", CancelledBy: "sip:me@x"})
+	r.Notify(t.Context(), api.Event{Type: api.EventAcknowledged, ID: "a1"})
+	r.Notify(t.Context(), api.Event{Type: api.EventResumed, ID: "b2"})
+	testenv.Must(t, errors.Join(<-results, <-results))
+	if got := inputsIn(t, file); len(got) != 2 || got[0].ID != "b2" || got[1].ID != "b2" {
+		t.Errorf("got %+v; want alert and call for b2 alone", got)
+	}
+}

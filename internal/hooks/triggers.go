@@ -7,9 +7,13 @@ import (
 
 // triggersLocked names real events one by one, so that no other, such as an exercise, can sound an alarm.
 // An alert that is replaced runs no hook: its user is still in emergency, and the later alert runs "heard".
-func (r *Runner) triggersLocked(event api.EventType) (triggers []groupcfg.Trigger, own bool) {
-	switch event {
+func (r *Runner) triggersLocked(event api.Event) (triggers []groupcfg.Trigger, own bool) {
+	switch event.Type {
 	case api.EventRaised, api.EventResumed:
+		if event.CancelledBy != "" { // Only the cancel resumes, and the user is not in emergency.
+			r.confirmed = true
+			return nil, true
+		}
 		r.confirmed = false
 		if r.callFollows {
 			return []groupcfg.Trigger{groupcfg.OnAlert, groupcfg.OnCall}, true
