@@ -291,14 +291,14 @@ func (c *Core) heedDecision(aboutAlert bool, group announce.GroupID) {
 	case aboutAlert && alert.Result == onnet.Accepted:
 		c.server.fallbackAt = time.Time{}
 		c.machine.ServerTook(c.clock.now, announce.Alert)
-		c.publish(api.Event{Type: api.EventServerAccepted, Group: group})
+		c.publish(api.Event{Type: api.EventServerAccepted, Group: group, ID: api.DescribeID(c.machine.OwnID())})
 	case aboutAlert:
 		if c.fallBack(); !c.detour(group) {
 			c.warn(key, "the server refused your alert: %s; you are still in emergency", alert.Reason).source = fromServer
 		}
 	case cancel.Result == onnet.Accepted:
 		c.machine.ServerTook(c.clock.now, announce.Cancel)
-		c.publish(api.Event{Type: api.EventServerCancelAccepted, Group: group})
+		c.publish(api.Event{Type: api.EventServerCancelAccepted, Group: group, ID: api.DescribeID(c.machine.OwnID())})
 	default:
 		c.machine.ServerTook(c.clock.now, announce.Cancel)
 		c.warn(key, "the server refused your cancel: %s; it may still show your alert, so ask a dispatcher to cancel it", cancel.Reason).source = fromServer

@@ -206,3 +206,19 @@ func TestAnothersCancelOfASilentAlertSaysWhoAndMakesNoSound(t *testing.T) {
 		t.Errorf("the events are %+v", p.events)
 	}
 }
+
+func TestTheServersAcceptanceNamesTheAlert(t *testing.T) {
+	p := newTwoPaths(t, groupcfg.BothPaths)
+	p.Raise(api.AlertRequest{}, func(api.Result, error) {})
+	p.pass(0)
+	p.answerAll()
+	id := p.Status().Alert.ID
+	p.Cancel(api.CancelRequest{}, func(api.Result, error) {})
+	p.pass(time.Minute)
+	p.answerAll()
+	for _, kind := range []api.EventType{api.EventServerAccepted, api.EventServerCancelAccepted} {
+		if id == "" || !slices.ContainsFunc(p.events, func(e api.Event) bool { return e.Type == kind && e.ID == id }) {
+			t.Errorf("no %s has the ID %q: %+v", kind, id, p.events)
+		}
+	}
+}
