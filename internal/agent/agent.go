@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcue/mcue/announce"
@@ -27,7 +28,9 @@ type Options struct {
 	Damage error
 	// Reload reads the configuration again. Nil means that there is nothing to read it from.
 	Reload func() (*groupcfg.Device, error)
-	// Reloaded, if set, is told of each configuration that a reload has put in force, in turn.
+	// Keep, if set, stores a configuration that a [HandoverError] had put off, once it is in force. It returns what went wrong.
+	Keep func(*groupcfg.Device) []groupcfg.Warning
+	// Reloaded, if set, is told of each configuration that a reload or a handover has put in force, in turn.
 	Reloaded func(*groupcfg.Device)
 	Network  multicast.Port
 	Store    Store
@@ -48,6 +51,8 @@ type Agent struct {
 
 	recorder  *recorder
 	reloading sync.Mutex
+	// takenUp is a configuration that came into force by itself, until Keep and Reloaded are told of it.
+	takenUp atomic.Pointer[groupcfg.Device]
 }
 
 // New returns an agent that answers once [Agent.Run] is called.
@@ -82,14 +87,16 @@ func (a *Agent) Run(ctx context.Context) {
 	_, _ = crand.Read(seed[:]) // It never fails.
 	core := NewCore(o.Device, stored, o.Clock.Read(), rand.New(rand.NewChaCha8(seed)), Ports{
 		Send: o.Network.Send, Plan: o.Network.Configure, Publish: a.recorder.publish, Server: &sessions{agent: a, ctx: ctx, deputies: make(map[onnet.Account]*deputy)},
-		SaveOwn:   func(state OwnState) { write(func() error { return o.Store.SaveOwn(state) }, (*Core).OwnSaved) },
-		SaveHeard: func(state HeardState) { write(func() error { return o.Store.SaveHeard(state) }, (*Core).HeardSaved) },
+		SaveOwn:    func(state OwnState) { write(func() error { return o.Store.SaveOwn(state) }, (*Core).OwnSaved) },
+		SaveHeard:  func(state HeardState) { write(func() error { return o.Store.SaveHeard(state) }, (*Core).HeardSaved) },
+		HandedOver: a.handedOver,
 	})
 	for _, err := range append(damage, o.Damage) {
 		core.StateDamaged(err)
 	}
 	if o.Refused != nil {
 		core.ConfigRefused(o.Refused)
+		core.awaitHandover(o.Refused)
 	}
 
 	a.loop(ctx, core)

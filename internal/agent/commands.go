@@ -35,6 +35,7 @@ func (c *Core) finish(file *saver, changed bool, err error, reply Reply) {
 
 // Raise sends the alert first, and saves it at once after.
 func (c *Core) Raise(request api.AlertRequest, reply Reply) {
+	c.hurryHandover()
 	changed := !c.inOwnEmergency()
 	group, err := c.findGroup(request.Group)
 	if err == nil && request.AfterSeconds != 0 {

@@ -106,8 +106,12 @@ func (a *Agent) Reload(ctx context.Context, _ api.ReloadRequest) (api.Result, er
 	}
 	a.reloading.Lock()
 	defer a.reloading.Unlock()
+	a.followHandoverLocked()
 	device, err := a.options.Reload()
 	result, refusal := a.putInForce(ctx, device, err)
+	if refusal == nil {
+		a.takenUp.Store(nil) // A handover during the reading is out of date.
+	}
 	if refusal == nil && a.options.Reloaded != nil {
 		a.options.Reloaded(device)
 	}
@@ -120,7 +124,11 @@ func (a *Agent) putInForce(ctx context.Context, device *groupcfg.Device, err err
 	return command(context.WithoutCancel(ctx), a, func(c *Core, _ api.ReloadRequest, reply Reply) {
 		if err != nil {
 			c.ConfigRefused(err)
-		} else if err = c.Reconfigure(device); err == nil {
+		} else {
+			err = c.Reconfigure(device)
+		}
+		c.awaitHandover(err)
+		if err == nil {
 			c.finish(&c.own, true, nil, reply)
 			return
 		}

@@ -28,6 +28,8 @@ type Ports struct {
 	SaveHeard func(HeardState)
 	Publish   func(api.Event)
 	Server    ServerPort
+	// HandedOver is told when a configuration that was put off has come into force. Only an [Agent] puts one off.
+	HandedOver func(*groupcfg.Device)
 }
 
 // Core is an agent without goroutines or I/O. Each step is [Core.SetClock], then any inputs, then [Core.Settle].
@@ -49,6 +51,8 @@ type Core struct {
 	resumed Timers
 	// silentAlert is how the latest own alert was raised.
 	silentAlert bool
+	// handover holds another user's configuration until this user has no alert and no timer.
+	handover *HandoverError
 
 	// Derived from device.
 	ledger    *prose.Ledger
@@ -135,6 +139,7 @@ func (c *Core) Settle() (wait time.Duration, ok bool) {
 	c.heard.expire(now)
 	c.runTimers()
 	c.machine.Advance(now)
+	c.settleHandover()
 	for again := true; again; again = (c.server.stirred && c.server.account != nil) || (c.relay.stirred && c.relay.bridge != nil) {
 		c.flush()
 		c.settleRelay()

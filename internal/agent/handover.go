@@ -2,11 +2,13 @@ package agent
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/api"
 )
 
 // This file says what a user has under way, and which configurations could not carry that on.
@@ -29,6 +31,16 @@ func (s OwnState) Live() bool {
 	return s.Unfinished() || (s.Machine.Alert != nil && s.Machine.Alert.State == emergency.OwnCancelling)
 }
 
+// HandoverError refuses another user's configuration only for as long as the user before has an alert or a timer.
+type HandoverError struct {
+	Device *groupcfg.Device
+	reason string
+}
+
+func (e *HandoverError) Error() string {
+	return fmt.Sprintf("it is for %s, and %s first, and it comes into force by itself", e.Device.User.ID, e.reason)
+}
+
 // Admit refuses a configuration under which an alert or a timer would go on in another's name, or a timer could raise nothing.
 // A cancel that is owed is no obstacle: it goes on in the name of its own user.
 func (s OwnState) Admit(device *groupcfg.Device) error {
@@ -36,9 +48,9 @@ func (s OwnState) Admit(device *groupcfg.Device) error {
 	mayAlertOn := func(g groupcfg.Group) bool { return groupTakesAlert(device, &g) }
 	switch user := cmp.Or(s.User, next); {
 	case s.inEmergency() && s.Machine.Alert.User.Canonical() != next.Canonical():
-		return fmt.Errorf(`it is for %s, and %s is in emergency on this device; run "mcue cancel" first`, next, s.Machine.Alert.User)
+		return &HandoverError{device, fmt.Sprintf(`%s is in emergency on this device; run "mcue cancel"`, s.Machine.Alert.User)}
 	case timed && user.Canonical() != next.Canonical():
-		return fmt.Errorf(`it is for %s, and %s has a timer running on this device; run "mcue check-in --stop" first`, next, user)
+		return &HandoverError{device, fmt.Sprintf(`%s has a timer running on this device; run "mcue check-in --stop"`, user)}
 	case s.Timers.running() && (!userMayAlert(device) || !slices.ContainsFunc(device.Groups, mayAlertOn)):
 		return fmt.Errorf(`under it %s could raise no alert, and has a timer running; run "mcue check-in --stop" first`, next)
 	}
@@ -52,6 +64,72 @@ func userMayAlert(device *groupcfg.Device) bool {
 
 func groupTakesAlert(device *groupcfg.Device, g *groupcfg.Group) bool {
 	return g.AllowsAlert(device.User.ID) && (g.Address.IsValid() || device.Server != nil)
+}
+
+// awaitHandover keeps the configuration that a refusal has put off, if any. It forgets the one that waited before.
+func (c *Core) awaitHandover(refusal error) {
+	c.handover, _ = errors.AsType[*HandoverError](refusal)
+}
+
+// settleHandover puts a waiting configuration in force once nothing stands in its way.
+func (c *Core) settleHandover() {
+	if c.handover == nil {
+		return
+	}
+	c.flush()
+	if len(c.own.waiters) > 0 { // A cancel is saved before it is sent, and must be sent before the user changes.
+		return
+	}
+	device := c.handover.Device
+	if err := c.ownState().Admit(device); err != nil {
+		if err.Error() != c.handover.Error() { // The alert is over and a timer remains, or the reverse.
+			c.ConfigRefused(err)
+			c.awaitHandover(err)
+		}
+		return
+	}
+	c.handover = nil
+	if w := c.warnings.byKey[warningKey{code: "config-refused"}]; w != nil {
+		w.Message = fmt.Sprintf("the configuration for %s was put off, and is now in force", device.User.ID)
+	}
+	c.reconfigure(device)
+	c.own.markAt(c.clock.now)
+	c.ports.HandedOver(device)
+}
+
+// hurryHandover comes before a press, which must neither wait for the disk nor go out in the former user's name.
+func (c *Core) hurryHandover() {
+	if c.handover != nil && c.ownState().Admit(c.handover.Device) == nil {
+		c.flush()
+		c.own.release(false, func(waiter) bool { return true })
+		c.settleHandover()
+	}
+}
+
+// handedOver lets the rest of the device follow a handover. It does not block.
+func (a *Agent) handedOver(device *groupcfg.Device) {
+	a.takenUp.Store(device)
+	go func() {
+		a.reloading.Lock()
+		defer a.reloading.Unlock()
+		a.followHandoverLocked()
+	}()
+}
+
+// followHandoverLocked does for a configuration that came into force by itself what a reload would have done.
+func (a *Agent) followHandoverLocked() {
+	device := a.takenUp.Swap(nil)
+	if device == nil {
+		return
+	}
+	if a.options.Keep != nil {
+		for _, w := range a.options.Keep(device) {
+			a.post(func(c *Core) { c.warn(warningKey{code: api.WarningCode(w.Code)}, "%s", w.Message).source = fromConfig })
+		}
+	}
+	if a.options.Reloaded != nil {
+		a.options.Reloaded(device)
+	}
 }
 
 // warnOfFormerUser is for a start at which the configuration before could not be found, so that the new one had to be taken.

@@ -153,3 +153,86 @@ func TestACancelThatHasNotLeftIsUnfinished(t *testing.T) {
 		t.Error("something is unfinished, though the server has answered the cancel")
 	}
 }
+
+// offerHandover reloads another user's configuration, which must be put off.
+func (d *device) offerHandover() {
+	d.t.Helper()
+	d.next = handedOver()
+	if _, err := d.Reload(d.t.Context(), api.ReloadRequest{}); err == nil {
+		d.t.Fatal("it was accepted")
+	}
+}
+
+func (d *device) wantUser(when string, want announce.UserID) {
+	d.t.Helper()
+	if got := d.status().User; got != want {
+		d.t.Errorf("%s the user is %s; want %s", when, got, want)
+	}
+}
+
+func TestAHandoverThatWasPutOffFollowsTheCancel(t *testing.T) {
+	for name, offer := range map[string]func(*device){
+		"at a reload": (*device).offerHandover,
+		"at a start": func(d *device) {
+			stored, _ := d.disk.Load()
+			d.refused = stored.Own.Admit(handedOver())
+			d.restart()
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withPair(t, sim.Config, func(t *testing.T, a, b *device) {
+				a.raise()
+				offer(a)
+				a.wantWarnings("during the alert", "config-refused")
+				a.cancel()
+				a.wantWarnings("after the cancel")
+				a.raise()
+				if heard := b.status().Heard; len(heard) != 2 || heard[0].User != relief || heard[1].State != api.Cancelled {
+					t.Errorf("the listener shows %+v", heard)
+				}
+				if a.kept != relief {
+					t.Errorf("it stored the configuration of %q", a.kept)
+				}
+			})
+		})
+	}
+}
+
+func TestAHandoverWaitsForTheTimerToo(t *testing.T) {
+	withPair(t, sim.Config, func(_ *testing.T, a, _ *device) {
+		a.checkIn(api.CheckInRequest{WithinSeconds: 60})
+		a.raise()
+		a.offerHandover()
+		a.cancel()
+		a.wantUser("while the timer runs", a.config.User.ID)
+		a.checkIn(api.CheckInRequest{Stop: true})
+		a.wantUser("once it is stopped", relief)
+		a.wantWarnings("once it is stopped")
+	})
+}
+
+func TestALaterReloadWithdrawsAHandover(t *testing.T) {
+	withPair(t, sim.Config, func(_ *testing.T, a, _ *device) {
+		a.raise()
+		a.offerHandover()
+		a.reload(sim.Config(0))
+		a.cancel()
+		a.wantUser("after the cancel", a.config.User.ID)
+	})
+}
+
+func TestAPressWhileTheCancelIsBeingSavedIsTheNewUsers(t *testing.T) {
+	withPair(t, sim.Config, func(t *testing.T, a, b *device) {
+		a.raise()
+		a.offerHandover()
+		a.disk.set(nil, time.Second)
+		go func() { _, _ = a.Cancel(t.Context(), api.CancelRequest{}) }()
+		time.Sleep(time.Millisecond)
+		a.Press()
+		if heard := b.status().Heard; len(heard) != 2 || heard[0].User != relief || heard[1].State != api.Cancelled {
+			t.Errorf("the listener shows %+v", heard)
+		}
+		a.disk.set(nil, 0)
+		time.Sleep(time.Minute)
+	})
+}

@@ -29,10 +29,14 @@ type device struct {
 	// next is what a reload reads.
 	next    *groupcfg.Device
 	nextErr error
+	// refused is why config is not the one asked for at a start.
+	refused error
 	stop    func()
 
 	mu   sync.Mutex
 	sent []prose.Datagram
+	// kept is the user whose configuration was stored after a handover.
+	kept announce.UserID
 }
 
 // disk is a store whose saves can fail or hang.
@@ -82,7 +86,14 @@ func (d *device) boot() {
 	ctx, cancel := context.WithCancel(context.Background())
 	a := agent.New(agent.Options{
 		Device: d.config, Network: tappedPort{d.lan.Plug(), d}, Store: d.disk, Clock: d.clock, Log: slog.New(slog.DiscardHandler),
-		Reload: func() (*groupcfg.Device, error) { return d.next, d.nextErr },
+		Reload:  func() (*groupcfg.Device, error) { return d.next, d.nextErr },
+		Refused: d.refused,
+		Keep: func(config *groupcfg.Device) []groupcfg.Warning {
+			d.mu.Lock()
+			defer d.mu.Unlock()
+			d.kept = config.User.ID
+			return nil
+		},
 	})
 	var running sync.WaitGroup
 	running.Go(func() { a.Run(ctx) })

@@ -209,6 +209,7 @@ func (c *Core) groupIDs() (ids []announce.GroupID) {
 
 // Press is a hold of the device's own emergency button.
 func (c *Core) Press() {
+	c.hurryHandover()
 	c.pressAgain()
 	c.raiseUnasked(c.device.Silent, "the emergency button was held", "")
 }

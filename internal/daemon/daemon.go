@@ -77,7 +77,7 @@ func Run(ctx context.Context, o Options) error {
 	go o.Log.Info("starting", "config", o.Config, "state", o.StateDir, "socket", o.Socket)
 	s := newServices(ctx, o.Paths, dir)
 	s.gateway = gateway.New(ctx, gateway.Options{Home: homes(o.StateDir), Options: agent.Options{
-		Device: device, Refused: refused, Damage: damage, Reload: source.load, Reloaded: s.configure,
+		Device: device, Refused: refused, Damage: damage, Reload: source.load, Keep: source.keep, Reloaded: s.configure,
 		Network: network, Store: agent.DiskStore(dir, o.StateDir, journalLimit), Clock: platform.SystemClock(ctx), Log: o.Log,
 	}})
 	a := s.gateway.Own

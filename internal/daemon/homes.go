@@ -62,9 +62,6 @@ func unfinishedHomes(stateDir string) (names []string) {
 
 // keepsEmergencies refuses a configuration that would silence a user's alert, timer or cancel: only a person ends those.
 func keepsEmergencies(stateDir string, device *groupcfg.Device) error {
-	if err := agent.ReadOwn(stateDir).Admit(device); err != nil {
-		return err
-	}
 	for _, name := range unfinishedHomes(stateDir) {
 		if !slices.ContainsFunc(device.Gateway.Users, func(user groupcfg.HostedUser) bool { return homeName(user.Profile.ID) == name }) {
 			user := name[:max(strings.LastIndex(name, "-"), 0)]
@@ -73,5 +70,6 @@ func keepsEmergencies(stateDir string, device *groupcfg.Device) error {
 				`and wait until "mcue status" shows the cancel as accepted`, user)
 		}
 	}
-	return nil
+	// This comes last, since the agent takes a handover up by itself if nothing else was in the way.
+	return agent.ReadOwn(stateDir).Admit(device)
 }

@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"cmp"
 	"crypto/ed25519"
 	"fmt"
 	"path/filepath"
@@ -42,6 +41,11 @@ type source struct {
 	// lastGood is the last device file that was accepted.
 	lastGood *platform.StateFile[*groupcfg.Device]
 	current  inForce
+	// offered is the latest sound configuration, admitted or not. Its bundle is nil for a device file.
+	offered struct {
+		device *groupcfg.Device
+		bundle *groupcfg.Bundle
+	}
 }
 
 // openSource returns a usable source even with an error, which is about the state folder.
@@ -75,25 +79,42 @@ func (s *source) load() (*groupcfg.Device, error) {
 	case s.trusted != nil || s.current.Path == absolute(s.path):
 		return nil, fmt.Errorf("%s is not signed, and this device takes only a signed bundle there", s.path)
 	}
+	s.offered.device, s.offered.bundle = config.Device, nil
 	if err := s.admit(config.Device); err != nil {
 		return nil, err
 	}
-	_ = s.lastGood.Save(config.Device) // The agent warns of a bad disk.
+	s.keep(config.Device)
 	return config.Device, nil
 }
 
 func (s *source) accept(bundle *groupcfg.Bundle) (*groupcfg.Device, error) {
-	if err := cmp.Or(bundle.Succeeds(s.current.open(), s.trusted), s.admit(bundle.Device)); err != nil {
+	if err := bundle.Succeeds(s.current.open(), s.trusted); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.path, err)
 	}
-	s.current = inForce{absolute(s.path), bundle.Signed}
-	if err := s.file.Save(s.current); err != nil {
-		bundle.Device.Warnings = append(bundle.Device.Warnings, groupcfg.Warning{
-			Code:    "bundle-not-saved",
-			Message: fmt.Sprintf(`cannot keep a copy of the bundle (%v), so an older one would pass after a restart; mend the disk and run "mcue reload"`, err),
-		})
+	s.offered.device, s.offered.bundle = bundle.Device, bundle
+	if err := s.admit(bundle.Device); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.path, err)
 	}
+	bundle.Device.Warnings = append(bundle.Device.Warnings, s.keep(bundle.Device)...)
 	return bundle.Device, nil
+}
+
+// keep stores a configuration as the one in force, unless a later one has been read.
+func (s *source) keep(device *groupcfg.Device) []groupcfg.Warning {
+	if device != s.offered.device {
+		return nil
+	}
+	if s.offered.bundle == nil {
+		_ = s.lastGood.Save(device) // The agent warns of a bad disk.
+		return nil
+	}
+	s.current = inForce{absolute(s.path), s.offered.bundle.Signed}
+	if err := s.file.Save(s.current); err != nil {
+		const format = `cannot keep a copy of the bundle (%v), so an older one would pass after a restart; ` +
+			`mend the disk and run "mcue reload"`
+		return []groupcfg.Warning{{Code: "bundle-not-saved", Message: fmt.Sprintf(format, err)}}
+	}
+	return nil
 }
 
 // fallback returns what may stand in for a configuration that was refused, or nil. The bundle in force may, for a bundle.
