@@ -210,7 +210,7 @@ func (m *Machine) advanceEntry(now time.Time, e *entry) {
 	m.advanceAnswer(now, e)
 	m.advanceRetell(now, e)
 	if deadline.Due(e.Data.objectAt, now) {
-		m.object(e)
+		m.object(now, e)
 	}
 	m.plan(e)
 }

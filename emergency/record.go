@@ -176,13 +176,18 @@ func (t *Table[T]) placeAlert(near nearby[T], w *Word) (*Entry[T], Outcome) {
 	switch {
 	case near.ended != nil && w.Heard.Before(near.ended.Cancelled):
 		return nil, Stale
-	case near.slot == nil && near.named != nil && near.named.unnamedCancel.Sub(near.named.Heard) > twinWindow:
+	case near.slot == nil && near.named != nil && near.named.mayBeOver(w.Heard):
 	case near.slot == nil:
 		return near.named, Handled
 	case !w.Earlier.Holds(near.slot.ID): // A server has another name for it, so the user has raised another.
 		t.replace(near.slot)
 	}
 	return nil, Handled
+}
+
+// mayBeOver reports whether a named alert has given no beat since an unnamed cancel, and none just now.
+func (e *Entry[T]) mayBeOver(now time.Time) bool {
+	return e.unnamedCancel.After(e.Heard) && now.Sub(e.Heard) > twinWindow
 }
 
 // placeCancel is the same for a cancel. It ends no named alert, and only takes away a hold that unnamed words have lent it.

@@ -57,7 +57,7 @@ func (m *Machine) hearServer(now time.Time, w Word) Outcome {
 		e.Data.serverHolds, e.Data.cancelOnServer = w.Hold == Holds, !w.Open()
 	}
 	if outcome == Stale && e != nil {
-		m.object(e)
+		m.object(now, e)
 	}
 	m.heard.ReleaseOthers(now, w, e)
 	m.takeNews(now)
@@ -69,14 +69,17 @@ func (m *Machine) forServer(t announce.Type, e *entry) announce.Message {
 	return announce.Message{Type: t, Group: shownGroup(e), Originator: e.User, Sender: m.config.User, Record: announce.Record{Alert: e.ID}}
 }
 
-// object is for an alert that this device will never show again, while the server says that it goes on. Its originator must learn that.
-func (m *Machine) object(e *entry) {
+// object is for an alert that this device will never show again, while the server says that it goes on. Its originator must learn that,
+// and may be away just now, so the objection is repeated.
+func (m *Machine) object(now time.Time, e *entry) {
 	e.Data.objectAt = time.Time{}
 	if e.Data.serverHolds && !e.Open() && e.Press != 0 {
 		objection := m.forServer(announce.Inquiry, e)
 		objection.Record.Press = e.Press
 		m.tellServer(objection)
+		e.Data.objectAt = now.Add(2 * m.config.TFE1)
 	}
+	m.plan(e)
 }
 
 func (m *Machine) tellServer(message announce.Message) {
@@ -86,11 +89,9 @@ func (m *Machine) tellServer(message announce.Message) {
 }
 
 // AskServer asks after each lost alert. The server may hold a cancel that it did not know this device to lack.
-// It also repeats each objection, which a session that was just beginning could not take.
 func (m *Machine) AskServer() {
 	for _, e := range m.sortedEntries() {
 		m.askServerAfter(e)
-		m.object(e)
 	}
 }
 
@@ -139,7 +140,11 @@ func (m *Machine) ServerLags(group announce.GroupID, user announce.UserID) bool 
 // empty. Its alerts there become lost after TFE1, unless they are heard again by either path.
 func (m *Machine) LoseServer(now time.Time, group announce.GroupID) {
 	for _, e := range m.heard.All() {
-		if e.Held != NotHeld && (group == "" || shownGroup(e).Canonical() == group.Canonical()) {
+		if group != "" && shownGroup(e).Canonical() != group.Canonical() {
+			continue
+		}
+		e.Data.serverHolds = false
+		if e.Held != NotHeld {
 			m.heard.Release(now, e, now.Add(m.config.TFE1))
 			m.effects.SaveHeard = true
 		}

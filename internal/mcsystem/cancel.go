@@ -146,7 +146,8 @@ func (s *System) cancelOther(u *user, c *Client, name announce.GroupID, info *mc
 	entitled := u.member[name] || (s.Regroup(name) != nil && u.Rights.Has(groupcfg.RightRegroup))
 	open := slices.DeleteFunc(s.postingsOf(info.OriginatedBy), func(p *Posting) bool {
 		knownThere := s.linked(s.nameFor(c, p), name) || (p.group.stub && p.Told[c.Key])
-		return !p.Open() || (!knownThere && (p.group.key != name || !entitled))
+		named := u.member[p.group.key] && slices.ContainsFunc(info.Records, func(r announce.Record) bool { return r.Alert == p.ID })
+		return !p.Open() || (!knownThere && !named && (p.group.key != name || !entitled))
 	})
 	switch g := s.groups[name]; {
 	case len(open) == 0 && g == nil:
