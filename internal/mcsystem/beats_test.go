@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/mcsystem"
 	"github.com/mcue/mcue/internal/mcxml"
 )
@@ -100,5 +101,28 @@ func TestALostAlertIsOfferedForTwelveHours(t *testing.T) {
 	l.wantNotified("then")
 	if l.OpenAlerts() != 1 {
 		t.Error("the alert has ended, and nobody cancelled it")
+	}
+}
+
+func TestACancelThatNamesNothingSparesAnAlertThatItMayHaveCrossed(t *testing.T) {
+	for name, replacing := range map[string]announce.Record{
+		"a new alert": {Alert: 8, Press: 1, Beat: 1, Earlier: announce.Earlier{7}},
+		"a new press": {Alert: 7, Press: 2, Beat: 2},
+	} {
+		l := newListeners(t)
+		send := func(from mcsystem.ClientKey, info mcxml.Info) {
+			info.RequestURI = "sip:ops@x"
+			l.Handle(l.now, from, mcxml.Body{Info: &info}, func(mcxml.Verdict) {})
+		}
+		l.say(phone(), mcxml.True, 7, 1)
+		l.wait(10 * time.Second)
+		send(phone(), mcxml.Info{Alert: mcxml.True, Extension: mcxml.Extension{Records: mcxml.Naming(replacing)}})
+		for _, wantOpen := range []int{1, 0} {
+			send(key("boss"), mcxml.Info{Alert: mcxml.False, OriginatedBy: "sip:a@x"})
+			if l.OpenAlerts() != wantOpen {
+				t.Errorf("after %s, %d are open; want %d", name, l.OpenAlerts(), wantOpen)
+			}
+			l.wait(emergency.Crossing)
+		}
 	}
 }
