@@ -74,7 +74,8 @@ func (r *Runner) Configure(device *groupcfg.Device) {
 	for _, hook := range device.Hooks {
 		w := &worker{Hook: hook}
 		if i := slices.IndexFunc(before, func(old *worker) bool { return reflect.DeepEqual(old.Hook, hook) }); i >= 0 {
-			w, before = before[i], slices.Delete(before, i, i+1)
+			w = before[i]
+			before = slices.Delete(before, i, i+1)
 		}
 		r.workers = append(r.workers, w)
 	}

@@ -171,3 +171,13 @@ func TestACancelThatResumesRunsNoHook(t *testing.T) {
 		t.Errorf("got %+v; want alert and call for b2 alone", got)
 	}
 }
+
+func TestAHookThatAReloadLeavesAloneStillRuns(t *testing.T) {
+	r, file, results := start(t, `cat >> "$0"`, groupcfg.Hook{On: []groupcfg.Trigger{"alert"}})
+	r.Configure(&groupcfg.Device{Hooks: []groupcfg.Hook{r.workers[0].Hook}})
+	r.Notify(t.Context(), api.Event{Type: api.EventRaised})
+	testenv.Must(t, <-results)
+	if inputs := inputsIn(t, file); len(inputs) != 1 {
+		t.Errorf("it ran with %+v", inputs)
+	}
+}
