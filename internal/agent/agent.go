@@ -96,7 +96,7 @@ func (a *Agent) Run(ctx context.Context) {
 	}
 	if o.Refused != nil {
 		core.ConfigRefused(o.Refused)
-		core.awaitHandover(o.Refused)
+		_ = core.awaitHandover(o.Refused) // The warning says why.
 	}
 
 	a.loop(ctx, core)

@@ -127,7 +127,7 @@ func (a *Agent) putInForce(ctx context.Context, device *groupcfg.Device, err err
 		} else {
 			err = c.Reconfigure(device)
 		}
-		c.awaitHandover(err)
+		err = c.awaitHandover(err)
 		if err == nil {
 			c.finish(&c.own, true, nil, reply)
 			return

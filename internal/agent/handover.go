@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
@@ -67,8 +68,28 @@ func groupTakesAlert(device *groupcfg.Device, g *groupcfg.Group) bool {
 }
 
 // awaitHandover keeps the configuration that a refusal has put off, if any. It forgets the one that waited before.
-func (c *Core) awaitHandover(refusal error) {
+// One that leaves out a hosted user cannot wait, since that user may be in emergency by the time that it would come into force.
+func (c *Core) awaitHandover(refusal error) error {
 	c.handover, _ = errors.AsType[*HandoverError](refusal)
+	if c.handover == nil || hostsAllOf(c.handover.Device, c.device) {
+		return refusal
+	}
+	refusal = fmt.Errorf(`it is for %s, and %s first, and then "mcue reload"`, c.handover.Device.User.ID, c.handover.reason)
+	c.handover = nil
+	c.ConfigRefused(refusal)
+	return refusal
+}
+
+func hostsAllOf(next, before *groupcfg.Device) bool {
+	for _, user := range before.Gateway.Users {
+		same := func(other groupcfg.HostedUser) bool {
+			return other.Profile.ID.Canonical() == user.Profile.ID.Canonical()
+		}
+		if !slices.ContainsFunc(next.Gateway.Users, same) {
+			return false
+		}
+	}
+	return true
 }
 
 // settleHandover puts a waiting configuration in force once nothing stands in its way.
@@ -84,7 +105,7 @@ func (c *Core) settleHandover() {
 	if err := c.ownState().Admit(device); err != nil {
 		if err.Error() != c.handover.Error() { // The alert is over and a timer remains, or the reverse.
 			c.ConfigRefused(err)
-			c.awaitHandover(err)
+			c.handover, _ = errors.AsType[*HandoverError](err)
 		}
 		return
 	}
@@ -92,10 +113,19 @@ func (c *Core) settleHandover() {
 	if w := c.warnings.byKey[warningKey{code: "config-refused"}]; w != nil {
 		w.Message = fmt.Sprintf("the configuration for %s was put off, and is now in force", device.User.ID)
 	}
+	last := c.machine.Own().Alert
 	c.reconfigure(device)
+	if last != nil && last.State == emergency.OwnCancelling && last.CancelledBy != last.User { // The status no longer shows that alert.
+		c.warnFor(handoverNotice, warningKey{code: "former-users-alert-cancelled"},
+			"%s has cancelled the alert of %s; this device now belongs to %s, and a press raises an alert in that name",
+			last.CancelledBy, last.User, device.User.ID)
+	}
 	c.own.markAt(c.clock.now)
 	c.ports.HandedOver(device)
 }
+
+// handoverNotice is how long the status says that another's cancel has completed a handover.
+const handoverNotice = 15 * time.Minute
 
 // hurryHandover comes before a press, which must neither wait for the disk nor go out in the former user's name.
 func (c *Core) hurryHandover() {

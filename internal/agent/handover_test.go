@@ -1,6 +1,8 @@
 package agent_test
 
 import (
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -8,6 +10,7 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/mcxml"
 	"github.com/mcue/mcue/internal/sim"
 	"github.com/mcue/mcue/internal/testenv"
 )
@@ -235,4 +238,37 @@ func TestAPressWhileTheCancelIsBeingSavedIsTheNewUsers(t *testing.T) {
 		a.disk.set(nil, 0)
 		time.Sleep(time.Minute)
 	})
+}
+
+func TestAHandoverThatLeavesOutAHostedUserDoesNotWait(t *testing.T) {
+	hosting := func(n int) *groupcfg.Device {
+		config := sim.Config(n)
+		config.Gateway.Users = []groupcfg.HostedUser{{Profile: groupcfg.Profile{ID: "sip:wearable@sim.invalid"}}}
+		return config
+	}
+	withPair(t, hosting, func(_ *testing.T, a, _ *device) {
+		a.raise()
+		a.offerHandover()
+		a.cancel()
+		a.wantUser("after the cancel", a.config.User.ID)
+		a.wantWarnings("after the cancel", "config-refused")
+	})
+}
+
+func TestAHandoverDoesNotHideThatAnotherHasCancelled(t *testing.T) {
+	p := newTwoPaths(t, groupcfg.BothPaths)
+	p.Raise(api.AlertRequest{}, func(api.Result, error) {})
+	p.pass(0)
+	p.answerAll()
+	if p.OfferHandover(handedOver()) == nil {
+		t.Fatal("it was accepted")
+	}
+	p.ServerSaid(mcxml.Body{Info: &mcxml.Info{CallingUser: peer, OriginatedBy: p.Status().User, CallingGroup: p.group.ID, Alert: mcxml.False}})
+	p.pass(time.Minute)
+	says := func(w api.Warning) bool {
+		return w.Code == "former-users-alert-cancelled" && strings.HasPrefix(w.Message, string(peer))
+	}
+	if s := p.Status(); s.User != relief || !slices.ContainsFunc(s.Warnings, says) {
+		t.Errorf("the user is %s, and the warnings are %+v", s.User, s.Warnings)
+	}
 }

@@ -392,9 +392,9 @@ func (c *Client) receiveOwnCancel(notice Notice) {
 	// a cancel in the user's own name is from another of their devices, about that one's alert.
 	case !a.active || !a.current || !sameID(a.group, notice.Group) || c.isSelf(notice.By):
 	case notice.AirID != 0 && notice.AirID != a.id: // The server had put another alert in its place, and now holds none.
-		a.current = false
+		a.current, a.raise = false, Delivery{Result: Pending}
 	case a.told.Press != a.record.Press || c.now.Sub(a.replacedAt) < emergency.Crossing: // It may mean the one before, so this goes on.
-		a.current = false
+		a.current, a.raise = false, Delivery{Result: Pending}
 	default:
 		notice.Records = mcxml.Naming(announce.Record{Alert: a.id, Press: a.record.Press})
 		c.tell(notice)

@@ -35,6 +35,9 @@ func TestAnUnnamedCancelThatMayHaveCrossedEndsNothing(t *testing.T) {
 			s.answer(200)
 
 			s.Receive(s.now, cancel)
+			if alert, _ := s.Delivery(); alert.Result != Pending {
+				t.Errorf("the server holds no alert, and that is shown as %+v", alert)
+			}
 			s.sends(0, "alert g")
 			s.answer(200)
 			s.sends(emergency.Crossing, "")
