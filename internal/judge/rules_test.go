@@ -189,7 +189,7 @@ func newIDs() []mutation {
 			"if m.own != nil { alert.Answers = m.own.answers.list() }\nm.own = newOwnAlert(now, alert)",
 		}),
 		mutate("other-ids-stay-open", edit{
-			"emergency/table.go",
+			"emergency/news.go",
 			"if other.State == HeardCancelled && e.mayChange",
 			"if other != e && e.mayChange",
 		}),
@@ -299,8 +299,8 @@ func anonymous() []mutation {
 	return []mutation{
 		mutate("unnamed-cancel-ends-no-named-alert", edit{
 			"emergency/record.go",
-			"return named, unchanged",
-			"return named, Handled",
+			"return near.named, unchanged",
+			"return near.named, Handled",
 		}),
 	}
 }
