@@ -41,7 +41,6 @@ func (c *Core) Raise(request api.AlertRequest, reply Reply) {
 	if err == nil && request.AfterSeconds != 0 {
 		changed, err = c.startCountdown(group, request)
 	} else if err == nil {
-		c.pressAgain()
 		err = c.raise(group, request.Silent || c.device.Silent)
 	}
 	c.finish(&c.own, changed, err, reply)
@@ -56,16 +55,12 @@ func (c *Core) isCurrent(user announce.UserID) bool {
 	return user == c.device.User.ID || user.Canonical() == c.device.User.ID.Canonical()
 }
 
-// pressAgain is for a person's press, which outranks a cancel that has not yet reached the device.
-func (c *Core) pressAgain() {
+// raise takes every call for help during an emergency as a new press, whether it is a person's, a sensor's or an area's.
+// That outranks a cancel which has not yet reached the device.
+func (c *Core) raise(group announce.GroupID, silent bool) error {
 	if c.inOwnEmergency() {
 		c.machine.PressAgain(c.clock.now)
 		c.server.stirred = true
-	}
-}
-
-func (c *Core) raise(group announce.GroupID, silent bool) error {
-	if c.inOwnEmergency() {
 		return nil
 	}
 	if err := c.machine.Raise(c.clock.now, group); err != nil {

@@ -222,3 +222,35 @@ func TestTheServersAcceptanceNamesTheAlert(t *testing.T) {
 		}
 	}
 }
+
+func TestEveryCallForHelpOutranksACancelThatWasGivenBefore(t *testing.T) {
+	ignore := func(api.Result, error) {}
+	for name, c := range map[string]struct {
+		call   func(*twoPaths)
+		goesOn bool
+	}{
+		"none":          {func(*twoPaths) {}, false},
+		"a command":     {func(p *twoPaths) { p.Raise(api.AlertRequest{}, ignore) }, true},
+		"the button":    {(*twoPaths).Press, true},
+		"a countdown":   {func(p *twoPaths) { p.Raise(api.AlertRequest{AfterSeconds: 10}, ignore) }, true},
+		"an alert area": {func(p *twoPaths) { p.ServerSaid(mcxml.Body{Info: &mcxml.Info{AlertArea: mcxml.True}}) }, true},
+	} {
+		p := newTwoPaths(t, groupcfg.BothPaths)
+		p.Raise(api.AlertRequest{}, ignore)
+		p.pass(time.Second)
+		cancel := &mcxml.Info{CallingUser: peer, OriginatedBy: p.Status().User, CallingGroup: p.group.ID, Alert: mcxml.False}
+		for _, request := range p.toServer {
+			if info := request.Body.Info; info != nil && info.Alert == mcxml.True {
+				cancel.Records = info.Records
+			}
+		}
+		p.answerAll()
+		c.call(p)
+		p.pass(time.Minute)
+		p.ServerSaid(mcxml.Body{Info: cancel})
+		p.pass(time.Minute)
+		if got := p.Status().Emergency; got != c.goesOn {
+			t.Errorf("after %s the emergency is %t", name, got)
+		}
+	}
+}

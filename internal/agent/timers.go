@@ -102,8 +102,11 @@ func spanOf(seconds float64, what string) (time.Duration, error) {
 // startCountdown never puts off one that is running: a sensor may ask again and again.
 func (c *Core) startCountdown(group announce.GroupID, request api.AlertRequest) (changed bool, err error) {
 	span, err := spanOf(request.AfterSeconds, "a countdown")
-	if err != nil || c.machine.InEmergency() {
+	if err != nil {
 		return false, err
+	}
+	if c.inOwnEmergency() { // No timer runs during an emergency, so it counts at once.
+		return false, c.raise(group, request.Silent)
 	}
 	if err := c.machine.MayRaise(group); err != nil {
 		return false, refusal(err)
@@ -171,7 +174,7 @@ func (c *Core) runTimers() {
 		}
 	}
 	switch {
-	case c.machine.InEmergency():
+	case c.inOwnEmergency():
 		c.timers = Timers{CheckIn: Timer{Span: checkIn.Span}}
 	case checkIn.Span == 0:
 	case checkIn.Due.IsZero():
@@ -210,7 +213,6 @@ func (c *Core) groupIDs() (ids []announce.GroupID) {
 // Press is a hold of the device's own emergency button.
 func (c *Core) Press() {
 	c.hurryHandover()
-	c.pressAgain()
 	c.raiseUnasked(c.device.Silent, "the emergency button was held", "")
 }
 
