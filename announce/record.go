@@ -30,6 +30,9 @@ func (e Earlier) With(alert AlertID) Earlier {
 
 // Union returns the alerts of both, in an order of its own. Of too many it keeps the highest.
 func (e Earlier) Union(other Earlier) Earlier {
+	if e == (Earlier{}) && other == e {
+		return e
+	}
 	var both [2 * len(e)]AlertID
 	copy(both[copy(both[:], e[:]):], other[:])
 	slices.Sort(both[:])

@@ -54,7 +54,7 @@ func (t *Table[T]) Changes() []Change[T] {
 }
 
 // settle gives an entry the state that its record amounts to, and tells what is new since before.
-func (t *Table[T]) settle(now time.Time, e *Entry[T], before Record) {
+func (t *Table[T]) settle(now time.Time, e *Entry[T], before *Record) {
 	was, verified := e.State, e.newlyVerified
 	e.State, e.newlyVerified = e.stateAt(now), false
 	tell := func(news News) { t.changes = append(t.changes, Change[T]{Entry: e, News: news, Was: was}) }

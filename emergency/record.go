@@ -44,6 +44,11 @@ func (r Record) Open() bool { return r.CancelledBy == "" }
 // Merge returns what two copies of one alert say together. It is commutative, associative
 // and idempotent, so that delay, repetition and order change nothing.
 func Merge(a, b Record) Record {
+	mergeInto(&a, &b)
+	return a
+}
+
+func mergeInto(a, b *Record) {
 	if compareBeats(a, b) < 0 {
 		a.Beat, a.Heard, a.Location = b.Beat, b.Heard, b.Location
 	}
@@ -55,12 +60,11 @@ func Merge(a, b Record) Record {
 	}
 	a.Naming = max(a.Naming, b.Naming)
 	a.Earlier = a.Earlier.Union(b.Earlier)
-	return a
 }
 
 // compareBeats prefers the higher beat. Travel only makes a beat seem later than it was, so the
 // earlier date of one beat is the truer, and no copy can keep an alert alive. Without beats, the later word counts.
-func compareBeats(a, b Record) int {
+func compareBeats(a, b *Record) int {
 	byDate := a.Heard.Compare(b.Heard)
 	if a.Beat != 0 {
 		byDate = -byDate
@@ -69,7 +73,7 @@ func compareBeats(a, b Record) int {
 }
 
 // compareCancels lets a cancel win for good over the press that it names and all before, but not over a later one.
-func compareCancels(a, b Record) int {
+func compareCancels(a, b *Record) int {
 	return cmp.Or(cmp.Compare(a.Press, b.Press), cmp.Compare(a.CancelledBy, b.CancelledBy), a.Cancelled.Compare(b.Cancelled))
 }
 
@@ -107,10 +111,11 @@ func (t *Table[T]) Hear(now time.Time, w Word) (e *Entry[T], alive bool, outcome
 	}
 
 	e.user.expectTwin(now, &w)
-	alive = t.merge(now, e, w)
+	saysOpen := w.Open()
+	alive = t.merge(now, e, &w)
 	t.endEarlier(now, e, w.Earlier)
 	t.absorb(now, e)
-	if w.Open() && !e.Open() {
+	if saysOpen && !e.Open() {
 		return e, false, Stale
 	}
 	return e, alive, Handled
@@ -250,7 +255,7 @@ func (t *Table[T]) isSlotOf(slot *Entry[T], r Record, goesOn bool) bool {
 func (r Record) mayChange(other Record) bool { return r.Verified || !other.Verified }
 
 // merge brings an entry up to date with a word, and reports whether that was a new sign of life.
-func (t *Table[T]) merge(now time.Time, e *Entry[T], w Word) (alive bool) {
+func (t *Table[T]) merge(now time.Time, e *Entry[T], w *Word) (alive bool) {
 	if w.Verified && !e.Verified {
 		t.verify(e)
 	}
@@ -265,9 +270,9 @@ func (t *Table[T]) merge(now time.Time, e *Entry[T], w Word) (alive bool) {
 		w.Heard = time.Time{}
 	}
 	if w.Press == 0 {
-		e.Record, w.Record = withoutPress(e.Standing, w)
+		placeByDate(&e.Standing, w)
 	}
-	e.Record = Merge(e.Record, w.Record)
+	mergeInto(&e.Record, &w.Record)
 
 	heard := e.Heard
 	if w.Beat == 0 {
@@ -283,28 +288,26 @@ func (t *Table[T]) merge(now time.Time, e *Entry[T], w Word) (alive bool) {
 	if alive && w.Location != nil {
 		e.Location = w.Location
 	}
-	e.takeDetails(&w)
-	t.settle(now, e, before)
+	e.takeDetails(w)
+	t.settle(now, e, &before)
 	return alive
 }
 
-// withoutPress prepares the merge of a word that cannot say which press it means: one of the standard, or of the first release.
+// placeByDate prepares the merge of a word that cannot say which press it means: one of the standard, or of the first release.
 // Only its date can place it. Such a device never hears that its alert was cancelled, so its next word must open it again.
-func withoutPress(held Standing, w Word) (heldNow, word Record) {
-	heldNow, word = held.Record, w.Record
+func placeByDate(held *Standing, w *Word) {
 	mayBeOld := w.Undated && held.Naming == Named && held.CancelledBy.Canonical() == held.User.Canonical()
 	switch {
 	case !w.Open() && held.Naming != Named && held.LastHeard.After(w.Cancelled):
-		word.CancelledBy, word.Cancelled = "", time.Time{}
+		w.CancelledBy, w.Cancelled = "", time.Time{}
 	case !w.Open():
-		word.Press = held.Press
+		w.Press = held.Press
 	case !held.Open() && held.Press != announce.EveryPress && w.Heard.After(held.Cancelled) && !mayBeOld:
-		heldNow.CancelledBy, heldNow.Cancelled = "", time.Time{}
+		held.CancelledBy, held.Cancelled = "", time.Time{}
 		if held.Press != 0 { // Others hold the same cancel, and must take this for a later press.
-			heldNow.Press++
+			held.Press++
 		}
 	}
-	return heldNow, word
 }
 
 // followRuns orders the sealed frames of the first release, whose stamps list the runs before them.
@@ -337,7 +340,7 @@ func (t *Table[T]) endEarlier(now time.Time, later *Entry[T], earlier announce.E
 		if e.Open() {
 			e.CancelledBy, e.Cancelled = e.User, now
 		}
-		t.settle(now, e, before)
+		t.settle(now, e, &before)
 	}
 }
 

@@ -29,9 +29,12 @@ func (m *Machine) Heard() []HeardAlert {
 // Shown is the same as [Machine.Heard].
 func (m *Machine) Shown() []HeardAlert { return m.Heard() }
 
-// Stored is like [Machine.Heard], with the alerts that are only remembered. Given that, [Machine.Restore] lets no straggler bring one back.
+// Stored is like [Machine.Heard], followed by the alerts that are only remembered.
+// Given that, [Machine.Restore] lets no straggler bring one back.
 func (m *Machine) Stored(now time.Time) []HeardAlert {
-	stored := alertsOf(m.sortedEntries())
+	entries := m.sortedEntries()
+	slices.SortStableFunc(entries, func(a, b *entry) int { return trust(a.Hidden) - trust(b.Hidden) })
+	stored := alertsOf(entries)
 	for i, alert := range stored {
 		if alert.OnServer { // A restart loses the server.
 			stored[i].Kept.Until = now.Add(m.config.TFE1)

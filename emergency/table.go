@@ -135,6 +135,9 @@ func (t *Table[T]) userOf(id announce.UserID) *userAlerts[T] {
 }
 
 func (t *Table[T]) userIn(id []byte) *userAlerts[T] {
+	if user := t.users[announce.UserID(id)]; user != nil { // Most IDs come in their canonical form.
+		return user
+	}
 	t.scratch = announce.AppendCanonical(t.scratch[:0], id)
 	return t.users[announce.UserID(t.scratch)]
 }
@@ -208,7 +211,7 @@ func (t *Table[T]) merged(now time.Time, e, into *Entry[T]) {
 	t.remove(e, into)
 	if e.Held != NotHeld && into.Held == NotHeld && into.Open() && e.Verified == into.Verified {
 		into.Held = HeldUnnamed
-		t.settle(now, into, into.Record)
+		t.settle(now, into, &into.Record)
 	}
 }
 
@@ -222,7 +225,7 @@ func (t *Table[T]) replace(e *Entry[T]) {
 func (t *Table[T]) Release(now time.Time, e *Entry[T], until time.Time) {
 	if e.Held != NotHeld {
 		e.Held, e.Until = NotHeld, latest(e.Until, until)
-		t.settle(now, e, e.Record)
+		t.settle(now, e, &e.Record)
 	}
 }
 
@@ -288,7 +291,7 @@ func (t *Table[T]) Due(now time.Time) *Entry[T] {
 			t.Wake(e, time.Time{})
 			return e
 		case e.State == HeardActive:
-			t.settle(now, e, e.Record)
+			t.settle(now, e, &e.Record)
 		case e.Hidden:
 			t.remove(e, nil)
 		default:

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/mcue/mcue/announce"
@@ -96,13 +97,12 @@ func (c *Core) ownState() OwnState {
 
 func (c *Core) heardState() HeardState {
 	state := HeardState{Marks: c.ledger.Marks(), Documents: c.documents}
-	for _, alert := range c.onWallClock(c.machine.Stored(c.clock.now)) {
-		if alert.Kept.Hidden {
-			state.Remembered = append(state.Remembered, alert)
-		} else {
-			state.Alerts = append(state.Alerts, alert)
-		}
+	all := c.onWallClock(c.machine.Stored(c.clock.now))
+	inView := slices.IndexFunc(all, func(alert emergency.HeardAlert) bool { return alert.Kept.Hidden })
+	if inView < 0 {
+		inView = len(all)
 	}
+	state.Alerts, state.Remembered = all[:inView:inView], all[inView:] // A flood fills the table, so it is not copied again.
 	if c.relay.bridge != nil {
 		for _, owed := range c.relay.bridge.Owed() {
 			state.Relayed = append(state.Relayed, owed.MapTimes(c.clock.wall))

@@ -33,12 +33,14 @@ func groupAddress() *net.UDPAddr {
 // join opens a socket that hears the group on e0 and sends to it there, with the agent's buffer size.
 func join() (*net.UDPConn, error) { return joinOn("e0") }
 
-func joinOn(name string) (*net.UDPConn, error) {
+func joinOn(name string) (*net.UDPConn, error) { return joinPort(name, announce.Port) }
+
+func joinPort(name string, port int) (*net.UDPConn, error) {
 	on, err := net.InterfaceByName(name)
 	if err != nil {
 		return nil, err
 	}
-	conn, err := net.ListenMulticastUDP("udp4", on, groupAddress())
+	conn, err := net.ListenMulticastUDP("udp4", on, &net.UDPAddr{IP: groupAddress().IP, Port: port})
 	if err != nil {
 		return nil, err
 	}

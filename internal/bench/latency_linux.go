@@ -22,9 +22,13 @@ import (
 // neighbour is a socket on the group that knows, from the kernel, when each datagram reached it.
 type neighbour struct{ *net.UDPConn }
 
-func (b *bench) neighbour(host *lan.Host) (n neighbour, err error) {
+func (b *bench) neighbour(host *lan.Host) (neighbour, error) {
+	return b.neighbourOn(host, announce.Port)
+}
+
+func (b *bench) neighbourOn(host *lan.Host, port int) (n neighbour, err error) {
 	if err := host.Do(func() (err error) {
-		n.UDPConn, err = join()
+		n.UDPConn, err = joinPort("e0", port)
 		return err
 	}); err != nil {
 		return n, err
@@ -56,7 +60,11 @@ func (n neighbour) alertAfter(moment time.Time) (time.Duration, error) {
 			return 0, errors.New("no timestamp")
 		}
 		arrived := time.Unix((*unix.Timespec)(unsafe.Pointer(&messages[0].Data[0])).Unix())
-		if v, _ := announce.Decode(payload[:size]); v.Type == announce.Alert && announce.UserID(v.Originator) == first && arrived.After(moment) {
+		v, err := announce.Decode(payload[:size])
+		if err != nil {
+			v, _, _ = new(announce.CompanionDecoder).Decode(payload[:size]) // What is neither has no type.
+		}
+		if v.Type == announce.Alert && announce.UserID(v.Originator) == first && arrived.After(moment) {
 			return arrived.Sub(moment), nil
 		}
 	}
@@ -73,6 +81,10 @@ func (b *bench) latency(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	recordListener, err := b.neighbourOn(hosts[1], announce.CompanionPort)
+	if err != nil {
+		return err
+	}
 	agents, err := b.agents(ctx, hosts[:1], "")
 	if err != nil {
 		return err
@@ -83,11 +95,13 @@ func (b *bench) latency(ctx context.Context) error {
 	}
 
 	var samples [2][]time.Duration
+	var records []time.Duration
 	clients := []*api.Client{api.NewClient(socket), agents[0].Client}
 	for range presses {
+		var pressed time.Time
 		for i, client := range clients {
 			time.Sleep(10 * time.Millisecond) // A press finds the process asleep.
-			pressed := time.Now()
+			pressed = time.Now()
 			if _, err := client.Raise(ctx, api.AlertRequest{}); err != nil {
 				return err
 			}
@@ -97,14 +111,19 @@ func (b *bench) latency(ctx context.Context) error {
 			}
 			samples[i] = append(samples[i], took)
 		}
+		took, err := recordListener.alertAfter(pressed)
+		if err != nil {
+			return err
+		}
+		records = append(records, took)
 		if _, err := agents[0].Cancel(ctx, api.CancelRequest{}); err != nil {
 			return err
 		}
 	}
-	header("Press to a neighbour's socket", "Bare handler", "mcue", "Ratio")
+	header("Press to a neighbour's socket", "Bare handler", "mcue's record", "Ratio", "The standard's ALERT", "Ratio")
 	for _, p := range []float64{50, 99} {
-		bare, ours := percentile(samples[0], p), percentile(samples[1], p)
-		row(fmt.Sprint("p", p), show(bare), show(ours), ratio(ours, bare))
+		bare, record, standard := percentile(samples[0], p), percentile(records, p), percentile(samples[1], p)
+		row(fmt.Sprint("p", p), show(bare), show(record), ratio(record, bare), show(standard), ratio(standard, bare))
 	}
 	return nil
 }
