@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -39,6 +40,9 @@ nothing: an alert resumes at the next start. SIGHUP reloads the configuration.`,
 		// The agent is one loop. A second scheduler thread would only spin at each wake-up, which costs battery.
 		if os.Getenv("GOMAXPROCS") == "" {
 			runtime.GOMAXPROCS(1)
+		}
+		if os.Getenv("GOGC") == "" { // Repeats allocate nothing, so collecting early costs little, and a flood needs less memory.
+			debug.SetGCPercent(50)
 		}
 		o.Reloads, o.Log = serviceSignalsAndLog(cmd)
 		return withInitHint(o.Config, daemon.Run(cmd.Context(), o))
