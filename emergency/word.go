@@ -72,7 +72,7 @@ type Details struct {
 }
 
 // Crossing is how long after a user's alert or press has taken the place of another a cancel that names nothing may mean that other.
-const Crossing = 2 * time.Second
+const Crossing = time.Second
 
 // maxLease bounds how long one word can keep an alert active.
 const maxLease = MaxTFE1
