@@ -5,8 +5,10 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/api"
 	"github.com/mcue/mcue/internal/lan"
 	"github.com/mcue/mcue/internal/testenv"
@@ -58,6 +60,7 @@ func TestCompatThroughAServer(t *testing.T) {
 				i.outlastTFE1()
 				i.cancel()
 				i.awaitCancelAccepted()
+				time.Sleep(emergency.Crossing) // Any sooner, the first release's cancel could mean the alert that has just ended.
 
 				for _, desk := range desks {
 					raise()

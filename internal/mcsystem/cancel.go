@@ -236,7 +236,8 @@ func (s *System) pressSeen(alert *Alert, seen mcxml.Extension) (press announce.B
 // mayHaveCrossed reports whether a cancel that names nothing may have been given before an alert, or its latest press.
 func (s *System) mayHaveCrossed(alert *Alert) bool {
 	justEnded := func(other *Alert) bool {
-		return alert.Earlier.Holds(other.ID) && s.now.Sub(other.Ended) < emergency.Crossing
+		byItsUser := other.CancelledBy.Canonical() == other.userKey()
+		return byItsUser && alert.Earlier.Holds(other.ID) && s.now.Sub(other.Ended) < emergency.Crossing
 	}
 	return s.now.Sub(alert.pressedAt) < emergency.Crossing || slices.ContainsFunc(s.alertsOf(alert.User), justEnded)
 }
