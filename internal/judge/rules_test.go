@@ -268,13 +268,13 @@ func keeping() []mutation {
 		}),
 		mutate("cancelled-ids-are-stored", edit{
 			"internal/agent/stored.go",
-			"state.Remembered = append(state.Remembered, alert)",
-			"",
+			", all[inView:]",
+			", nil",
 		}),
 		mutate("open-records-are-stored", edit{
 			"internal/agent/stored.go",
-			"state.Alerts = append(state.Alerts, alert)",
-			`if alert.CancelledBy != "" { state.Alerts = append(state.Alerts, alert) }`,
+			"= all[:inView:inView],",
+			`= slices.DeleteFunc(slices.Clone(all[:inView]), func(a emergency.HeardAlert) bool { return a.CancelledBy == "" }),`,
 		}),
 		mutate("gateway-stores-what-it-owes", edit{
 			"internal/relay/uplink.go",
