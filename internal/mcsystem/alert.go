@@ -2,6 +2,7 @@ package mcsystem
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
@@ -61,16 +62,7 @@ func (s *System) named(user announce.UserID, id announce.AlertID) (found *Alert)
 // ownWord returns the word of a user's own client. by is who has cancelled the alert, or else empty.
 func (s *System) ownWord(u *user, c *Client, g *group, record announce.Record, by announce.UserID) emergency.Word {
 	w := emergency.Word{Record: emergency.RecordOf(s.now, u.ID, record, by), Trusted: true}
-	held := s.named(u.key, w.ID)
-	w.Group, w.Verified = g.ID, s.isSealed(g)
-	for _, p := range g.postings {
-		if g.stub && p.Vouched && p.userKey() == u.key { // Its group has gone, and with that all knowledge of a key.
-			w.Verified = p.Verified
-		}
-	}
-	if held != nil && g.stub {
-		w.Verified = held.Verified
-	}
+	w.Group, w.Verified = g.ID, s.countsAsVerified(u, g, w.ID)
 	w.Naming, w.Organization = emergency.NamingOf(w.Record, true), u.Organization
 	// Before its upgrade the client may have raised the same alert with no record.
 	for _, alert := range s.alertsOf(u.key) {
@@ -79,6 +71,23 @@ func (s *System) ownWord(u *user, c *Client, g *group, record announce.Record, b
 		}
 	}
 	return w
+}
+
+// countsAsVerified decides that for the word of a user's own client. A group that has left the fleet
+// took all knowledge of a key with it, so there the same alert decides, or else the user's last one.
+func (s *System) countsAsVerified(u *user, g *group, id announce.AlertID) bool {
+	if !g.stub {
+		return s.isSealed(g)
+	}
+	if held := s.named(u.key, id); held != nil {
+		return held.Verified
+	}
+	for _, p := range slices.Backward(g.postings) {
+		if p.Vouched && p.userKey() == u.key {
+			return p.Verified
+		}
+	}
+	return s.isSealed(g)
 }
 
 // standardWord returns the word of a client that keeps no records. Such a client has one alert on a group, and shares that

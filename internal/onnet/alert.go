@@ -391,14 +391,18 @@ func (c *Client) receiveOwnCancel(notice Notice) {
 	// Only an alert that the server holds can be the one that was cancelled. And
 	// a cancel in the user's own name is from another of their devices, about that one's alert.
 	case !a.active || !a.current || !sameID(a.group, notice.Group) || c.isSelf(notice.By):
-	case notice.AirID != 0 && notice.AirID != a.id: // The server had put another alert in its place, and now holds none.
-		a.current, a.raise = false, Delivery{Result: Pending}
-	case a.told.Press != a.record.Press || c.now.Sub(a.replacedAt) < emergency.Crossing: // It may mean the one before, so this goes on.
+	case a.mayMissLatest(c.now, notice.AirID): // The server now holds no alert, so this one is sent again.
 		a.current, a.raise = false, Delivery{Result: Pending}
 	default:
 		notice.Records = mcxml.Naming(announce.Record{Alert: a.id, Press: a.record.Press})
 		c.tell(notice)
 	}
+}
+
+// mayMissLatest reports whether a cancel without a record may mean another alert, or an earlier press. named may be zero.
+func (a *alertSync) mayMissLatest(now time.Time, named announce.AlertID) bool {
+	namesAnother := named != 0 && named != a.id
+	return namesAnother || a.told.Press != a.record.Press || now.Sub(a.replacedAt) < emergency.Crossing
 }
 
 // receiveInfo handles the notifications of TS 24.379 12.1.1.3 to 12.1.1.6, and receipts.

@@ -41,9 +41,6 @@ func (s *System) NewClient(config *groupcfg.Device) *Client {
 // Online reports whether the client is logged on, by a connection that carries messages.
 func (c *Client) Online() bool { return c.session != nil && !c.session.dead }
 
-// Covered reports whether the client has coverage.
-func (c *Client) Covered() bool { return c.covered }
-
 // Cover gives the client coverage.
 func (c *Client) Cover() {
 	c.covered = true
