@@ -11,6 +11,7 @@ import (
 )
 
 func main() {
+	cobra.EnableCommandSorting = false // The help lists the commands in the order of use.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	code := execute(ctx, newRoot())
 	stop()
@@ -18,7 +19,6 @@ func main() {
 }
 
 func newRoot() *cobra.Command {
-	cobra.EnableCommandSorting = false // They are in the order of use.
 	root := &cobra.Command{
 		Use:   "mcue",
 		Short: "Emergency alerts for 3GPP Mission Critical groups, with or without a network",
