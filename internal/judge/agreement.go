@@ -35,10 +35,10 @@ func (r *run) disagrees(u *unit, a *alert) Kind {
 		return StaleActive
 	case u.group(a.group) == nil:
 	case !a.ended():
-		if !s.open() && r.mustKnowLost(u, a) && !r.excusesUnknown(u, a) {
+		if !s.open() && r.mustKnowLost(u, a) && !r.excusesUnknown(u, a) && !r.excusesOtherID(u, a) {
 			return OpenUnknown
 		}
-	case s.open() && r.mustKnowCancel(u, a):
+	case s.open() && r.mustKnowCancel(u, a) && !r.excusesStandIn(u, a):
 		return CancelUnknown
 	}
 	return ""

@@ -187,6 +187,18 @@ func (r *run) excusesUnknown(u *unit, a *alert) bool {
 	return r.exempt(Anonymous, atGateway && (!u.Online() || r.hasOther(a, func(*alert) bool { return true })))
 }
 
+// excusesOtherID covers a lost alert that never had its ID sent, and is shown as an earlier one of its user that is still open.
+func (r *run) excusesOtherID(u *unit, a *alert) bool {
+	shownOpen := r.hasOther(a, func(other *alert) bool { return other.seen[u.index].open() })
+	return r.exempt(SharedSlot, shownOpen && !a.toldServer && r.sharesSlot(u, a, a.since))
+}
+
+// excusesStandIn covers a cancelled alert that stays active on the unnamed ALERTs of its user's next, which is live.
+func (r *run) excusesStandIn(u *unit, a *alert) bool {
+	fed := a.seen[u.index].state == api.Active && r.gotUnnamed(u, announce.Alert, a.user, r.world.Now-r.tfe1)
+	return r.exempt(UnnamedBeat, fed && r.hasOther(a, (*alert).live))
+}
+
 func (r *run) excusesAnonymous(u *unit, a *alert) bool {
 	entry := func(h api.Heard) bool { return h.User == a.user && h.ID == "" }
 	return r.exempt(Anonymous, r.anonymousAt(u, a) && (!a.seen[u.index].open() || slices.ContainsFunc(u.status.Heard, entry)))

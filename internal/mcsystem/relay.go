@@ -171,12 +171,14 @@ func (s *System) makeRoomForStranger() bool {
 // relayedCancel ends only what a forgery could have begun, unless the cancel is sealed.
 func (s *System) relayedCancel(u *user, c *Client, g *group, w emergency.Word, reply Reply) {
 	meant := func(p *Posting) bool {
-		return p.ID == w.ID || (w.ID == 0 && p.Naming != emergency.Named && s.linked(p.On, g.ID))
+		return p.ID == w.ID || w.Earlier.Holds(p.ID) || (w.ID == 0 && p.Naming != emergency.Named && s.linked(p.On, g.ID))
 	}
+	// A group that the fleet file has lost has no members to check. Knowing the alert's ID must then do.
+	heardThere := func(p *Posting) bool { return p.Relays[c.Key] || (p.group.stub && w.ID != 0) }
 	subject := s.users[w.User.Canonical()]
 	held := slices.DeleteFunc(s.postingsOf(w.User), func(p *Posting) bool { return !meant(p) })
 	switch {
-	case !slices.ContainsFunc(held, func(p *Posting) bool { return p.Relays[c.Key] }) && !s.mayRelay(u, c, g, w).OK():
+	case !slices.ContainsFunc(held, heardThere) && !s.mayRelay(u, c, g, w).OK():
 		reply(forbidden("user authorisation"))
 		return
 	case slices.ContainsFunc(held, func(p *Posting) bool { return p.resistsRelay(w) }):
