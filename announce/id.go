@@ -13,10 +13,27 @@ type UserID string
 type GroupID string
 
 // Canonical returns the spelling that all IDs equal to u share.
-func (u UserID) Canonical() UserID { return UserID(AppendCanonical(nil, []byte(u))) }
+func (u UserID) Canonical() UserID { return canonical(u) }
 
 // Canonical returns the spelling that all IDs equal to g share.
-func (g GroupID) Canonical() GroupID { return GroupID(AppendCanonical(nil, []byte(g))) }
+func (g GroupID) Canonical() GroupID { return canonical(g) }
+
+func canonical[ID ~string](id ID) ID {
+	if isPlain(id) {
+		return id
+	}
+	return ID(AppendCanonical(nil, []byte(id)))
+}
+
+// isPlain reports whether an ID has nothing that could be spelt in another way, as most have not.
+func isPlain[Text ~string | ~[]byte](id Text) bool {
+	for i := range len(id) {
+		if c := id[i]; c == '%' || c == ';' || ('A' <= c && c <= 'Z') {
+			return false
+		}
+	}
+	return true
+}
 
 // AppendCanonical appends to dst the canonical spelling of an ID, after
 // RFC 3261 19.1.4: only the user part of a SIP URI is case-sensitive, an escape
@@ -25,6 +42,9 @@ func (g GroupID) Canonical() GroupID { return GroupID(AppendCanonical(nil, []byt
 // Unlike the RFC it never ignores a parameter that only one side has: taking
 // two people for one would let one's cancel end the other's alert.
 func AppendCanonical(dst, id []byte) []byte {
+	if isPlain(id) {
+		return append(dst, id...)
+	}
 	colon := bytes.IndexByte(id, ':')
 	start := len(dst)
 	dst = appendUnescaped(dst, id[:colon+1], true)

@@ -59,13 +59,19 @@ func (m *Machine) receiveAboutOther(now time.Time, g *group, v *announce.View) O
 }
 
 // hear gives the table a word, and tells the user of what has changed.
-func (m *Machine) hear(now time.Time, w Word) (e *entry, alive bool, outcome Outcome) {
-	e, alive, outcome = m.heard.Hear(now, w)
+func (m *Machine) hear(now time.Time, w *Word) (e *entry, alive bool, outcome Outcome) {
+	e, alive, outcome = m.heard.hear(now, w)
 	if e != nil && outcome == Handled && w.Group != e.Group {
 		m.noteGroup(e, w.Group)
 	}
 	m.takeNews(now)
 	return e, alive, outcome
+}
+
+func (m *Machine) hearOnAir(now time.Time, g *group, v *announce.View) (e *entry, alive bool, outcome Outcome) {
+	var w Word
+	m.heard.readAir(&w, now, g.ID, v, m.config.TFE1)
+	return m.hear(now, &w)
 }
 
 // noteGroup shows an alert that was heard on a regroup and on one of its groups as that group's.
@@ -78,7 +84,7 @@ func (m *Machine) noteGroup(e *entry, other announce.GroupID) {
 
 // receiveAlert lists a new alert (12.2.3.3) or refreshes a listed one (12.2.3.4).
 func (m *Machine) receiveAlert(now time.Time, g *group, v *announce.View) Outcome {
-	e, alive, outcome := m.hear(now, m.heard.WordOnAir(now, g.ID, v, m.config.TFE1))
+	e, alive, outcome := m.hearOnAir(now, g, v)
 	switch {
 	case e == nil:
 		return outcome
@@ -111,7 +117,7 @@ func (l *listening) noteWay(g *group, e *entry, v *announce.View) {
 
 // receiveCancel ends an alert (12.2.3.6). The server may have been quicker, but the originator may hear only this path.
 func (m *Machine) receiveCancel(now time.Time, g *group, v *announce.View) Outcome {
-	e, _, outcome := m.hear(now, m.heard.WordOnAir(now, g.ID, v, m.config.TFE1))
+	e, _, outcome := m.hearOnAir(now, g, v)
 	if e == nil || outcome != Handled {
 		return outcome
 	}

@@ -36,6 +36,8 @@ type Machine struct {
 
 	selected announce.GroupID
 	location *announce.Location
+	// encodedLocation is made ahead of a press, so that the first ALERT does not wait for it.
+	encodedLocation []byte
 	own      *ownAlert
 	// history holds the latest own stamp on each group, by canonical ID.
 	history map[announce.GroupID]announce.Stamp
@@ -126,7 +128,7 @@ func (m *Machine) followUser() {
 	if o := m.own; o != nil && o.State != OwnActive && o.userKey != m.self { // It must never come back as another's alert.
 		cancel := RecordOf(o.Cancelled, o.User, m.Record(o.Cancelled), o.User)
 		cancel.Group, cancel.Naming, cancel.Verified = o.Group.ID, Named, o.Group.Security != Open
-		m.hear(o.Cancelled, Word{Record: cancel})
+		m.hear(o.Cancelled, &Word{Record: cancel})
 	}
 	for _, e := range m.heard.timers {
 		if l := &e.Data; !l.answer.At.IsZero() && l.answer.By != m.self {
@@ -143,7 +145,12 @@ func (m *Machine) group(id announce.GroupID) *group {
 }
 
 // SetLocation gives the position for every later ALERT. Nil means that there is none.
-func (m *Machine) SetLocation(location *announce.Location) { m.location = location }
+func (m *Machine) SetLocation(location *announce.Location) {
+	m.location, m.encodedLocation = location, nil
+	if location != nil {
+		m.encodedLocation = location.Encode(announce.MaxLocation)
+	}
+}
 
 // Receive handles a message from another device. The caller has checked that
 // it arrived on, and names, the given group. Nothing in v is kept.

@@ -93,7 +93,7 @@ func (t *Table[T]) settle(now time.Time, e *Entry[T], before *Record) {
 func (t *Table[T]) open(now time.Time, e *Entry[T]) {
 	e.FirstHeard, e.Ended, e.Hidden = now, time.Time{}, false
 	for _, other := range e.user.entries {
-		if other.State == HeardCancelled && e.mayChange(other.Record) {
+		if other.State == HeardCancelled && e.mayChange(&other.Record) {
 			other.Hidden = true
 			t.file(other)
 		}

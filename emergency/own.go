@@ -286,7 +286,8 @@ func (m *Machine) sendAlert(now time.Time) {
 	for _, on := range m.ownGroups() {
 		alert := m.ownMessage(announce.Alert, on, record)
 		alert.Organization = m.own.Organization
-		if m.location != nil {
+		alert.Location = m.encodedLocation
+		if m.location != nil && len(alert.Location) > alert.Room() {
 			alert.Location = m.location.Encode(alert.Room())
 		}
 		m.send(alert)

@@ -39,16 +39,11 @@ type Record struct {
 }
 
 // Open reports whether nobody is known to have cancelled the alert.
-func (r Record) Open() bool { return r.CancelledBy == "" }
+func (r *Record) Open() bool { return r.CancelledBy == "" }
 
-// Merge returns what two copies of one alert say together. It is commutative, associative
+// Merge makes a say what two copies of one alert say together. It is commutative, associative
 // and idempotent, so that delay, repetition and order change nothing.
-func Merge(a, b Record) Record {
-	mergeInto(&a, &b)
-	return a
-}
-
-func mergeInto(a, b *Record) {
+func Merge(a, b *Record) {
 	if compareBeats(a, b) < 0 {
 		a.Beat, a.Heard, a.Location = b.Beat, b.Heard, b.Location
 	}
@@ -65,16 +60,27 @@ func mergeInto(a, b *Record) {
 // compareBeats prefers the higher beat. Travel only makes a beat seem later than it was, so the
 // earlier date of one beat is the truer, and no copy can keep an alert alive. Without beats, the later word counts.
 func compareBeats(a, b *Record) int {
-	byDate := a.Heard.Compare(b.Heard)
-	if a.Beat != 0 {
-		byDate = -byDate
+	switch byDate := a.Heard.Compare(b.Heard); {
+	case a.Beat != b.Beat:
+		return cmp.Compare(a.Beat, b.Beat)
+	case byDate == 0:
+		return comparePlaces(a.Location, b.Location)
+	case a.Beat == 0:
+		return byDate
+	default:
+		return -byDate
 	}
-	return cmp.Or(cmp.Compare(a.Beat, b.Beat), byDate, comparePlaces(a.Location, b.Location))
 }
 
 // compareCancels lets a cancel win for good over the press that it names and all before, but not over a later one.
 func compareCancels(a, b *Record) int {
-	return cmp.Or(cmp.Compare(a.Press, b.Press), cmp.Compare(a.CancelledBy, b.CancelledBy), a.Cancelled.Compare(b.Cancelled))
+	switch {
+	case a.Press != b.Press:
+		return cmp.Compare(a.Press, b.Press)
+	case a.CancelledBy != b.CancelledBy:
+		return cmp.Compare(a.CancelledBy, b.CancelledBy)
+	}
+	return a.Cancelled.Compare(b.Cancelled)
 }
 
 // stateAt is the state that an entry's record amounts to. Silence makes an alert lost, and never cancelled.
@@ -91,18 +97,23 @@ func (s *Standing) stateAt(now time.Time) HeardState {
 // Hear merges a word into the table. It returns the entry that the word is about, if there is one,
 // and whether the word was a new sign of life. What has changed is in [Table.Changes].
 func (t *Table[T]) Hear(now time.Time, w Word) (e *Entry[T], alive bool, outcome Outcome) {
+	return t.hear(now, &w)
+}
+
+// hear may change the word. A word is large, and copying it would be a good part of the work for a repeat.
+func (t *Table[T]) hear(now time.Time, w *Word) (e *Entry[T], alive bool, outcome Outcome) {
 	user := t.userOf(w.User)
-	twin := user.isTwin(now, &w)
-	user.expectTwin(now, &w)
-	if outcome := t.followRuns(user, &w); outcome != Handled {
+	twin := user.isTwin(now, w)
+	user.expectTwin(now, w)
+	if outcome := t.followRuns(user, w); outcome != Handled {
 		return nil, false, outcome
 	}
-	e, outcome = t.byID(user, &w)
+	e, outcome = t.byID(user, w)
 	if e == nil && w.Naming != Named {
-		e, outcome = t.slotFor(now, user, &w, twin)
+		e, outcome = t.slotFor(now, user, w, twin)
 	}
 	if e == nil && outcome == Handled {
-		e, outcome = t.admit(now, user, &w)
+		e, outcome = t.admit(now, user, w)
 	}
 	if outcome == unchanged {
 		return e, false, Handled
@@ -110,9 +121,9 @@ func (t *Table[T]) Hear(now time.Time, w Word) (e *Entry[T], alive bool, outcome
 		return e, false, outcome
 	}
 
-	e.user.expectTwin(now, &w)
+	e.user.expectTwin(now, w)
 	saysOpen := w.Open()
-	alive = t.merge(now, e, &w)
+	alive = t.merge(now, e, w)
 	t.endEarlier(now, e, w.Earlier)
 	t.absorb(now, e)
 	if saysOpen && !e.Open() {
@@ -168,7 +179,7 @@ func (t *Table[T]) nearby(user *userAlerts[T], w *Word) nearby[T] {
 	}
 	mayMean := func(e *Entry[T]) bool { return e.Verified == w.Verified && (e.Naming != Named || w.Naming == Unnamed) }
 	return nearby[T]{
-		slot:     find(func(e *Entry[T]) bool { return e.Naming != Named && e.Open() && w.mayChange(e.Record) }),
+		slot:     find(func(e *Entry[T]) bool { return e.Naming != Named && e.Open() && w.mayChange(&e.Record) }),
 		named:    find(func(e *Entry[T]) bool { return e.Naming == Named && e.State == HeardActive && mayMean(e) }),
 		verified: find(func(e *Entry[T]) bool { return e.Verified && e.State == HeardActive }),
 		ended:    find(func(e *Entry[T]) bool { return !e.Open() && mayMean(e) }),
@@ -221,7 +232,7 @@ func isStraggler[T any](slot, ended *Entry[T]) bool {
 
 // admit makes the entry of an alert that is new here, unless it has been heard already without its name.
 func (t *Table[T]) admit(now time.Time, user *userAlerts[T], w *Word) (*Entry[T], Outcome) {
-	if w.Naming == Named && user.latest(func(e *Entry[T]) bool { return e.Earlier.Holds(w.ID) && e.mayChange(w.Record) }) != nil {
+	if w.Naming == Named && user.latest(func(e *Entry[T]) bool { return e.Earlier.Holds(w.ID) && e.mayChange(&w.Record) }) != nil {
 		e, outcome := t.add(w, false)
 		if e != nil {
 			e.Press, e.CancelledBy, e.Cancelled = announce.EveryPress, w.User, now
@@ -241,7 +252,7 @@ const travelSlack = 3 * time.Second
 // isSlotOf reports whether an entry is a named alert, heard without its name: that is, heard while that alert was on.
 func (t *Table[T]) isSlotOf(slot *Entry[T], r Record, goesOn bool) bool {
 	switch {
-	case r.Naming != Named || slot.Naming != Unnamed || !slot.Open() || !r.mayChange(slot.Record):
+	case r.Naming != Named || slot.Naming != Unnamed || !slot.Open() || !r.mayChange(&slot.Record):
 		return false
 	case !t.linked(slot.Group, r.Group) || deadline.Earliest(slot.FirstHeard, slot.LastHeard).Before(r.Raised.Add(-travelSlack)):
 		return false
@@ -252,7 +263,7 @@ func (t *Table[T]) isSlotOf(slot *Entry[T], r Record, goesOn bool) bool {
 }
 
 // mayChange reports whether a record is trusted enough to bear on another.
-func (r Record) mayChange(other Record) bool { return r.Verified || !other.Verified }
+func (r *Record) mayChange(other *Record) bool { return r.Verified || !other.Verified }
 
 // merge brings an entry up to date with a word, and reports whether that was a new sign of life.
 func (t *Table[T]) merge(now time.Time, e *Entry[T], w *Word) (alive bool) {
@@ -272,7 +283,7 @@ func (t *Table[T]) merge(now time.Time, e *Entry[T], w *Word) (alive bool) {
 	if w.Press == 0 {
 		placeByDate(&e.Standing, w)
 	}
-	mergeInto(&e.Record, &w.Record)
+	Merge(&e.Record, &w.Record)
 
 	heard := e.Heard
 	if w.Beat == 0 {
@@ -332,7 +343,7 @@ func (t *Table[T]) endEarlier(now time.Time, later *Entry[T], earlier announce.E
 		return
 	}
 	for _, e := range later.user.entries {
-		if e == later || !earlier.Holds(e.ID) || !later.mayChange(e.Record) || e.Press == announce.EveryPress {
+		if e == later || !earlier.Holds(e.ID) || !later.mayChange(&e.Record) || e.Press == announce.EveryPress {
 			continue
 		}
 		before := e.Record

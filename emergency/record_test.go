@@ -37,7 +37,10 @@ func copies() *rapid.Generator[emergency.Record] {
 }
 
 func TestMergeIsCommutativeAssociativeAndIdempotent(t *testing.T) {
-	merge := emergency.Merge
+	merge := func(a, b emergency.Record) emergency.Record {
+		emergency.Merge(&a, &b)
+		return a
+	}
 	rapid.Check(t, func(t *rapid.T) {
 		for range 20 {
 			a, b, c := copies().Draw(t, "a"), copies().Draw(t, "b"), copies().Draw(t, "c")

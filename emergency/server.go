@@ -19,7 +19,7 @@ func (m *Machine) HearServerAlert(now time.Time, alert ServerAlert) Outcome {
 	// A position heard directly is the newer, and the finer.
 	placedOnAir := func(e *entry) bool {
 		sameAlert := e.ID == w.ID || e.ID == 0 || w.ID == 0
-		return sameAlert && e.State == HeardActive && e.Location != nil && e.mayChange(w.Record) && m.onAir(now, e)
+		return sameAlert && e.State == HeardActive && e.Location != nil && e.mayChange(&w.Record) && m.onAir(now, e)
 	}
 	if w.Beat == 0 && slices.ContainsFunc(m.heard.Of(w.User), placedOnAir) {
 		w.Location = nil
@@ -52,7 +52,8 @@ func (m *Machine) serverWord(now time.Time, alert ServerAlert, by announce.UserI
 }
 
 func (m *Machine) hearServer(now time.Time, w Word) Outcome {
-	e, _, outcome := m.hear(now, w)
+	merged := w
+	e, _, outcome := m.hear(now, &merged)
 	if e != nil {
 		e.Data.serverHolds, e.Data.cancelOnServer = w.Hold == Holds, !w.Open()
 	}

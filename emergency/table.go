@@ -234,7 +234,7 @@ func (t *Table[T]) Release(now time.Time, e *Entry[T], until time.Time) {
 func (t *Table[T]) ReleaseOthers(now time.Time, w Word, e *Entry[T]) {
 	for _, other := range t.Of(w.User) {
 		displaced := w.Undated || (w.Naming == Named && other.Naming == Unnamed)
-		if displaced && other != e && w.mayChange(other.Record) && other.Group.Canonical() == w.Group.Canonical() {
+		if displaced && other != e && w.mayChange(&other.Record) && other.Group.Canonical() == w.Group.Canonical() {
 			t.Release(now, other, now)
 		}
 	}

@@ -24,7 +24,7 @@ const (
 )
 
 // NamingOf returns the naming of a record. Without a press, only a sealed group can vouch for an ID.
-func NamingOf(r Record, fromOwnClient bool) Naming {
+func NamingOf(r *Record, fromOwnClient bool) Naming {
 	switch {
 	case r.ID != 0 && (r.Press != 0 || r.Verified):
 		return Named
@@ -78,8 +78,13 @@ const Crossing = time.Second
 const maxLease = MaxTFE1
 
 // RecordOf reads a record from the wire. by is who has cancelled the alert, unless the record says, or else empty.
-func RecordOf(now time.Time, user announce.UserID, wire announce.Record, by announce.UserID) Record {
-	r := Record{User: user, ID: wire.Alert, Press: wire.Press, Earlier: wire.Earlier}
+func RecordOf(now time.Time, user announce.UserID, wire announce.Record, by announce.UserID) (r Record) {
+	r.read(now, user, &wire, by)
+	return r
+}
+
+func (r *Record) read(now time.Time, user announce.UserID, wire *announce.Record, by announce.UserID) {
+	r.User, r.ID, r.Press, r.Earlier = user, wire.Alert, wire.Press, wire.Earlier
 	if wire.Press != 0 {
 		r.Raised = now.Add(-wire.Lasted)
 	}
@@ -88,11 +93,10 @@ func RecordOf(now time.Time, user announce.UserID, wire announce.Record, by anno
 	} else {
 		r.CancelledBy, r.Cancelled = cmp.Or(wire.CancelledBy, by), now.Add(-wire.Age)
 	}
-	return r
 }
 
 // Wire is the reverse of [RecordOf].
-func (r Record) Wire(now time.Time) announce.Record {
+func (r *Record) Wire(now time.Time) announce.Record {
 	wire := announce.Record{Alert: r.ID, Press: r.Press, Earlier: r.Earlier}
 	if !r.Raised.IsZero() {
 		wire.Lasted = now.Sub(r.Raised)
@@ -106,12 +110,12 @@ func (r Record) Wire(now time.Time) announce.Record {
 }
 
 // Copy returns the record to pass on. If the alert has been heard since its last beat, that is a word without one.
-func (s *Standing) Copy() Record {
+func (s *Standing) Copy() *Record {
 	r := s.Record
 	if s.LastHeard.Sub(r.Heard) > travelSlack {
 		r.Beat, r.Heard = 0, s.LastHeard
 	}
-	return r
+	return &r
 }
 
 // StandIn is the ID in the sealed frames of an alert that has none, as from another maker's server.
@@ -119,18 +123,27 @@ func StandIn(user announce.UserID) announce.AlertID { return announce.AlertID(us
 
 // alertIn returns the ID that a message names, or zero.
 func alertIn(v *announce.View) announce.AlertID {
-	if v.Record.IsZero() && !v.Stamp.IsZero() && v.Stamp.Run == 0 && v.Stamp.Alert == StandIn(announce.UserID(v.Originator)) {
+	switch {
+	case v.Record.Alert != 0:
+		return v.Record.Alert
+	case v.Stamp.IsZero():
+		return 0
+	case v.Stamp.Run == 0 && v.Stamp.Alert == StandIn(announce.UserID(v.Originator)):
 		return 0
 	}
-	return v.Alert()
+	return v.Stamp.Alert
 }
 
 // WordOnAir returns the word in an ALERT or a CANCEL, which is valid as long as v is.
-// For a repeat it allocates nothing, since it takes its texts and its position from the table.
-func (t *Table[T]) WordOnAir(now time.Time, group announce.GroupID, v *announce.View, tfe1 time.Duration) Word {
+func (t *Table[T]) WordOnAir(now time.Time, group announce.GroupID, v *announce.View, tfe1 time.Duration) (w Word) {
+	t.readAir(&w, now, group, v, tfe1)
+	return w
+}
+
+// readAir fills an empty word. For a repeat it allocates nothing, since it takes its texts and its position from the table.
+func (t *Table[T]) readAir(w *Word, now time.Time, group announce.GroupID, v *announce.View, tfe1 time.Duration) {
 	var user, by announce.UserID
 	var location *announce.Location
-	var organization string
 	for _, e := range t.userIn(v.Originator).all() {
 		if string(e.User) == string(v.Originator) {
 			user = e.User
@@ -139,7 +152,7 @@ func (t *Table[T]) WordOnAir(now time.Time, group announce.GroupID, v *announce.
 			by = e.CancelledBy
 		}
 		if e.Organization == string(v.Organization) {
-			organization = e.Organization
+			w.Organization = e.Organization
 		}
 		if bytes.Equal(e.rawLocation, v.Location) {
 			location = e.decoded
@@ -151,24 +164,22 @@ func (t *Table[T]) WordOnAir(now time.Time, group announce.GroupID, v *announce.
 	if by == "" && v.Type == announce.Cancel {
 		by = announce.UserID(v.Sender)
 	}
-	if organization == "" {
-		organization = string(v.Organization)
+	if w.Organization == "" {
+		w.Organization = string(v.Organization)
 	}
 
-	w := Word{
-		Record: RecordOf(now, user, v.Record, by), Details: Details{Service: v.Service, Organization: organization},
-		Lease: max(tfe1, min(v.Record.Lease, maxLease)), OnAir: true, Stamp: v.Stamp,
-		Undated: !v.Stamp.IsZero() && v.Stamp.Run == 0, // Only the originator's own frames have a run.
-	}
+	w.read(now, user, &v.Record, by)
 	w.Group, w.ID, w.Verified = group, alertIn(v), !v.Stamp.IsZero()
-	w.Naming = NamingOf(w.Record, false)
+	w.Naming = NamingOf(&w.Record, false)
+	w.Service, w.Stamp, w.OnAir = v.Service, v.Stamp, true
+	w.Lease = max(tfe1, min(v.Record.Lease, maxLease))
+	w.Undated = w.Verified && v.Stamp.Run == 0 // Only the originator's own frames have a run.
 	if len(v.Location) > 0 && len(v.Location) <= announce.MaxLocation {
 		w.rawLocation, w.Location = v.Location, location
 		if location == nil {
 			w.Location = decodedLocation(v.Location)
 		}
 	}
-	return w
 }
 
 // decodedLocation returns nil for one that cannot be read.
@@ -207,7 +218,7 @@ func (a ServerAlert) Word(now time.Time, security Security, by announce.UserID) 
 	}
 	w.Group, w.ID, w.Location = a.Group, cmp.Or(w.ID, a.ID), a.Location
 	w.Verified = security != Open && !a.Unverified
-	w.Naming = NamingOf(w.Record, !a.Leased)
+	w.Naming = NamingOf(&w.Record, !a.Leased)
 	if a.Lost || by != "" {
 		w.Hold = Released
 	}
@@ -269,7 +280,7 @@ func latest(a, b time.Time) time.Time {
 
 // comparePlaces puts positions in some order, and no position first.
 func comparePlaces(a, b *announce.Location) int {
-	if a == nil || b == nil {
+	if a == b || a == nil || b == nil {
 		return trust(a != nil) - trust(b != nil)
 	}
 	return cmp.Or(cmp.Compare(a.Lat, b.Lat), cmp.Compare(a.Lon, b.Lon))

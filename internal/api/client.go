@@ -169,6 +169,9 @@ func post[Request any](ctx context.Context, c *Client, route string, request Req
 	if err != nil {
 		return Result{}, &Error{Code: CodeInvalid, Message: err.Error()}
 	}
+	if string(body) == "{}" { // A plain press has no options, and is out sooner if there is nothing to parse.
+		body = nil
+	}
 	return call[Result](ctx, c, route, body)
 }
 

@@ -211,7 +211,7 @@ func earlierIDs() []mutation {
 		}),
 		mutate("stop-a-straggler", edit{
 			"emergency/record.go",
-			"return e.Earlier.Holds(w.ID) && e.mayChange(w.Record)",
+			"return e.Earlier.Holds(w.ID) && e.mayChange(&w.Record)",
 			"return false",
 		}),
 	}
@@ -237,8 +237,8 @@ func othersCancels() []mutation {
 		}),
 		mutate("later-press-wins-in-merge", edit{
 			"emergency/record.go",
-			"cmp.Compare(a.Press, b.Press), cmp.Compare(a.CancelledBy, b.CancelledBy)",
-			"cmp.Compare(a.CancelledBy, b.CancelledBy), cmp.Compare(a.Press, b.Press)",
+			"case a.Press != b.Press:",
+			"case a.Press != b.Press && a.CancelledBy == b.CancelledBy:",
 		}),
 		mutate("device-takes-it", edit{
 			"emergency/contested.go",

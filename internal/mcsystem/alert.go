@@ -63,7 +63,7 @@ func (s *System) named(user announce.UserID, id announce.AlertID) (found *Alert)
 func (s *System) ownWord(u *user, c *Client, g *group, record announce.Record, by announce.UserID) emergency.Word {
 	w := emergency.Word{Record: emergency.RecordOf(s.now, u.ID, record, by), Trusted: true}
 	w.Group, w.Verified = g.ID, s.countsAsVerified(u, g, w.ID)
-	w.Naming, w.Organization = emergency.NamingOf(w.Record, true), u.Organization
+	w.Naming, w.Organization = emergency.NamingOf(&w.Record, true), u.Organization
 	// Before its upgrade the client may have raised the same alert with no record.
 	for _, alert := range s.alertsOf(u.key) {
 		if given, raised := alert.Raisers[c.Key.ID]; raised && given == w.ID && alert.ID != w.ID && len(alert.Raisers) == 1 {

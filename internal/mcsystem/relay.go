@@ -65,7 +65,7 @@ func (s *System) relayedWord(g *group, info *mcxml.Info, at *announce.Location) 
 	record.Age = said.Age
 	w := emergency.Word{Record: emergency.RecordOf(s.now, user, record, by), Details: emergency.Details{Organization: organization}}
 	w.Group, w.Location, w.Verified = g.ID, at, info.AirID != 0 && !info.Unverified
-	w.Naming = emergency.NamingOf(w.Record, false)
+	w.Naming = emergency.NamingOf(&w.Record, false)
 	if said.Lease > 0 {
 		w.Lease = said.Age + min(said.Lease, emergency.MaxTFE1)
 	}

@@ -68,7 +68,7 @@ func (v1 *AlertV1) standing(now time.Time, group announce.GroupID, id announce.A
 		Details: emergency.Details{Organization: v1.Organization, Alias: v1.Alias},
 		State:   emergency.HeardActive, FirstHeard: now, LastHeard: now, Trusted: vouched,
 	}
-	s.Naming, s.Heard = emergency.NamingOf(s.Record, vouched), now
+	s.Naming, s.Heard = emergency.NamingOf(&s.Record, vouched), now
 	switch {
 	case !v1.Active:
 		s.State, s.CancelledBy, s.Cancelled, s.Ended = emergency.HeardCancelled, cmp.Or(v1.By, v1.User), now, now

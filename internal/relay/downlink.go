@@ -118,7 +118,6 @@ func (b *Bridge) advanceDownlink(now time.Time, a *alert) {
 		b.considerAlert(now, a)
 	}
 	if d.proxy != nil {
-		d.proxy.SetLocation(a.Location)
 		d.proxy.Advance(now)
 		b.drain(now, a)
 	}
@@ -255,7 +254,6 @@ func (b *Bridge) startProxy(now time.Time, a *alert) {
 	config := b.config.Config
 	config.User, config.Groups, config.Regroups = a.User, []emergency.Group{g}, nil
 	d.proxy = emergency.New(config, b.random)
-	d.proxy.SetLocation(a.Location)
 	d.proxy.Restore(now, emergency.Own{Alert: &emergency.OwnAlert{
 		User: a.User, Organization: a.Organization, Group: g, State: state, Stamp: stampOf(a), Raised: now,
 	}}, nil)
