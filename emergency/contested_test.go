@@ -7,7 +7,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 func (p *probe) hearOfOwn(t announce.Type, sender string, record announce.Record, sealed bool) {

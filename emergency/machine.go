@@ -8,7 +8,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/deadline"
+	"github.com/mcue/mcue/internal/base/deadline"
 )
 
 // Replies are limited, so that forged messages cannot make a device flood the
@@ -38,7 +38,7 @@ type Machine struct {
 	location *announce.Location
 	// encodedLocation is made ahead of a press, so that the first ALERT does not wait for it.
 	encodedLocation []byte
-	own      *ownAlert
+	own             *ownAlert
 	// history holds the latest own stamp on each group, by canonical ID.
 	history map[announce.GroupID]announce.Stamp
 	ended   []EndedAlert

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/deadline"
+	"github.com/mcue/mcue/internal/base/deadline"
 )
 
 // ownAlert is the user's latest alert, with its timers.

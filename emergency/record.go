@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/deadline"
+	"github.com/mcue/mcue/internal/base/deadline"
 )
 
 // This file alone decides what state an alert is in, on a device, a gateway and a server.

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/deadline"
+	"github.com/mcue/mcue/internal/base/deadline"
 )
 
 // receiveAboutSelf handles a message that names this user as the one in emergency.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/deadline"
+	"github.com/mcue/mcue/internal/base/deadline"
 )
 
 // How long things are kept. A lost alert stays in view until it is cancelled or dismissed.

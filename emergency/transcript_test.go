@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 var rewrite = flag.Bool("rewrite", false, "rewrite the transcripts with what happens now; then review the diff")

@@ -6,7 +6,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 const withArea = minimal + "alert_areas: [{name: a, enter: a.geojson}]\n"

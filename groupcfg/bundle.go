@@ -12,8 +12,8 @@ import (
 	"github.com/fxamacker/cbor/v2"
 	"github.com/veraison/go-cose"
 
-	"github.com/mcue/mcue/internal/problem"
-	"github.com/mcue/mcue/internal/textfile"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/base/textfile"
 )
 
 // BundleSuffix ends the name of a bundle file.

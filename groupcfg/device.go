@@ -9,7 +9,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/internal/problem"
+	"github.com/mcue/mcue/internal/base/problem"
 )
 
 // Limits on what is configured.

@@ -18,7 +18,7 @@ import (
 
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 const (

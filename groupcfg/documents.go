@@ -5,8 +5,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/mcue/mcue/internal/problem"
-	"github.com/mcue/mcue/internal/textfile"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/base/textfile"
 )
 
 // ParseDocument reads a group document or a user profile that did not come from a file. name stands for it in errors.

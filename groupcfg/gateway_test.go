@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 func TestGatewayAndControlSettings(t *testing.T) {

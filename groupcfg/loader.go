@@ -7,9 +7,9 @@ import (
 	"unicode"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/problem"
-	"github.com/mcue/mcue/internal/strictyaml"
-	"github.com/mcue/mcue/internal/textfile"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/base/strictyaml"
+	"github.com/mcue/mcue/internal/base/textfile"
 )
 
 // maxDepth is the limit on nesting in any file.

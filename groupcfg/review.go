@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/problem"
+	"github.com/mcue/mcue/internal/base/problem"
 	"github.com/mcue/mcue/prose"
 )
 

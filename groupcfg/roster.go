@@ -8,9 +8,9 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/mcue/mcue/internal/problem"
-	"github.com/mcue/mcue/internal/strictyaml"
-	"github.com/mcue/mcue/internal/textfile"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/base/strictyaml"
+	"github.com/mcue/mcue/internal/base/textfile"
 )
 
 // roster reads a CSV file of users. Its columns are the keys of a user in the fleet file.

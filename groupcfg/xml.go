@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/mcue/mcue/internal/problem"
-	"github.com/mcue/mcue/internal/strictyaml"
-	"github.com/mcue/mcue/internal/xmltree"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/base/strictyaml"
+	"github.com/mcue/mcue/internal/base/xmltree"
 )
 
 // The namespaces of TS 24.481 and TS 24.484, and of what they build on.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/paulmach/orb"
 
-	"github.com/mcue/mcue/internal/gad"
-	"github.com/mcue/mcue/internal/xmltree"
+	"github.com/mcue/mcue/internal/base/gad"
+	"github.com/mcue/mcue/internal/base/xmltree"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/xmltree"
+	"github.com/mcue/mcue/internal/base/xmltree"
 	"github.com/mcue/mcue/prose"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/mcue/mcue/internal/xmltree"
+	"github.com/mcue/mcue/internal/base/xmltree"
 )
 
 // Document returns the group as a TS 24.481 group document. It holds no keys.

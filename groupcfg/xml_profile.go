@@ -6,7 +6,7 @@ import (
 	"strconv"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/xmltree"
+	"github.com/mcue/mcue/internal/base/xmltree"
 )
 
 // Values of the attribute entry-info (TS 24.484 8.3.2.3).

@@ -9,7 +9,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // everyParameter sets all of tables A.4-1 to A.4-3 but the areas, with markup in the names.

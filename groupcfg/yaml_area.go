@@ -5,9 +5,9 @@ import (
 	"strings"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/problem"
-	"github.com/mcue/mcue/internal/strictyaml"
-	"github.com/mcue/mcue/internal/textfile"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/base/strictyaml"
+	"github.com/mcue/mcue/internal/base/textfile"
 )
 
 // area reads the union of a list of regions, each inline GeoJSON or the name of a file.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcue/mcue/internal/strictyaml"
+	"github.com/mcue/mcue/internal/base/strictyaml"
 )
 
 // The limits on a lone worker's timer, and on a countdown.

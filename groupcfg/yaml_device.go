@@ -7,7 +7,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/internal/strictyaml"
+	"github.com/mcue/mcue/internal/base/strictyaml"
 )
 
 func (l *loader) device(root strictyaml.Node) *Device {

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/strictyaml"
+	"github.com/mcue/mcue/internal/base/strictyaml"
 )
 
 func fleetUserKeys() []string {

@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/strictyaml"
-	"github.com/mcue/mcue/internal/textfile"
+	"github.com/mcue/mcue/internal/base/strictyaml"
+	"github.com/mcue/mcue/internal/base/textfile"
 )
 
 // shortestToken keeps a token for a listener on the network from being guessed.

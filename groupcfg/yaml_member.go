@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/strictyaml"
+	"github.com/mcue/mcue/internal/base/strictyaml"
 )
 
 func identityKeys() []string { return []string{"id", "priority", "participant_type", "kms"} }

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcue/mcue/internal/strictyaml"
-	"github.com/mcue/mcue/internal/textfile"
+	"github.com/mcue/mcue/internal/base/strictyaml"
+	"github.com/mcue/mcue/internal/base/textfile"
 )
 
 const loopback = "127.0.0.1"

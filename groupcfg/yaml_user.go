@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/problem"
-	"github.com/mcue/mcue/internal/strictyaml"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/base/strictyaml"
 )
 
 func profileKeys() []string {

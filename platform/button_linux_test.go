@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/platform"
 )
 

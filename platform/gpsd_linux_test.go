@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/platform"
 )
 

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/platform"
 )
 

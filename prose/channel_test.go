@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/prose"
 )
 

@@ -12,9 +12,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/lan"
-	"github.com/mcue/mcue/internal/lan/lantest"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/prose"
 )
 

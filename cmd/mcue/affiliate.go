@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 func affiliationFlags(cmd *cobra.Command) *api.AffiliationRequest {

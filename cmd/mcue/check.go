@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/daemon"
-	"github.com/mcue/mcue/internal/display"
-	"github.com/mcue/mcue/internal/provision"
-	"github.com/mcue/mcue/internal/summary"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/control/summary"
+	"github.com/mcue/mcue/internal/device/daemon"
+	"github.com/mcue/mcue/internal/fleet/provision"
 )
 
 func checkCommand() *cobra.Command {

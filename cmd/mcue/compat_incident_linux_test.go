@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 // incident takes one user's alerts through their steps, and checks after each step what everyone sees.

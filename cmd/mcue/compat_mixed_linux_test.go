@@ -9,9 +9,9 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/lan"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 func TestCompatOnTheAir(t *testing.T) {

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // node is an agent of either build, or a user that one hosts. Its commands are run by its own binary.

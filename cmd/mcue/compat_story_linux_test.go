@@ -4,8 +4,8 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // story lists the soundings and cancels of one user's alerts in a listener's journal. One that is wanted is a regular expression.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 // wantRosterOf requires that an own alert is still the same one, with the confirmation and the answer of a witness.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/console"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/control/console"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // stagedConsole is the real page and handler, with statuses that the test makes up.

@@ -13,10 +13,10 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/debrief"
-	"github.com/mcue/mcue/internal/lan/lantest"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/field/debrief"
+	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 const markup = `<img src=x onerror="window.owned=1"><b>&amp;`

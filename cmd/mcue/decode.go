@@ -14,10 +14,10 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/display"
-	"github.com/mcue/mcue/internal/dissect"
-	"github.com/mcue/mcue/internal/problem"
-	"github.com/mcue/mcue/internal/textfile"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/base/textfile"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/field/dissect"
 	"github.com/mcue/mcue/prose"
 )
 

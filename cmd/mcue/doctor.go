@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/internal/agent"
-	"github.com/mcue/mcue/internal/display"
-	"github.com/mcue/mcue/internal/doctor"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/field/doctor"
 )
 
 func doctorCommand() *cobra.Command {

@@ -24,11 +24,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/doctor"
-	"github.com/mcue/mcue/internal/lan"
-	"github.com/mcue/mcue/internal/lan/lantest"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/field/doctor"
+	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // examine requires exactly one problem, or for "" none, and returns its command.

@@ -13,11 +13,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/internal/debrief"
-	"github.com/mcue/mcue/internal/display"
-	"github.com/mcue/mcue/internal/drill"
-	"github.com/mcue/mcue/internal/lan"
-	"github.com/mcue/mcue/internal/scenario"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/field/debrief"
+	"github.com/mcue/mcue/internal/lab/drill"
+	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/scenario"
 )
 
 type drillFlags struct {

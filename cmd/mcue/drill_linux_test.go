@@ -12,9 +12,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/mcue/mcue/internal/debrief"
-	"github.com/mcue/mcue/internal/lan/lantest"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/field/debrief"
+	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 func TestDrill(t *testing.T) {

@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/debrief"
-	"github.com/mcue/mcue/internal/drill"
-	"github.com/mcue/mcue/internal/field"
+	"github.com/mcue/mcue/internal/field/debrief"
+	"github.com/mcue/mcue/internal/field/field"
+	"github.com/mcue/mcue/internal/lab/drill"
 )
 
 // liveFlags are those of an exercise on the real network.

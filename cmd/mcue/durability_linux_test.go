@@ -11,10 +11,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/lan"
-	"github.com/mcue/mcue/internal/lan/lantest"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // TestKillAtRandomInstants kills an agent while its user raises and cancels as fast as it answers.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/daemon"
-	"github.com/mcue/mcue/internal/display"
-	"github.com/mcue/mcue/internal/problem"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/device/daemon"
 )
 
 const (

@@ -12,12 +12,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/daemon"
-	"github.com/mcue/mcue/internal/display"
-	"github.com/mcue/mcue/internal/field"
-	"github.com/mcue/mcue/internal/multicast"
-	"github.com/mcue/mcue/internal/problem"
+	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/device/daemon"
+	"github.com/mcue/mcue/internal/field/field"
 )
 
 // deviceFlags finds the device that a field test is about: the file named, else the running agent's, else the default.

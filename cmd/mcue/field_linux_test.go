@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/lan/lantest"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // launch runs a command on a unit's host, with that unit's files as the defaults. The function that it returns waits for the end.

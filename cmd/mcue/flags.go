@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/daemon"
-	"github.com/mcue/mcue/internal/display"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/device/daemon"
 )
 
 // output is where a command's results go, and in which form.

@@ -8,10 +8,10 @@ import (
 	"testing"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/lan/lantest"
-	"github.com/mcue/mcue/internal/provision"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/fleet/provision"
+	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // write puts a file beside a unit's device file.

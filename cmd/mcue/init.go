@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/daemon"
-	"github.com/mcue/mcue/internal/display"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/device/daemon"
 )
 
 //go:embed init.yaml

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/display"
+	"github.com/mcue/mcue/internal/control/display"
 	"github.com/mcue/mcue/prose"
 )
 

@@ -13,10 +13,10 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/lan"
-	"github.com/mcue/mcue/internal/lan/lantest"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // These are the ways in which multicast is known to fail in the field. No host has a default route unless it says so.

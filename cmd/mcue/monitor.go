@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/deadline"
-	"github.com/mcue/mcue/internal/display"
-	"github.com/mcue/mcue/internal/dissect"
-	"github.com/mcue/mcue/internal/field"
+	"github.com/mcue/mcue/internal/base/deadline"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/field/dissect"
+	"github.com/mcue/mcue/internal/field/field"
 	"github.com/mcue/mcue/prose"
 )
 

@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/provision"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/fleet/provision"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 func TestAGatewayDeliversWhatItOwesAfterARestart(t *testing.T) {

@@ -11,10 +11,10 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/lan"
-	"github.com/mcue/mcue/internal/lan/lantest"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // These tests have SIP software that is not ours on the other side. They show that the SIP is sound, not MCPTT interoperability.

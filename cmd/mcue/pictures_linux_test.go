@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/lan/lantest"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // TestPictures stages the README's picture, and others to judge the design by:

@@ -13,9 +13,9 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/display"
-	"github.com/mcue/mcue/internal/field"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/field/field"
 	"github.com/mcue/mcue/platform"
 )
 

@@ -7,9 +7,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/display"
-	"github.com/mcue/mcue/internal/provision"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/control/display"
+	"github.com/mcue/mcue/internal/fleet/provision"
 )
 
 const secretsUsage = "the folder for the fleet's keys (default: fleet.secrets, for fleet.yaml)"

@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/daemon"
-	"github.com/mcue/mcue/internal/provision"
+	"github.com/mcue/mcue/internal/device/daemon"
+	"github.com/mcue/mcue/internal/fleet/provision"
 )
 
 const trustUsage = "accept only bundles signed by this key: the fleet.pub that provision wrote"

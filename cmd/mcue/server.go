@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/provision"
+	"github.com/mcue/mcue/internal/fleet/provision"
 	"github.com/mcue/mcue/internal/server"
 )
 

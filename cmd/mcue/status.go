@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/display"
+	"github.com/mcue/mcue/internal/control/display"
 )
 
 func statusCommand() *cobra.Command {

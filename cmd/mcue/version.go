@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/display"
+	"github.com/mcue/mcue/internal/control/display"
 )
 
 func version() string {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/display"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/control/display"
 )
 
 // progress is how far the thing that a command waits for has got.

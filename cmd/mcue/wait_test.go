@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // stagedAgent answers each command with one status, and shows the status that a test sets.

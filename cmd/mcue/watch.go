@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/display"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/control/display"
 )
 
 func watchCommand() *cobra.Command {

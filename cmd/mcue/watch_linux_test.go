@@ -9,8 +9,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 func TestWatchShowsEventsAndSaysWhenItLosesTheAgent(t *testing.T) {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/onnet"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 func invalid(format string, args ...any) error {

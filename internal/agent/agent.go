@@ -13,9 +13,9 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/multicast"
-	"github.com/mcue/mcue/internal/onnet"
+	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/sip/onnet"
 	"github.com/mcue/mcue/platform"
 )
 

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/prose"
 )
 

@@ -10,8 +10,8 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/onnet"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 // Cancel cancels the user's own alert or another's, and may end the group's emergency with it. Each part has its own outcome.

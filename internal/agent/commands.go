@@ -9,8 +9,8 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/problem"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 // Reply ends a command. It is called once, perhaps in a later step.

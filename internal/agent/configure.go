@@ -7,8 +7,8 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/multicast"
+	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/prose"
 )
 

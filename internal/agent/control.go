@@ -5,8 +5,8 @@ import (
 	"errors"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/problem"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 // command runs one of the core's commands, and waits for its reply.

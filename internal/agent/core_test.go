@@ -11,9 +11,9 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/agent"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/sim"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/sim"
+	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/platform"
 	"github.com/mcue/mcue/prose"
 )

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/onnet"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 // deputyLife is how long a session in another user's name outlasts its last request. It waits for the server's answers meanwhile.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/deadline"
-	"github.com/mcue/mcue/internal/exercise"
+	"github.com/mcue/mcue/internal/agent/exercise"
+	"github.com/mcue/mcue/internal/base/deadline"
+	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/prose"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 // This file says what a user has under way, and which configurations could not carry that on.

@@ -9,10 +9,10 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/sim"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/sim"
+	"github.com/mcue/mcue/internal/lab/testenv"
+	"github.com/mcue/mcue/internal/sip/mcxml"
 )
 
 const relief announce.UserID = "sip:relief@sim.invalid"

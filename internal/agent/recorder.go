@@ -5,8 +5,8 @@ import (
 	"log/slog"
 	"sync"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/plaintext"
+	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 const defaultBacklog = 8192

@@ -6,9 +6,9 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/onnet"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 // Regroup asks the server for a regroup, and replies with its result.

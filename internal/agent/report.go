@@ -9,7 +9,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 // A flood must not wash the journal and the log clean, so the events that a stranger can cause are paced.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcue/mcue/internal/deadline"
+	"github.com/mcue/mcue/internal/base/deadline"
 )
 
 const (

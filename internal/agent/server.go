@@ -8,11 +8,11 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/deadline"
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/onnet"
-	"github.com/mcue/mcue/internal/relay"
+	"github.com/mcue/mcue/internal/agent/relay"
+	"github.com/mcue/mcue/internal/base/deadline"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 // fallbackAfter is how long the fallback path waits for the server to take an alert.

@@ -3,8 +3,8 @@ package agent
 import (
 	"context"
 
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/onnet"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 // sessions is the [ServerPort] of a running agent. It belongs to the core's goroutine.

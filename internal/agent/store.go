@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/platform"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/internal/onnet"
+	"github.com/mcue/mcue/internal/sip/onnet"
 	"github.com/mcue/mcue/platform"
 	"github.com/mcue/mcue/prose"
 )

@@ -6,8 +6,8 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/deadline"
+	"github.com/mcue/mcue/internal/base/deadline"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 // defaultReminder is how long before its alert a lone worker is reminded, unless that is over half the interval.

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcue/mcue/internal/api"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 func (d *device) wantEmergency(when string, want bool) {

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/multicast"
-	"github.com/mcue/mcue/internal/relay"
+	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/agent/relay"
 	"github.com/mcue/mcue/prose"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/deadline"
+	"github.com/mcue/mcue/internal/base/deadline"
+	"github.com/mcue/mcue/internal/control/api"
 )
 
 // warningKey tells warnings apart, so that each is announced once and cleared once.

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/mcsystem"
-	"github.com/mcue/mcue/internal/mcxml"
+	"github.com/mcue/mcue/internal/server/mcsystem"
+	"github.com/mcue/mcue/internal/sip/mcxml"
 )
 
 // committer writes changes off the loop, one transaction at a time, each with all that has gathered during the last.

@@ -10,9 +10,9 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/partner"
-	"github.com/mcue/mcue/internal/plaintext"
-	"github.com/mcue/mcue/internal/provision"
+	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/fleet/provision"
+	"github.com/mcue/mcue/internal/server/partner"
 )
 
 // Options is how to run.

@@ -11,9 +11,9 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/mcsystem"
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/sipflow"
+	"github.com/mcue/mcue/internal/server/mcsystem"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
 // Limits. A proxy is one connection for all the clients behind it.

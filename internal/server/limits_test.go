@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/provision"
-	"github.com/mcue/mcue/internal/sipflow"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/fleet/provision"
+	"github.com/mcue/mcue/internal/lab/testenv"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
 // startServer runs a server on loopback that takes two connections. It returns how to make one, and its user's token.

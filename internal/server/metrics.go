@@ -11,7 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/mcue/mcue/internal/sipflow"
+	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
 type metrics struct {

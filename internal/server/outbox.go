@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/mcue/mcue/internal/mcsystem"
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/sipflow"
+	"github.com/mcue/mcue/internal/server/mcsystem"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
 const (

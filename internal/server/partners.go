@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/mcsystem"
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/partner"
-	"github.com/mcue/mcue/internal/plaintext"
+	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/server/mcsystem"
+	"github.com/mcue/mcue/internal/server/partner"
+	"github.com/mcue/mcue/internal/sip/mcxml"
 )
 
 // partnerLinks holds the links that were made under one trust.

@@ -19,12 +19,12 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
-	"github.com/mcue/mcue/internal/api"
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/memnet"
-	"github.com/mcue/mcue/internal/provision"
-	"github.com/mcue/mcue/internal/sipflow"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/fleet/provision"
+	"github.com/mcue/mcue/internal/lab/memnet"
+	"github.com/mcue/mcue/internal/lab/testenv"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
 // hiddenFleet has inner addresses, an inner host name, and a service URI that names another.

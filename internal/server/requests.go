@@ -12,10 +12,10 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/mcsystem"
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/plaintext"
-	"github.com/mcue/mcue/internal/sipflow"
+	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/server/mcsystem"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
 // call is one request.

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/mcsystem"
-	"github.com/mcue/mcue/internal/mcxml"
-	"github.com/mcue/mcue/internal/sipflow"
+	"github.com/mcue/mcue/internal/server/mcsystem"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
 // server is owned by one goroutine, but for the fields that say otherwise.

@@ -12,7 +12,7 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/mcsystem"
+	"github.com/mcue/mcue/internal/server/mcsystem"
 )
 
 // storeVersion is the format of server.db. testdata/server holds a sample of each.

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/testenv"
+	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 func sampleFleet(t *testing.T) *groupcfg.Fleet {

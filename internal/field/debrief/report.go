@@ -1,0 +1,39 @@
+package debrief
+
+import (
+	"bytes"
+	"encoding/csv"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/mcue/mcue/internal/base/plaintext"
+)
+
+// Format returns the function that writes a report of the kind that a file's name ends in, or nil.
+func Format(file string) func(Result) ([]byte, error) {
+	return map[string]func(Result) ([]byte, error){
+		".html": Result.page, ".htm": Result.page, ".json": plaintext.JSON[Result], ".csv": Result.table,
+	}[strings.ToLower(filepath.Ext(file))]
+}
+
+// table has a line for each listener to each alert. An empty time means never.
+func (r Result) table() ([]byte, error) {
+	lines := [][]string{{"drill", "alert", "by", "group", "device", "missed", "heard_ms", "confirmed_ms", "cancel_heard_ms", "cancel_confirmed_ms"}}
+	for _, l := range r.Listeners {
+		alert := r.Alerts[l.Alert-1]
+		line := []string{r.Scenario, strconv.Itoa(l.Alert), alert.By, alert.Group, l.Name, map[bool]string{true: "yes", false: "no"}[l.Missed]}
+		for i, cell := range line {
+			line[i] = plaintext.Cell(cell)
+		}
+		for _, ms := range []*float64{l.Heard, l.Acknowledged, l.CancelHeard, l.CancelAcknowledged} {
+			if line = append(line, ""); ms != nil {
+				line[len(line)-1] = strconv.FormatFloat(*ms, 'f', 3, 64)
+			}
+		}
+		lines = append(lines, line)
+	}
+	var out bytes.Buffer
+	err := csv.NewWriter(&out).WriteAll(lines)
+	return out.Bytes(), err
+}

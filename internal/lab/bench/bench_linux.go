@@ -1,0 +1,141 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/sim"
+)
+
+// patience bounds every wait.
+const patience = time.Minute
+
+type bench struct {
+	dir, mcue, chart string
+	// cleanUps undo what the current section has made.
+	cleanUps []func()
+	devices  int
+}
+
+func (b *bench) cleanUp() {
+	for _, undo := range slices.Backward(b.cleanUps) {
+		undo()
+	}
+	b.cleanUps = nil
+}
+
+// network makes a LAN with some hosts.
+func (b *bench) network(hosts int) (*lan.LAN, []*lan.Host, error) {
+	network, err := lan.New()
+	if err != nil {
+		return nil, nil, err
+	}
+	b.cleanUps = append(b.cleanUps, network.Close)
+	all := make([]*lan.Host, hosts)
+	for n := range all {
+		if all[n], err = network.AddHost(n); err != nil {
+			return nil, nil, err
+		}
+		b.cleanUps = append(b.cleanUps, all[n].Close)
+	}
+	return network, all, nil
+}
+
+// agents starts an agent on each host, with its state on the real disk.
+func (b *bench) agents(ctx context.Context, hosts []*lan.Host, settings string) ([]*rig.Device, error) {
+	var devices []*rig.Device
+	for n, host := range hosts {
+		config := fmt.Sprintf("user: {id: %q, organization: Sim}\ninterfaces: [e0]\ngroups: [{id: %q, l2_group_id: 00A1B2}]\nlocation: {fixed: {lat: 48.1173, lon: 11.5167}}\n%s",
+			sim.Config(n).User.ID, sim.Config(n).Groups[0].ID, settings)
+		device, err := b.agent(ctx, host, config)
+		if err != nil {
+			return nil, err
+		}
+		devices = append(devices, device)
+	}
+	return devices, nil
+}
+
+func (b *bench) agent(ctx context.Context, host *lan.Host, configuration string) (*rig.Device, error) {
+	b.devices++
+	device, err := rig.New(b.mcue, host, filepath.Join(b.dir, strconv.Itoa(b.devices)), configuration)
+	if err != nil {
+		return nil, err
+	}
+	b.cleanUps = append(b.cleanUps, device.Kill)
+	return device, device.Start(ctx)
+}
+
+// awaitEvents waits for some events of one type.
+func awaitEvents(events <-chan api.Event, wanted api.EventType, count int) (last api.Event, err error) {
+	for timeout := time.After(patience); count > 0; {
+		select {
+		case event, open := <-events:
+			if !open {
+				return last, fmt.Errorf("the events ended while waiting for %s", wanted)
+			}
+			if event.Type == wanted {
+				last, count = event, count-1
+			}
+		case <-timeout:
+			return last, fmt.Errorf("still lacking %d of %s", count, wanted)
+		}
+	}
+	return last, nil
+}
+
+// percentile is by the nearest rank.
+func percentile(samples []time.Duration, p float64) time.Duration {
+	return slices.Sorted(slices.Values(samples))[max(int(math.Ceil(p/100*float64(len(samples))))-1, 0)]
+}
+
+func show(d time.Duration) string {
+	switch {
+	case d == sim.Never:
+		return "never"
+	case d >= time.Second:
+		return fmt.Sprintf("%.2f s", d.Seconds())
+	case d >= 10*time.Millisecond:
+		return fmt.Sprintf("%d ms", d.Milliseconds())
+	case d >= time.Millisecond:
+		return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
+	}
+	return fmt.Sprintf("%d µs", d.Microseconds())
+}
+
+func ratio[N ~int64 | ~float64](a, b N) string { return fmt.Sprintf("%.2f", float64(a)/float64(b)) }
+
+func header(cells ...string) {
+	row(cells...)
+	fmt.Println(strings.Repeat("|---", len(cells)) + "|")
+}
+
+func row(cells ...string) { fmt.Println("| " + strings.Join(cells, " | ") + " |") }
+
+// procSum adds up a field of /proc status files.
+func procSum(pattern, field string) (sum int) {
+	files, _ := filepath.Glob(pattern)
+	for _, file := range files {
+		text, _ := os.ReadFile(file)
+		if match := regexp.MustCompile(`\n` + field + `:\s+(\d+)`).FindSubmatch(text); match != nil {
+			value, _ := strconv.Atoi(string(match[1]))
+			sum += value
+		}
+	}
+	return sum
+}
+
+func megabytes(pid int, field string) string {
+	return fmt.Sprintf("%.1f MB", float64(procSum(fmt.Sprintf("/proc/%d/status", pid), field))*1024/1e6)
+}

@@ -1,0 +1,158 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/mcue/mcue/emergency"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/sim"
+)
+
+const (
+	lossDevices = 100
+	lossSeeds   = 200
+)
+
+func timings() []emergency.Timing { return []emergency.Timing{emergency.Standard, emergency.Resilient} }
+
+// trials is several trials, pooled.
+type trials struct {
+	sim.Trial
+}
+
+func (t *trials) add(trial sim.Trial) {
+	t.Heard, t.Confirmed = append(t.Heard, trial.Heard...), append(t.Confirmed, trial.Confirmed...)
+	t.CancelHeard, t.Acks = append(t.CancelHeard, trial.CancelHeard...), t.Acks+trial.Acks
+	t.OpeningAlerts, t.SteadyPerTFE2 = max(t.OpeningAlerts, trial.OpeningAlerts), max(t.SteadyPerTFE2, trial.SteadyPerTFE2)
+}
+
+func simulate(seeds uint64, timing emergency.Timing, air func(*sim.World) sim.Air) (t trials) {
+	for seed := range seeds {
+		t.add(sim.RunTrial(seed, lossDevices, timing, air))
+	}
+	return t
+}
+
+func shareBy(samples []time.Duration, limit time.Duration) float64 {
+	late := slices.DeleteFunc(slices.Clone(samples), func(d time.Duration) bool { return d <= limit })
+	return 100 * (1 - float64(len(late))/float64(len(samples)))
+}
+
+func (t *trials) cells() []string {
+	cancel := show(percentile(t.CancelHeard, 99))
+	if missed := 100 - shareBy(t.CancelHeard, sim.Never-1); missed >= 1 {
+		cancel = fmt.Sprintf("never, for %.0f%%", missed)
+	}
+	return []string{
+		show(percentile(t.Heard, 99)), cancel,
+		fmt.Sprintf("%.2f%%", shareBy(t.Confirmed, 3*time.Second)), fmt.Sprintf("%.3f%%", shareBy(t.Confirmed, 30*time.Second)),
+		fmt.Sprintf("%.2f", float64(t.Acks)/float64(len(t.Heard))),
+	}
+}
+
+func lossColumns() []string {
+	return []string{"Link", "Timing", "Alert heard, p99", "Cancel heard, p99", "Roster at 3 s", "Roster at 30 s", "ACKs per member"}
+}
+
+func (b *bench) loss(context.Context) error {
+	header(append(lossColumns(), "ALERTs in 5 s", "Datagrams per TFE2")...)
+	for _, link := range []struct {
+		name string
+		air  func(*sim.World) sim.Air
+	}{
+		{"no loss", sim.Independent(0)}, {"10% loss", sim.Independent(0.1)}, {"30% loss", sim.Independent(0.3)}, {"50% loss", sim.Independent(0.5)},
+		{"30% in 200 ms fades", sim.Bursty(0.3, 200*time.Millisecond)}, {"3 s blackout", sim.Blackout(3 * time.Second)},
+	} {
+		for _, timing := range timings() {
+			t := simulate(lossSeeds, timing, link.air)
+			row(slices.Concat([]string{link.name, timing.String()}, t.cells(), []string{fmt.Sprint(t.OpeningAlerts), fmt.Sprintf("%.1f", t.SteadyPerTFE2)})...)
+		}
+	}
+	if b.chart == "" {
+		return nil
+	}
+	var curves [2][]time.Duration
+	for i, timing := range timings() {
+		for percent := 0; percent <= chartMostLoss; percent += chartStep {
+			curves[i] = append(curves[i], percentile(simulate(lossSeeds/2, timing, sim.Independent(float64(percent)/100)).Heard, 99))
+		}
+	}
+	return os.WriteFile(b.chart, drawChart(curves), 0o644)
+}
+
+// realLoss repeats the headline case with processes, real sockets and the kernel's own random drops.
+func (b *bench) realLoss(ctx context.Context) error {
+	const runs = 5
+	header(lossColumns()...)
+	for _, timing := range timings() {
+		var t trials
+		for range runs {
+			trial, err := b.realTrial(ctx, timing)
+			if b.cleanUp(); err != nil {
+				return err
+			}
+			t.add(trial)
+		}
+		row(append([]string{"30% loss", timing.String()}, t.cells()...)...)
+	}
+	return nil
+}
+
+func (b *bench) realTrial(ctx context.Context, timing emergency.Timing) (trial sim.Trial, err error) {
+	_, hosts, err := b.network(lossDevices)
+	if err != nil {
+		return trial, err
+	}
+	for _, host := range hosts {
+		if err := host.SetLoss(0.3); err != nil {
+			return trial, err
+		}
+	}
+	devices, err := b.agents(ctx, hosts, fmt.Sprintf("off_network: {timing: %v}", timing))
+	if err != nil {
+		return trial, err
+	}
+	if _, err := devices[0].Raise(ctx, api.AlertRequest{}); err != nil {
+		return trial, err
+	}
+	time.Sleep(30 * time.Second)
+	for _, device := range devices[1:] {
+		status, err := device.Status(ctx)
+		if err != nil {
+			return trial, err
+		}
+		trial.Acks += int(status.Counters.Sent)
+	}
+	cancelled, err := devices[0].Cancel(ctx, api.CancelRequest{})
+	if err != nil {
+		return trial, err
+	}
+	time.Sleep(5 * time.Second)
+	err = readTrial(ctx, &trial, cancelled.Alert, devices[1:])
+	return trial, err
+}
+
+func readTrial(ctx context.Context, trial *sim.Trial, own *api.OwnAlert, listeners []*rig.Device) error {
+	for _, device := range listeners {
+		status, err := device.Status(ctx)
+		if err != nil {
+			return err
+		}
+		heard, confirmed, cancelHeard := sim.Never, sim.Never, sim.Never
+		for _, alert := range status.Heard {
+			if heard = alert.FirstHeardAt.Sub(own.RaisedAt); alert.State == api.Cancelled {
+				cancelHeard = alert.EndedAt.Sub(own.CancelledAt)
+			}
+		}
+		if i := slices.IndexFunc(own.AcknowledgedBy, func(c api.Confirmation) bool { return c.User == status.User }); i >= 0 {
+			confirmed = own.AcknowledgedBy[i].At.Sub(own.RaisedAt)
+		}
+		trial.Heard, trial.Confirmed, trial.CancelHeard = append(trial.Heard, heard), append(trial.Confirmed, confirmed), append(trial.CancelHeard, cancelHeard)
+	}
+	return nil
+}

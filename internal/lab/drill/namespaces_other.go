@@ -1,0 +1,11 @@
+//go:build !linux
+
+package drill
+
+import (
+	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/scenario"
+)
+
+// InNamespaces needs Linux.
+func InNamespaces(*scenario.Scenario) (Field, error) { return nil, lan.ErrNoNamespaces }

@@ -1,0 +1,138 @@
+package mcsystem
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
+	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+)
+
+// A person's answer goes back along the way that the alert came, and its receipt the other way.
+// Nothing is stored: the one who answers repeats it until the receipt comes.
+
+// wayBack is where an answer came from: a client or a partner, and the group that they know the alert on.
+type wayBack struct {
+	client  ClientKey
+	partner groupcfg.SystemName
+	name    announce.GroupID
+}
+
+func noSuchAlert() mcxml.Verdict { return forbidden("that user having no alert open on the group") }
+
+// meant returns the wanted posting of the alert that a word names, or nil. For a word that names none, it is the one heard of last.
+func (s *System) meant(user announce.UserID, id announce.AlertID, wanted func(*Posting) bool) (found *Posting) {
+	for _, alert := range s.alertsOf(user) {
+		i := slices.IndexFunc(alert.Postings, wanted)
+		if i >= 0 && (id == 0 || alert.ID == id) && (found == nil || !alert.LastHeard.Before(found.LastHeard)) {
+			found = alert.Postings[i]
+		}
+	}
+	return found
+}
+
+// relayedReply takes acknowledgements, an answer or an inquiry from a client that the alert reaches, or a receipt from one that holds it.
+func (s *System) relayedReply(u *user, c *Client, info *mcxml.Info) mcxml.Verdict {
+	word, name := *info.Relayed, announce.GroupID(info.RequestURI)
+	p := s.meant(word.Originator, info.Record().Alert, func(p *Posting) bool {
+		switch word.Type {
+		case announce.CancelAck:
+			return !p.Open() && p.acknowledged[c.Key.User] != "" // Only a client that was told of the cancel has that.
+		case announce.Inquiry:
+			return len(info.Records) > 0 && (u.member[p.On.Canonical()] || u.member[name.Canonical()] || c.Regroups[name.Canonical()])
+		case announce.Receipt:
+			return p.Open() && (c.Key.User == p.userKey() || p.Relays[c.Key])
+		default:
+			return p.Open() && s.nameFor(c, p) != "" && s.linked(s.nameFor(c, p), name)
+		}
+	})
+	switch {
+	case p == nil:
+		return noSuchAlert()
+	case word.Type == announce.Inquiry && p.Open():
+		s.passObjection(p, info.Record(), word)
+	case word.Type == announce.Inquiry:
+		s.answerInquiry(c, p, name)
+	case word.Type == announce.Answer:
+		s.passAnswer(p, word, wayBack{client: c.Key, name: s.nameFor(c, p)})
+	case word.Type == announce.Receipt:
+		s.passReceipt(p, word)
+	default:
+		for _, member := range word.Senders {
+			s.acknowledge(p.Alert, member)
+		}
+	}
+	return mcxml.Acceptance()
+}
+
+// answerInquiry tells of a cancel that a client lacks, having heard the alert only off network.
+func (s *System) answerInquiry(c *Client, p *Posting, name announce.GroupID) {
+	if s.table.Successor(p.Entry) == nil {
+		s.deliver(c, s.notification(p, name), nil)
+	}
+}
+
+func (s *System) passAnswer(p *Posting, word mcxml.Relayed, from wayBack) {
+	const mostWays = 4
+	key := word.Senders[0].Canonical()
+	p.answerers = orEmpty(p.answerers)
+	if ways := p.answerers[key]; !slices.Contains(ways, from) && len(ways) < mostWays && len(p.answerers) < emergency.MaxRoster {
+		p.answerers[key] = append(ways, from)
+	}
+	s.passToOriginator(p, announce.Record{Alert: p.ID}, word, from.partner)
+}
+
+// objectionGap spaces the objections that an originator is sent, since every member may make the same one.
+const objectionGap = time.Second
+
+// passObjection tells an originator that a member holds its alert for cancelled. It ends nothing: the alert goes on under a new ID.
+func (s *System) passObjection(p *Posting, record announce.Record, word mcxml.Relayed) {
+	if p.Press != 0 && record.Press >= p.Press && s.now.Sub(p.objectedAt) >= objectionGap {
+		p.objectedAt = s.now
+		s.passToOriginator(p, record, word, "")
+	}
+}
+
+func (s *System) passToOriginator(p *Posting, record announce.Record, word mcxml.Relayed, from groupcfg.SystemName) {
+	for id, given := range p.Raisers {
+		if raiser := s.Client(ClientKey{p.userKey(), id}); raiser != nil {
+			record := record
+			record.Alert = cmp.Or(given, p.ID)
+			s.deliver(raiser, relayedBody(p.On, record, word), nil)
+		}
+	}
+	s.tellRelays(p, record, word)
+	if p.From != from {
+		s.ask(p.From, relayedBody(p.On, record, word), nil)
+	}
+}
+
+func (s *System) passReceipt(p *Posting, word mcxml.Relayed) {
+	for _, way := range p.answerers[word.Senders[0].Canonical()] {
+		if c := s.Client(way.client); c != nil {
+			s.deliver(c, relayedBody(way.name, announce.Record{Alert: p.ID}, word), nil)
+		} else {
+			s.ask(way.partner, relayedBody(way.name, announce.Record{Alert: p.ID}, word), nil)
+		}
+	}
+}
+
+func (s *System) partnerAnswers(from *partner, info *mcxml.Info) mcxml.Verdict {
+	word, name := *info.Relayed, info.CallingGroup
+	switch p := s.knownTo(from, word.Originator, info); {
+	case p == nil || !p.Open():
+		return noSuchAlert()
+	case word.Type == announce.Receipt && p.From == from.Name:
+		s.passReceipt(p, word)
+	case word.Type == announce.Inquiry:
+		s.passObjection(p, info.Record(), word)
+	case word.Type == announce.Answer && s.speaksFor(from, p, word.Senders[0]):
+		s.passAnswer(p, word, wayBack{partner: from.Name, name: name})
+	default:
+		return notItsUser()
+	}
+	return mcxml.Acceptance()
+}

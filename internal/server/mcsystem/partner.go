@@ -1,0 +1,165 @@
+package mcsystem
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+)
+
+// A system says to each partner what it alone decides: its users' groups and alerts, and its own regroups.
+// Whenever the link comes up it says all of that again, which is how the two agree after any failure.
+
+// PartnerRequest is for the caller to send, in order, and to answer with [System.PartnerAnswered].
+type PartnerRequest struct {
+	To   groupcfg.SystemName
+	ID   uint64
+	Body mcxml.Body
+}
+
+type partner struct {
+	groupcfg.PartnerSystem
+	up bool
+	// keepsRecords means that it has said so in a verdict, since the link came up.
+	keepsRecords bool
+	awaiting     map[uint64]Reply
+	// While it says everything again, these hold what it has not yet repeated.
+	doubtedGuests   map[announce.UserID]bool
+	doubtedRegroups map[announce.GroupID]bool
+}
+
+func unreachable(system groupcfg.SystemName) mcxml.Verdict {
+	verdict := forbidden("the partner system " + string(system) + " being unreachable")
+	verdict.Status = mcxml.StatusPartnerDown
+	return verdict
+}
+
+func (s *System) name() groupcfg.SystemName { return s.fleet.System.Name }
+
+func (s *System) systemOf(user announce.UserID) groupcfg.SystemName {
+	return groupcfg.PartnerOf(s.fleet.System, user)
+}
+
+func (s *System) reachable(system groupcfg.SystemName) bool {
+	return s.partners[system] != nil && s.partners[system].up
+}
+
+// ask calls then with the partner's verdict, at once if the link is down. then may be nil.
+func (s *System) ask(system groupcfg.SystemName, body mcxml.Body, then Reply) {
+	if then == nil {
+		then = func(mcxml.Verdict) {}
+	}
+	if !s.reachable(system) {
+		then(unreachable(system))
+		return
+	}
+	s.serial++
+	s.partners[system].awaiting[s.serial] = then
+	s.effects.Requests = append(s.effects.Requests, PartnerRequest{system, s.serial, body})
+}
+
+// PartnerAnswered gives the end of a request.
+func (s *System) PartnerAnswered(now time.Time, system groupcfg.SystemName, id uint64, verdict mcxml.Verdict) {
+	if p := s.partners[system]; p != nil && p.awaiting[id] != nil {
+		then := p.awaiting[id]
+		delete(p.awaiting, id)
+		s.now = now
+		p.keepsRecords = p.keepsRecords || (verdict.Info != nil && verdict.Info.Abilities.Records)
+		then(verdict)
+	}
+}
+
+// PartnerDown reports that the link to a partner has failed. Nothing that either side holds ends with it.
+func (s *System) PartnerDown(now time.Time, system groupcfg.SystemName) {
+	if p := s.partners[system]; p != nil {
+		p.up, p.keepsRecords = false, false
+		for _, id := range slices.Sorted(maps.Keys(p.awaiting)) {
+			s.PartnerAnswered(now, system, id, unreachable(system))
+		}
+	}
+}
+
+// PartnerUp reports a new link to a partner.
+func (s *System) PartnerUp(now time.Time, system groupcfg.SystemName) {
+	s.now, s.partners[system].up = now, true
+	s.ask(system, extension(mcxml.Extension{Resync: mcxml.True}), nil)
+	s.reviewSystems()
+	for _, r := range s.inForce() {
+		if r.owner() == s.name() && slices.Contains(r.Systems, system) {
+			s.commitAt(system, r, nil)
+		}
+	}
+	for _, p := range s.postings() { // These come before what may be thousands of affiliations.
+		s.tellPartner(p, system, nil)
+		if p.From == system {
+			s.reportAgain(p.Alert)
+		}
+	}
+	s.repeatAffiliations(system)
+	s.ask(system, extension(mcxml.Extension{Resync: mcxml.False}), nil)
+}
+
+func extension(x mcxml.Extension) mcxml.Body { return mcxml.Body{Info: &mcxml.Info{Extension: x}} }
+
+// HandlePartner decides a request from a partner whose certificate the caller has checked.
+func (s *System) HandlePartner(now time.Time, from groupcfg.SystemName, body mcxml.Body) mcxml.Verdict {
+	s.now = now
+	switch p, info := s.partners[from], cmp.Or(body.Info, &mcxml.Info{}); {
+	case p == nil:
+		return forbidden("the system not being a partner")
+	case body.Presence != nil:
+		return s.partnerPresence(p, body.Presence)
+	case len(body.Regroups) == 1:
+		return s.partnerRegroup(p, body.Regroups[0])
+	case info.Relayed != nil:
+		return s.partnerAnswers(p, info)
+	case info.RegroupResult != nil:
+		s.partnerConcluded(from, *info.RegroupResult)
+	case info.Resync != mcxml.Absent:
+		s.resync(p, info.Resync == mcxml.True)
+		return s.saying()
+	case info.AlertReceived != mcxml.Absent:
+		return s.partnerAcknowledges(p, info)
+	case info.Alert == mcxml.True:
+		return s.partnerRaises(p, info, body.Location)
+	case info.Alert == mcxml.False:
+		return s.partnerCancels(p, info)
+	default:
+		return mcxml.Verdict{Status: 400}
+	}
+	return mcxml.Acceptance()
+}
+
+// resync drops the affiliations and regroups that a partner did not repeat. Its alerts stay: only a person ends one.
+func (s *System) resync(p *partner, begins bool) {
+	if !begins {
+		for user := range p.doubtedGuests {
+			s.setGuest(user, nil)
+		}
+		for _, r := range s.inForce() {
+			if p.doubtedRegroups[r.key] && r.owner() == p.Name {
+				s.dissolve(r, nil)
+			}
+		}
+		p.doubtedGuests, p.doubtedRegroups = nil, nil
+		return
+	}
+	p.doubtedGuests, p.doubtedRegroups = make(map[announce.UserID]bool), make(map[announce.GroupID]bool)
+	for user := range s.guests {
+		if s.systemOf(user) == p.Name {
+			p.doubtedGuests[user] = true
+		}
+	}
+	for key, r := range s.regroups {
+		if r.owner() == p.Name && r.proposed {
+			delete(s.regroups, key)
+		} else if r.owner() == p.Name {
+			p.doubtedRegroups[key] = true
+		}
+	}
+	s.repeatAffiliations(p.Name) // It may have changed its mind about them while it could not say so.
+}

@@ -1,0 +1,216 @@
+package mcsystem
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/emergency"
+	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/sip/mcxml"
+)
+
+// This file is our extension for gateways: a client with the right "relay" speaks for those whom it hears off network.
+// Each word has a lease, so an alert that no gateway hears any more, or whose gateway has died, becomes lost.
+
+// maxStrangers bounds the relayed alerts of users whom the fleet does not list, which anyone can forge on an open group.
+const maxStrangers = 256
+
+func (s *System) relayed(u *user, c *Client, info *mcxml.Info, at *announce.Location, reply Reply) {
+	word, g := info.Relayed, s.groups[announce.GroupID(info.RequestURI).Canonical()]
+	var speaksFor []announce.UserID
+	switch word.Type {
+	case announce.Answer, announce.AlertAck, announce.CancelAck:
+		speaksFor = word.Senders
+	case announce.Inquiry:
+	default:
+		speaksFor = []announce.UserID{word.Originator}
+	}
+	taken := func(verdict mcxml.Verdict) {
+		said := cmp.Or(verdict.Info, &mcxml.Info{})
+		verdict.Body = mcxml.Body{}
+		if verdict.OK() {
+			verdict.Body = extension(mcxml.Extension{RelayTaken: true, Records: said.Records})
+		}
+		reply(verdict)
+	}
+	switch {
+	case !u.Rights.Has(groupcfg.RightRelay) && slices.ContainsFunc(speaksFor, func(id announce.UserID) bool { return id.Canonical() != u.key }):
+		reply(forbidden(`the user lacking the right "relay"`))
+	case word.Type != announce.Alert && word.Type != announce.Cancel:
+		taken(s.relayedReply(u, c, info))
+	case g == nil:
+		reply(mcxml.Refusal(404, mcxml.WarnUnknownGroup))
+	case word.Type == announce.Cancel:
+		s.relayedCancel(u, c, g, s.relayedWord(g, info, nil), taken)
+	default:
+		s.relayedAlert(u, c, g, s.relayedWord(g, info, at), info.Renews, taken)
+	}
+}
+
+// relayedWord counts as verified only what the gateway has heard sealed.
+func (s *System) relayedWord(g *group, info *mcxml.Info, at *announce.Location) emergency.Word {
+	said, record := info.Relayed, info.Record()
+	user, organization := said.Originator, info.Organization
+	if subject := s.users[user.Canonical()]; subject != nil {
+		user, organization = subject.ID, subject.Organization
+	}
+	var by announce.UserID
+	if said.Type == announce.Cancel {
+		by = user
+	}
+	if record.IsZero() && info.AirID != emergency.StandIn(user) {
+		record.Alert = info.AirID
+	}
+	record.Age = said.Age
+	w := emergency.Word{Record: emergency.RecordOf(s.now, user, record, by), Details: emergency.Details{Organization: organization}}
+	w.Group, w.Location, w.Verified = g.ID, at, info.AirID != 0 && !info.Unverified
+	w.Naming = emergency.NamingOf(&w.Record, false)
+	if said.Lease > 0 {
+		w.Lease = said.Age + min(said.Lease, emergency.MaxTFE1)
+	}
+	if held := s.named(user, w.ID); held != nil {
+		w.Alias = held.Alias
+	}
+	// An unsealed word could be forged, and so ends nothing that the user's own client has raised.
+	for i, id := range w.Earlier {
+		if earlier := s.named(user, id); earlier != nil && earlier.resistsRelay(w) {
+			w.Earlier[i] = 0
+		}
+	}
+	return w
+}
+
+// resistsRelay reports whether a gateway's word is too little to end an alert. A partner's is that partner's to end.
+func (a *Alert) resistsRelay(w emergency.Word) bool {
+	fromPartner := slices.ContainsFunc(a.Postings, func(p *Posting) bool { return p.From != "" })
+	return a.Open() && (fromPartner || (a.Vouched && !w.Verified))
+}
+
+// mayRelay requires the gateway to be in the group. A user of the fleet must have the rights that they would need themselves.
+func (s *System) mayRelay(u *user, c *Client, g *group, w emergency.Word) mcxml.Verdict {
+	originator := w.User.Canonical()
+	subject, r := s.users[originator], s.regroupNamed(g)
+	allowed := subject == nil || subject.Rights.Has(groupcfg.RightAlert)
+	switch {
+	case slices.ContainsFunc(g.postings, func(p *Posting) bool {
+		return p.Open() && p.userKey() == originator && p.Relays[c.Key] && (p.ID == w.ID || w.ID == 0)
+	}): // An alert that was let in outlasts the regroup, and any reload.
+		return mcxml.Acceptance()
+	case r != nil:
+		_, in := s.within(r, c)
+		allowed = allowed && in && s.mayAlertOn(r, originator)
+	case !admits(u, g).OK():
+		return admits(u, g)
+	case subject != nil && !admits(subject, g).OK():
+		return admits(subject, g)
+	default:
+		allowed = allowed && g.MayAlert.Includes(originator)
+	}
+	if !allowed {
+		return forbidden("user authorisation")
+	}
+	return mcxml.Acceptance()
+}
+
+func (s *System) relayedAlert(u *user, c *Client, g *group, w emergency.Word, renews bool, reply Reply) {
+	if verdict := s.mayRelay(u, c, g, w); !verdict.OK() {
+		reply(verdict)
+		return
+	}
+	if user := w.User.Canonical(); s.users[user] == nil && !g.holdsAlertOf(user) && !s.makeRoomForStranger() {
+		reply(forbidden("the limit of 256 relayed alerts of unknown users"))
+		return
+	}
+	alert, alive, outcome := s.hear(w)
+	if outcome != emergency.Handled {
+		s.tellNews(cause{})
+		reply(s.relayRefused(c, alert, outcome))
+		return
+	}
+	p := s.post(alert, g)
+	if !alert.Relays[c.Key] || (c.abilities.Records && !renews) {
+		s.reportAgain(alert)
+	}
+	alert.Relays[c.Key] = true
+	p.undecided = p.undecided || p.fresh
+	s.tellNews(cause{posting: p, alive: alive, then: func(verdict mcxml.Verdict) {
+		p.undecided = p.undecided && !verdict.OK()
+		reply(verdict)
+	}})
+}
+
+// relayRefused tells a gateway that keeps records of a cancel, which it can then take to the alert's originator.
+func (s *System) relayRefused(c *Client, alert *Alert, outcome emergency.Outcome) mcxml.Verdict {
+	switch {
+	case outcome == emergency.HeardFull:
+		return forbidden("the limit on alerts")
+	case outcome == emergency.Unverified:
+		return forbidden("the user having an alert that is verified")
+	case alert != nil && c.abilities.Records:
+		return s.saying(alert)
+	}
+	return mcxml.Verdict{Status: 480}
+}
+
+// makeRoomForStranger forgets the oldest lost one, if need be. Clients go on showing it as lost.
+func (s *System) makeRoomForStranger() bool {
+	strangers := slices.DeleteFunc(s.postings(), func(p *Posting) bool {
+		return s.users[p.userKey()] != nil || p.From != "" || len(p.Relays) == 0
+	})
+	if len(strangers) < maxStrangers {
+		return true
+	}
+	spare := slices.DeleteFunc(strangers, func(p *Posting) bool { return p.State == emergency.HeardActive })
+	if len(spare) > 0 {
+		s.table.Forget(slices.MinFunc(spare, func(a, b *Posting) int { return a.FirstHeard.Compare(b.FirstHeard) }).Entry)
+	}
+	return len(spare) > 0
+}
+
+// relayedCancel ends only what a forgery could have begun, unless the cancel is sealed.
+func (s *System) relayedCancel(u *user, c *Client, g *group, w emergency.Word, reply Reply) {
+	meant := func(p *Posting) bool {
+		return p.ID == w.ID || w.Earlier.Holds(p.ID) || (w.ID == 0 && p.Naming != emergency.Named && s.linked(p.On, g.ID))
+	}
+	// A group that the fleet file has lost has no members to check. Knowing the alert's ID must then do.
+	heardThere := func(p *Posting) bool { return p.Relays[c.Key] || (p.group.stub && w.ID != 0) }
+	subject := s.users[w.User.Canonical()]
+	held := slices.DeleteFunc(s.postingsOf(w.User), func(p *Posting) bool { return !meant(p) })
+	switch {
+	case !slices.ContainsFunc(held, heardThere) && !s.mayRelay(u, c, g, w).OK():
+		reply(forbidden("user authorisation"))
+		return
+	case slices.ContainsFunc(held, func(p *Posting) bool { return p.resistsRelay(w) }):
+		reply(forbidden("the alert being held by the user's own client, or verified"))
+		return
+	case subject != nil && !subject.Rights.Has(groupcfg.RightCancel) && slices.ContainsFunc(held, (*Posting).Open):
+		reply(forbidden("user authorisation"))
+		return
+	}
+	alert, _, outcome := s.hear(w)
+	if outcome == emergency.Unverified && (alert == nil || alert.Open()) {
+		reply(forbidden("the alert being held by the user's own client, or verified"))
+		return
+	}
+	done := cause{then: reply}
+	if alert != nil && !alert.Open() && (alert.Naming == emergency.Named || len(alert.Postings) > 0) {
+		alert.Relays[c.Key], done.posting = true, s.postCancel(alert, g)
+		s.reportAgain(alert)
+	}
+	s.tellNews(done)
+}
+
+// tellRelays passes a word to the gateways that have heard the alert's user.
+func (s *System) tellRelays(p *Posting, record announce.Record, word mcxml.Relayed) {
+	for key := range p.Relays {
+		if c := s.Client(key); c != nil {
+			s.deliver(c, relayedBody(p.On, record, word), nil)
+		}
+	}
+}
+
+func relayedBody(group announce.GroupID, record announce.Record, word mcxml.Relayed) mcxml.Body {
+	x := mcxml.Extension{Relayed: &word, Records: mcxml.Naming(record)}
+	return mcxml.Body{Info: &mcxml.Info{CallingGroup: group, Extension: x}}
+}

@@ -1,0 +1,20 @@
+package sipflow
+
+import "github.com/mcue/mcue/internal/sip/mcxml"
+
+// Verdict reads what a response says to an MCPTT request.
+func (r *Response) Verdict() mcxml.Verdict {
+	const longestReason = 200
+	verdict := mcxml.Verdict{Status: r.Status, Text: r.Reason[:min(len(r.Reason), longestReason)]}
+	verdict.ReadWarning(r.Headers.Get("Warning"))
+	verdict.Body, _ = mcxml.Decode(r.Headers.Get("Content-Type"), r.Body) // The status stands without it.
+	return verdict
+}
+
+// Saying returns the response with a verdict's status, warning and body. The warning names no host.
+func (r Response) Saying(verdict mcxml.Verdict) Response {
+	contentType, data := verdict.Encode()
+	r.Status, r.Body = verdict.Status, data
+	r.Headers = append(r.Headers, [2]string{"Warning", verdict.WarningHeader("mcue")}, [2]string{"Content-Type", contentType})
+	return r
+}
