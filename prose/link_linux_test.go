@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/nslan"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/prose"
 )
@@ -33,13 +33,13 @@ func eachFamily(t *testing.T, test func(*testing.T, family)) {
 	linkLocal := func(n int) netip.Prefix { return netip.MustParsePrefix(fmt.Sprintf("fe80::%x/64", n+1)) }
 	siteScope := func(id prose.L2GroupID) netip.Addr { return netip.MustParseAddr(fmt.Sprintf("ff15::%x", uint32(id))) }
 	for name, f := range map[string]family{
-		"IPv4": {lan.Address, prose.L2GroupID.IPv4}, "IPv6": {linkLocal, prose.L2GroupID.IPv6}, "IPv6 site scope": {linkLocal, siteScope},
+		"IPv4": {nslan.Address, prose.L2GroupID.IPv4}, "IPv6": {linkLocal, prose.L2GroupID.IPv6}, "IPv6 site scope": {linkLocal, siteScope},
 	} {
 		t.Run(name, func(t *testing.T) { test(t, f) })
 	}
 }
 
-func plug(t *testing.T, network *lan.LAN, host *lan.Host, name string, addr netip.Prefix) prose.Interface {
+func plug(t *testing.T, network *nslan.LAN, host *nslan.Host, name string, addr netip.Prefix) prose.Interface {
 	t.Helper()
 	_, err := network.Plug(host, name, addr)
 	testenv.Must(t, err)
@@ -48,7 +48,7 @@ func plug(t *testing.T, network *lan.LAN, host *lan.Host, name string, addr neti
 	return prose.Interface{Name: name, Index: link.Attrs().Index, Addrs: []netip.Addr{addr.Addr()}}
 }
 
-func open(t *testing.T, host *lan.Host, groups []netip.Addr, on ...prose.Interface) *prose.Link {
+func open(t *testing.T, host *nslan.Host, groups []netip.Addr, on ...prose.Interface) *prose.Link {
 	t.Helper()
 	link := prose.NewLink()
 	t.Cleanup(link.Close)
@@ -164,8 +164,8 @@ func TestHopLimitAndDSCP(t *testing.T) {
 func TestARecordIsDeliveredBeforeTheStandardMessageThatFollowsIt(t *testing.T) {
 	network, a, b := lantest.New(t), lantest.NewHost(t), lantest.NewHost(t)
 	groups := []netip.Addr{prose.L2GroupID(1).IPv4()}
-	sender := open(t, a, groups, plug(t, network, a, "e0", lan.Address(0)))
-	receiver := open(t, b, groups, plug(t, network, b, "e0", lan.Address(1)))
+	sender := open(t, a, groups, plug(t, network, a, "e0", nslan.Address(0)))
+	receiver := open(t, b, groups, plug(t, network, b, "e0", nslan.Address(1)))
 	for round := range 300 {
 		for _, port := range []uint16{announce.CompanionPort, announce.Port} {
 			sender.Send(prose.Datagram{To: netip.AddrPortFrom(groups[0], port), Payload: fmt.Append(nil, round, " ", port)})

@@ -14,9 +14,9 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
-	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/agentproc"
+	"github.com/mcue/mcue/internal/lab/nslan"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
@@ -31,7 +31,7 @@ var opsAddress = netip.MustParseAddr("239.0.161.178")
 
 // bed is a LAN for one test.
 type bed struct {
-	*lan.LAN
+	*nslan.LAN
 	t     *testing.T
 	hosts int
 }
@@ -42,27 +42,27 @@ func newBed(t *testing.T) *bed {
 }
 
 // plug gives a host the interface e0 with a new IPv4 address, and returns its port on the switch.
-func (b *bed) plug(host *lan.Host) string {
+func (b *bed) plug(host *nslan.Host) string {
 	b.hosts++
-	port, err := b.Plug(host, "e0", lan.Address(b.hosts))
+	port, err := b.Plug(host, "e0", nslan.Address(b.hosts))
 	testenv.Must(b.t, err)
 	return port
 }
 
 // unit is an agent process.
 type unit struct {
-	*rig.Device
+	*agentproc.Device
 	t    *testing.T
 	user announce.UserID
 	port string
 }
 
 // prepare makes a unit on a host, and does not start it.
-func (b *bed) prepare(host *lan.Host, name, settings string) *unit {
+func (b *bed) prepare(host *nslan.Host, name, settings string) *unit {
 	dir, err := os.MkdirTemp("", "mcue") // A test's own folder can be too long for a socket.
 	testenv.Must(b.t, err)
 	u := &unit{t: b.t, user: announce.UserID("sip:" + name + "@x")}
-	u.Device, err = rig.New(lan.Self, host, dir, fmt.Sprintf("user: {id: %q, organization: Test}\ninterfaces: [e0]\n%s", u.user, settings))
+	u.Device, err = agentproc.New(nslan.Self, host, dir, fmt.Sprintf("user: {id: %q, organization: Test}\ninterfaces: [e0]\n%s", u.user, settings))
 	testenv.Must(b.t, err)
 	b.t.Cleanup(func() {
 		u.Kill()

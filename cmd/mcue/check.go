@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/internal/control/display"
-	"github.com/mcue/mcue/internal/control/summary"
 	"github.com/mcue/mcue/internal/device/daemon"
 	"github.com/mcue/mcue/internal/fleet/provision"
 )
@@ -36,13 +35,13 @@ user profile, and show what it resolves to. It sends nothing and changes nothing
 		if err != nil {
 			return exitError{exitUsage, err}
 		}
-		resolved := summary.Of(config)
+		resolved := display.SummaryOf(config)
 		if bundle := config.Bundle; bundle != nil {
 			inForce := daemon.BundleInForce(paths.StateDir)
 			if err := bundle.Succeeds(inForce, trusted); err != nil {
 				return exitError{exitUsage, fmt.Errorf("%s: %w", path, err)}
 			}
-			resolved.Bundle = &summary.Bundle{
+			resolved.Bundle = &display.BundleSummary{
 				Serial: bundle.Serial, Issued: bundle.Issued, Signer: hex.EncodeToString(bundle.Signer), SignerChecked: inForce != nil || trusted != nil,
 			}
 		} else if trusted != nil {

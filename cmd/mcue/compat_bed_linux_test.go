@@ -15,9 +15,9 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
-	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/agentproc"
+	"github.com/mcue/mcue/internal/lab/nslan"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
@@ -42,7 +42,7 @@ func (b build) other() build {
 func (b build) program(t *testing.T) string {
 	t.Helper()
 	if b == newBuild {
-		return lan.Self
+		return nslan.Self
 	}
 	path := os.Getenv("MCUE_RELEASED")
 	if path == "" {
@@ -122,7 +122,7 @@ func (m *mixedBed) startOnAir(b build, name string) *node {
 // mixedFleet is a provisioned fleet and its server.
 type mixedFleet struct {
 	*mixedBed
-	server  *rig.Server
+	server  *agentproc.Server
 	address net.IP
 	dir     string
 	domain  string
@@ -172,8 +172,8 @@ func (m *mixedBed) prepareFleet(server build, dir, text string) *mixedFleet {
 	m.plug(host)
 	f := &mixedFleet{
 		mixedBed: m,
-		server:   rig.NewServer(server.program(m.t), host, file),
-		address:  lan.Address(m.hosts).Addr().AsSlice(),
+		server:   agentproc.NewServer(server.program(m.t), host, file),
+		address:  nslan.Address(m.hosts).Addr().AsSlice(),
 		dir:      dir,
 		domain:   filepath.Base(dir),
 	}

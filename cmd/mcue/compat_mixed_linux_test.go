@@ -10,7 +10,7 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/nslan"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
@@ -148,7 +148,7 @@ func TestCompatBetweenPartners(t *testing.T) {
 func (m *mixedBed) startPartners(fireBuild, policeBuild build) (fire, police *mixedFleet) {
 	dir := m.t.TempDir()
 	prepare := func(b build, name string, host int, partner string) *mixedFleet {
-		text := fmt.Sprintf(agencyFleet, name, lan.Address(host).Addr(), partner, lan.Address(3-host).Addr())
+		text := fmt.Sprintf(agencyFleet, name, nslan.Address(host).Addr(), partner, nslan.Address(3-host).Addr())
 		text = strings.Replace(text, "name: own,", fmt.Sprintf("name: own, l2_group_id: 00A1B%d, sealed: %t,", host, m.sealed), 1)
 		f := m.prepareFleet(b, filepath.Join(dir, name), text+m.timers())
 		f.provision(b)

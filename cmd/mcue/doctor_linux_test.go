@@ -26,8 +26,8 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/field/doctor"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/nslan"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
@@ -47,7 +47,7 @@ func (u *unit) examine(flags string, want api.WarningCode) (command string) {
 }
 
 func TestDoctorFindsEachFault(t *testing.T) {
-	e0 := lan.Named("e0")
+	e0 := nslan.Named("e0")
 	for name, test := range map[string]struct {
 		settings string
 		cause    func(*bed, *unit) error
@@ -55,12 +55,12 @@ func TestDoctorFindsEachFault(t *testing.T) {
 		// mends means that the command needs nothing filled in, and is run.
 		mends bool
 	}{
-		"no interface": {opsGroup, func(_ *bed, u *unit) error { return u.Host.LinkDel(lan.Named("e0")) }, "no-interface", false},
-		"down":         {opsGroup, func(_ *bed, u *unit) error { return u.Host.LinkSetDown(lan.Named("e0")) }, "interface-down", true},
-		"no carrier":   {opsGroup, func(b *bed, u *unit) error { return b.Switch.LinkSetDown(lan.Named(u.port)) }, "no-carrier", false},
+		"no interface": {opsGroup, func(_ *bed, u *unit) error { return u.Host.LinkDel(nslan.Named("e0")) }, "no-interface", false},
+		"down":         {opsGroup, func(_ *bed, u *unit) error { return u.Host.LinkSetDown(nslan.Named("e0")) }, "interface-down", true},
+		"no carrier":   {opsGroup, func(b *bed, u *unit) error { return b.Switch.LinkSetDown(nslan.Named(u.port)) }, "no-carrier", false},
 		"no address": {opsGroup, func(_ *bed, u *unit) error {
-			address, err := netlink.ParseAddr(lan.Address(1).String())
-			return errors.Join(err, u.Host.AddrDel(lan.Named("e0"), address))
+			address, err := netlink.ParseAddr(nslan.Address(1).String())
+			return errors.Join(err, u.Host.AddrDel(nslan.Named("e0"), address))
 		}, "no-address", false},
 		"IPv6 off": {ops6, func(_ *bed, u *unit) error { return u.Host.Sysctl("ipv6/conf/e0/disable_ipv6", "1") }, "no-address", true},
 		"tentative": {ops6, func(_ *bed, u *unit) error {
@@ -170,7 +170,7 @@ func TestDoctorListensForAQuerier(t *testing.T) {
 	u.run("doctor", 0, "not checked +IGMP querier e0.*not checked +MLD querier e0.*not checked +agent")
 	u.run("doctor --querier-wait 200ms", 1, "PROBLEM +IGMP querier e0 +no-querier.*PROBLEM +MLD querier e0 +no-querier")
 
-	testenv.Must(t, errors.Join(b.Switch.Sysctl("ipv6/conf/br0/disable_ipv6", "0"), b.Switch.AddAddress(lan.Bridge, netip.MustParsePrefix("fe80::99/64"))))
+	testenv.Must(t, errors.Join(b.Switch.Sysctl("ipv6/conf/br0/disable_ipv6", "0"), b.Switch.AddAddress(nslan.Bridge, netip.MustParsePrefix("fe80::99/64"))))
 	// The intervals come first: a querier that starts before they are set times its next query by the default, 31 s.
 	for _, settings := range []string{"mcast_startup_query_interval 50 mcast_query_interval 100 mcast_query_response_interval 50", "mcast_querier 1"} {
 		set := exec.CommandContext(t.Context(), testenv.Program(t, "ip"), strings.Fields("link set br0 type bridge "+settings)...)

@@ -16,7 +16,7 @@ import (
 	"github.com/mcue/mcue/internal/control/display"
 	"github.com/mcue/mcue/internal/field/debrief"
 	"github.com/mcue/mcue/internal/lab/drill"
-	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/nslan"
 	"github.com/mcue/mcue/internal/lab/scenario"
 )
 
@@ -163,15 +163,15 @@ func (f *drillFlags) run(ctx context.Context, name string) error {
 	case f.show:
 		_, err = io.WriteString(f.cmd.OutOrStdout(), text)
 		return err
-	case !f.memory && lan.InSandbox():
+	case !f.memory && nslan.InSandbox():
 		field, err := drill.InNamespaces(s)
 		return f.play(ctx, s, field, err)
 	case !f.memory:
-		code, err := lan.RunSandboxed(ctx, os.Args[1:])
+		code, err := nslan.RunSandboxed(ctx, os.Args[1:])
 		if code != 0 {
 			return exitError{code: code}
 		}
-		if !errors.Is(err, lan.ErrNoNamespaces) {
+		if !errors.Is(err, nslan.ErrNoNamespaces) {
 			return err
 		}
 		f.stderr().Linef(display.Caution, "The drill runs in memory, because %v.", err)

@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/mcue/mcue/internal/field/debrief"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/field/debrief"
-	"github.com/mcue/mcue/internal/field/field"
+	"github.com/mcue/mcue/internal/field/probe"
 	"github.com/mcue/mcue/internal/lab/drill"
 )
 
@@ -31,7 +31,7 @@ func (l *liveFlags) declare(cmd *cobra.Command) {
 }
 
 func (f *drillFlags) runLive(ctx context.Context) error {
-	d := field.Drill{Duration: f.live.duration, Devices: f.devices}
+	d := probe.Drill{Duration: f.live.duration, Devices: f.devices}
 	for _, user := range f.live.expected {
 		if !strings.Contains(user, ":") {
 			return usageErrorf("--expect takes whole IDs, such as sip:engine1@fire.example")
@@ -49,7 +49,7 @@ func (f *drillFlags) runLive(ctx context.Context) error {
 		return err
 	}
 	device.OffNetwork.Timing = f.timingOr(device.OffNetwork.Timing)
-	return onAir(ctx, f.output, device, func(station *field.Station) error {
+	return onAir(ctx, f.output, device, func(station *probe.Station) error {
 		return f.narrated(func(narrate drill.Narrator) (debrief.Result, error) {
 			d.Narrate = narrate
 			return station.Drill(ctx, d)

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/nslan"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
@@ -98,7 +98,7 @@ func TestAlertGoesOutWithABadDisk(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			b, disk := newBed(t), t.TempDir()
-			testenv.Must(t, lan.MountScratch(disk, 64<<10))
+			testenv.Must(t, nslan.MountScratch(disk, 64<<10))
 			t.Cleanup(func() { _ = syscall.Unmount(disk, syscall.MNT_DETACH) })
 			testenv.Must(t, spoil(disk))
 			listener, a := b.start("b", opsGroup), b.prepare(lantest.NewHost(t), "a", opsGroup)
@@ -114,7 +114,7 @@ func TestAlertGoesOutWithABadDisk(t *testing.T) {
 
 func TestDiskThatFillsUpStillSavesTheAlert(t *testing.T) {
 	b, disk := newBed(t), t.TempDir()
-	testenv.Must(t, lan.MountScratch(disk, 256<<10))
+	testenv.Must(t, nslan.MountScratch(disk, 256<<10))
 	t.Cleanup(func() { _ = syscall.Unmount(disk, syscall.MNT_DETACH) })
 	a := b.prepare(lantest.NewHost(t), "a", opsGroup) // It is killed before its disk is taken away.
 	a.StateDir = disk

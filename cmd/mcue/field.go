@@ -17,7 +17,7 @@ import (
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/control/display"
 	"github.com/mcue/mcue/internal/device/daemon"
-	"github.com/mcue/mcue/internal/field/field"
+	"github.com/mcue/mcue/internal/field/probe"
 )
 
 // deviceFlags finds the device that a field test is about: the file named, else the running agent's, else the default.
@@ -105,7 +105,7 @@ func testGroup(device *groupcfg.Device, reference string) (*groupcfg.Group, erro
 }
 
 // onAir joins a device's groups for as long as a function runs. They stay joined after an interrupt, so that it can end in good order.
-func onAir(ctx context.Context, out *output, device *groupcfg.Device, work func(*field.Station) error) error {
+func onAir(ctx context.Context, out *output, device *groupcfg.Device, work func(*probe.Station) error) error {
 	if len(device.Interfaces) == 0 {
 		return usageErrorf("the device has no interfaces")
 	}
@@ -117,7 +117,7 @@ func onAir(ctx context.Context, out *output, device *groupcfg.Device, work func(
 	}
 	defer closed()
 	defer stop()
-	station, err := field.Join(ctx, network, device)
+	station, err := probe.Join(ctx, network, device)
 	if err != nil {
 		return err
 	}

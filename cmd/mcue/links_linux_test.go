@@ -14,8 +14,8 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/nslan"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
@@ -37,7 +37,7 @@ func TestLinkComesLateAndFlaps(t *testing.T) {
 	if result := a.raise(); result.Alert.Delivery != api.NotSent || result.Warnings[0].Code != "no-interface" {
 		t.Errorf("without an interface: %v, %v", result.Alert.Delivery, result.Warnings)
 	}
-	port := lan.Named(b.plug(a.Host))
+	port := nslan.Named(b.plug(a.Host))
 	listener.awaitHeard(a, api.Active)
 
 	// With no carrier the kernel accepts a send, and nothing arrives.
@@ -61,7 +61,7 @@ func TestInterfaceIsRecreated(t *testing.T) {
 	b := newBed(t)
 	a, other := b.start("a", opsGroup), b.start("b", opsGroup)
 	for range 25 { // A socket that only joins again fails at the 21st.
-		testenv.Must(t, other.Host.LinkDel(lan.Named("e0")))
+		testenv.Must(t, other.Host.LinkDel(nslan.Named("e0")))
 		b.plug(other.Host)
 		exchange(a, other)
 	}
@@ -70,13 +70,13 @@ func TestInterfaceIsRecreated(t *testing.T) {
 func TestAddressGoesAndChanges(t *testing.T) {
 	b := newBed(t)
 	a, listener := b.start("a", opsGroup+slowStandard), b.start("b", opsGroup)
-	old, err := netlink.ParseAddr(lan.Address(1).String())
+	old, err := netlink.ParseAddr(nslan.Address(1).String())
 	testenv.Must(t, err)
-	testenv.Must(t, a.Host.AddrDel(lan.Named("e0"), old))
+	testenv.Must(t, a.Host.AddrDel(nslan.Named("e0"), old))
 	a.awaitWarnings("no-address")
 	raised := time.Now()
 	a.raise()
-	testenv.Must(t, a.Host.AddAddress("e0", lan.Address(99)))
+	testenv.Must(t, a.Host.AddAddress("e0", nslan.Address(99)))
 	listener.awaitHeard(a, api.Active)
 	a.wantNoRepeatYet(raised)
 	a.awaitWarnings()
@@ -110,7 +110,7 @@ func TestDuplicateAddressDetection(t *testing.T) {
 	add := func(prefix string) {
 		addr, err := netlink.ParseAddr(prefix)
 		testenv.Must(t, err)
-		testenv.Must(t, host.AddrAdd(lan.Named("e0"), addr))
+		testenv.Must(t, host.AddrAdd(nslan.Named("e0"), addr))
 	}
 
 	add(taken.String())
@@ -176,7 +176,7 @@ func TestReversePathFilterIsNamed(t *testing.T) {
 func TestSnoopingWithoutAQuerier(t *testing.T) {
 	ip, b := testenv.Program(t, "ip"), newBed(t)
 	// The bridge takes itself for the querier, never asks again, and forgets a member after 2 s.
-	const snooping = "link set " + lan.Bridge + " type bridge mcast_snooping 1 mcast_querier 1 mcast_membership_interval 200 mcast_query_response_interval 10" +
+	const snooping = "link set " + nslan.Bridge + " type bridge mcast_snooping 1 mcast_querier 1 mcast_membership_interval 200 mcast_query_response_interval 10" +
 		" mcast_query_interval 100000 mcast_startup_query_count 1 mcast_startup_query_interval 100000"
 	testenv.Must(t, b.Switch.Do(exec.CommandContext(t.Context(), ip, strings.Fields(snooping)...).Run))
 	forgotten, rejoining := b.start("b", opsGroup), b.start("c", opsGroup+"off_network: {rejoin: 1s}")
@@ -261,18 +261,18 @@ func TestLinkLocalAddressIsProbedClaimedAndGivenUp(t *testing.T) {
 	if claimed(a.status()) == first {
 		t.Errorf("it took %s, which is in use", first)
 	}
-	testenv.Must(t, a.Host.AddAddress("e0", lan.Address(50)))
+	testenv.Must(t, a.Host.AddAddress("e0", nslan.Address(50)))
 	a.await("gives way to a routable address", func(s api.Status) bool { return claimed(s) == "" && len(s.Warnings) == 0 })
 }
 
 func TestALinkThatReturnsGetsTheAlertAgainOnceItHasSettled(t *testing.T) {
 	b := newBed(t)
 	a := b.start("a", opsGroup+slowStandard)
-	testenv.Must(t, b.Switch.LinkSetDown(lan.Named(a.port)))
+	testenv.Must(t, b.Switch.LinkSetDown(nslan.Named(a.port)))
 	a.awaitWarnings("no-carrier")
 	raised := time.Now()
 	a.raise()
-	testenv.Must(t, b.Switch.LinkSetUp(lan.Named(a.port)))
+	testenv.Must(t, b.Switch.LinkSetUp(nslan.Named(a.port)))
 	a.await("has sent twice", func(s api.Status) bool { return s.Counters.Sent >= 2 })
 	a.wantNoRepeatYet(raised)
 }

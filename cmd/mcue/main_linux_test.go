@@ -18,8 +18,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/vishvananda/netlink"
 
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/nslan"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
@@ -27,8 +27,8 @@ import (
 func TestMain(m *testing.M) {
 	if filepath.Base(os.Args[0]) != "mcue" {
 		lantest.Enter()
-		if lan.InSandbox() {
-			_ = netlink.LinkSetUp(lan.Named("lo")) // The tests that need it would fail.
+		if nslan.InSandbox() {
+			_ = netlink.LinkSetUp(nslan.Named("lo")) // The tests that need it would fail.
 		}
 		_ = flag.Set("test.parallel", fmt.Sprint(max(runtime.NumCPU(), 4))) // These tests mostly wait.
 		_ = os.Setenv("GORACE", "halt_on_error=1 atexit_sleep_ms=0")

@@ -14,7 +14,7 @@ import (
 	"github.com/mcue/mcue/internal/base/deadline"
 	"github.com/mcue/mcue/internal/control/display"
 	"github.com/mcue/mcue/internal/field/dissect"
-	"github.com/mcue/mcue/internal/field/field"
+	"github.com/mcue/mcue/internal/field/probe"
 	"github.com/mcue/mcue/prose"
 )
 
@@ -48,7 +48,7 @@ to them. It opens sealed frames with the device's keys; in the capture file they
 		if err != nil {
 			return err
 		}
-		return onAir(cmd.Context(), out, device, func(station *field.Station) error {
+		return onAir(cmd.Context(), out, device, func(station *probe.Station) error {
 			record := func(prose.Datagram) error { return nil }
 			if *path != "" {
 				file, err := newFile(*path, 0o600)
@@ -73,7 +73,7 @@ to them. It opens sealed frames with the device's keys; in the capture file they
 }
 
 // monitor has no limit where count or duration is zero.
-func monitor(ctx context.Context, out *output, station *field.Station, count uint, duration time.Duration, each func(prose.Datagram) error) (err error) {
+func monitor(ctx context.Context, out *output, station *probe.Station, count uint, duration time.Duration, each func(prose.Datagram) error) (err error) {
 	var end time.Time
 	if duration != 0 {
 		end = time.Now().Add(duration)

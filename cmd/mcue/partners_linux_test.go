@@ -14,9 +14,9 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/fleet/provision"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
-	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/agentproc"
+	"github.com/mcue/mcue/internal/lab/nslan"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
@@ -38,7 +38,7 @@ groups:
 
 // agency is an MC system of real processes.
 type agency struct {
-	*rig.Server
+	*agentproc.Server
 	t          *testing.T
 	boss, unit *unit
 }
@@ -51,9 +51,9 @@ func newAgencies(t *testing.T) (fire, police *agency) {
 		host, home := lantest.NewHost(t), filepath.Join(dir, names[i])
 		b.plug(host)
 		testenv.Must(t, os.Mkdir(home, 0o700))
-		file, bundles, err := provision.WriteFleet(home, fmt.Sprintf(agencyFleet, names[i], lan.Address(1+i).Addr(), names[1-i], lan.Address(2-i).Addr()))
+		file, bundles, err := provision.WriteFleet(home, fmt.Sprintf(agencyFleet, names[i], nslan.Address(1+i).Addr(), names[1-i], nslan.Address(2-i).Addr()))
 		testenv.Must(t, err)
-		a.Server, a.boss, a.unit = rig.NewServer(lan.Self, host, file), b.prepare(lantest.NewHost(t), "boss", ""), b.prepare(lantest.NewHost(t), "unit", "")
+		a.Server, a.boss, a.unit = agentproc.NewServer(nslan.Self, host, file), b.prepare(lantest.NewHost(t), "boss", ""), b.prepare(lantest.NewHost(t), "unit", "")
 		for name, u := range map[string]*unit{"boss": a.boss, "unit": a.unit} {
 			u.user = announce.UserID("sip:" + name + "@" + names[i])
 			u.Config = bundles[u.user]

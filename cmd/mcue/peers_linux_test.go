@@ -12,15 +12,15 @@ import (
 	"testing"
 
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
+	"github.com/mcue/mcue/internal/lab/nslan"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // These tests have SIP software that is not ours on the other side. They show that the SIP is sound, not MCPTT interoperability.
 
 // runPeer starts a program on a host, and returns the function that sends it some signals and waits for it to succeed.
-func runPeer(t *testing.T, host *lan.Host, program string, args ...string) (wait func(...os.Signal)) {
+func runPeer(t *testing.T, host *nslan.Host, program string, args ...string) (wait func(...os.Signal)) {
 	var output bytes.Buffer
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = t.TempDir(), &output, &output
@@ -47,7 +47,7 @@ func peerFile(t *testing.T, name string) string {
 	return path
 }
 
-func sipp(t *testing.T, host *lan.Host, scenario, options string) (wait func(...os.Signal)) {
+func sipp(t *testing.T, host *nslan.Host, scenario, options string) (wait func(...os.Signal)) {
 	common := " -t t1 -nostdin -timeout 25 -timeout_error -trace_err -error_file errors -sf " + peerFile(t, scenario)
 	return runPeer(t, host, testenv.Program(t, "sipp"), strings.Fields(options+common)...)
 }
@@ -71,7 +71,7 @@ func TestSIPpAsClient(t *testing.T) {
 	s := newSystem(t)
 	b, boss, host := s.join("b"), s.join("boss"), lantest.NewHost(t)
 	s.plug(host)
-	sipp(t, host, "client.xml", fmt.Sprintf("198.18.0.2:5060 -i %v -m 1 -key token %s -oocsf %s", lan.Address(s.hosts).Addr(), s.tokenOfA(), peerFile(t, "answer.xml")))()
+	sipp(t, host, "client.xml", fmt.Sprintf("198.18.0.2:5060 -i %v -m 1 -key token %s -oocsf %s", nslan.Address(s.hosts).Addr(), s.tokenOfA(), peerFile(t, "answer.xml")))()
 
 	// Its headers and its body claimed to be the boss, but its token was a's.
 	b.await("has the alert as a's", func(s api.Status) bool {

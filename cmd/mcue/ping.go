@@ -15,7 +15,7 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/control/display"
-	"github.com/mcue/mcue/internal/field/field"
+	"github.com/mcue/mcue/internal/field/probe"
 	"github.com/mcue/mcue/platform"
 )
 
@@ -32,7 +32,7 @@ With --json it prints a line for each ping, and then the sums. It exits 4 if nob
 		Args:    noArguments,
 	}
 	out, f := withOutput(cmd), withDevice(cmd)
-	var pings field.Pings
+	var pings probe.Pings
 	group := cmd.Flags().String("group", "", testGroupUsage)
 	cmd.Flags().IntVar(&pings.Count, "count", 5, "the number of pings; 0 goes on until interrupted")
 	cmd.Flags().DurationVar(&pings.Interval, "interval", time.Second, "the time between pings, and so the longest round trip")
@@ -49,8 +49,8 @@ With --json it prints a line for each ping, and then the sums. It exits 4 if nob
 		if err != nil {
 			return err
 		}
-		pings.Position, pings.Alarm = followPosition(ctx, device, agent), func(alert field.RealAlert) { out.stderr().Linef(display.Alarm, "%v", alert) }
-		record := field.Walk(func(field.Round) error { return nil })
+		pings.Position, pings.Alarm = followPosition(ctx, device, agent), func(alert probe.RealAlert) { out.stderr().Linef(display.Alarm, "%v", alert) }
+		record := probe.Walk(func(probe.Round) error { return nil })
 		if *path != "" {
 			var file *os.File
 			if record, file, err = startWalk(*path); err != nil {
@@ -64,8 +64,8 @@ With --json it prints a line for each ping, and then the sums. It exits 4 if nob
 				out.stderr().Linef(display.Caution, `The device has no location.gpsd, so the walk moves only with "mcue location set".`)
 			}
 		}
-		return onAir(ctx, out, device, func(station *field.Station) error {
-			survey, err := station.Ping(ctx, pings, func(round field.Round) error { return errors.Join(record(round), show(out, round, round.Print)) })
+		return onAir(ctx, out, device, func(station *probe.Station) error {
+			survey, err := station.Ping(ctx, pings, func(round probe.Round) error { return errors.Join(record(round), show(out, round, round.Print)) })
 			if err != nil {
 				return err
 			}
@@ -78,7 +78,7 @@ With --json it prints a line for each ping, and then the sums. It exits 4 if nob
 	return cmd
 }
 
-func startWalk(path string) (field.Walk, *os.File, error) {
+func startWalk(path string) (probe.Walk, *os.File, error) {
 	kind := strings.ToLower(filepath.Ext(path))
 	if kind != ".csv" && kind != ".geojson" && kind != ".json" {
 		return nil, nil, usageErrorf("the name of the --out file must end in .csv or .geojson")
@@ -87,11 +87,11 @@ func startWalk(path string) (field.Walk, *os.File, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	var walk field.Walk
+	var walk probe.Walk
 	if kind == ".csv" {
-		walk, err = field.CSVWalk(file)
+		walk, err = probe.CSVWalk(file)
 	} else {
-		walk, err = field.GeoJSONWalk(file)
+		walk, err = probe.GeoJSONWalk(file)
 	}
 	return walk, file, err
 }

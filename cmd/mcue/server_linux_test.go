@@ -14,9 +14,9 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/fleet/provision"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/lan/lantest"
-	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/agentproc"
+	"github.com/mcue/mcue/internal/lab/nslan"
+	"github.com/mcue/mcue/internal/lab/nslan/lantest"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
@@ -49,7 +49,7 @@ groups:
 // system is a bed with a server.
 type system struct {
 	*bed
-	server  *rig.Server
+	server  *agentproc.Server
 	port    string
 	bundles map[announce.UserID]string
 }
@@ -61,7 +61,7 @@ func newSystem(t *testing.T, replacements ...string) *system {
 	s.port = s.plug(host)
 	file, bundles, err := provision.WriteFleet(t.TempDir(), strings.NewReplacer(replacements...).Replace(testFleet))
 	testenv.Must(t, err)
-	s.server, s.bundles = rig.NewServer(lan.Self, host, file), bundles
+	s.server, s.bundles = agentproc.NewServer(nslan.Self, host, file), bundles
 	t.Cleanup(func() {
 		s.server.Kill()
 		if log := s.server.LogText(); t.Failed() || strings.Contains(log, "DATA RACE") || strings.Contains(log, s.tokenOfA()) {
@@ -273,11 +273,11 @@ func TestOneEmergencyOverTwoPathsAndOutages(t *testing.T) {
 func TestSilentlyDeadConnectionIsReplaced(t *testing.T) {
 	s := newSystem(t)
 	a, b := s.join("a"), s.join("b")
-	testenv.Must(t, s.Switch.LinkSetDown(lan.Named(s.port)))
+	testenv.Must(t, s.Switch.LinkSetDown(nslan.Named(s.port)))
 	a.raise()
 	a.awaitServer(api.ServerConnecting)
 	b.awaitServer(api.ServerConnecting) // It is idle, and has only its keep-alive to tell it.
-	testenv.Must(t, s.Switch.LinkSetUp(lan.Named(s.port)))
+	testenv.Must(t, s.Switch.LinkSetUp(nslan.Named(s.port)))
 	b.awaitHeard(a, api.Active)
 	a.awaitConfirmed()
 }

@@ -14,14 +14,14 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/nslan"
 	"github.com/mcue/mcue/internal/lab/testenv"
 )
 
 // webClient makes requests from inside a host.
 type webClient struct {
 	t    *testing.T
-	host *lan.Host
+	host *nslan.Host
 	// trusted is a file with the only certificate to trust.
 	trusted string
 }

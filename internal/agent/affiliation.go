@@ -8,7 +8,7 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/sip/onnet"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 )
 
 func invalid(format string, args ...any) error {
@@ -20,10 +20,10 @@ func errNeedsServer() error {
 }
 
 // withServer runs a command that needs a server to be configured, and replies with its outcomes once they are saved.
-func (c *Core) withServer(reply Reply, run func(*onnet.Client, onnet.Done) error) {
+func (c *Core) withServer(reply Reply, run func(*mcclient.Client, mcclient.Done) error) {
 	err := errNeedsServer()
 	if c.hasServer() {
-		err = run(c.onNetwork(), func(outcomes []onnet.Outcome) {
+		err = run(c.onNetwork(), func(outcomes []mcclient.Outcome) {
 			c.finish(&c.own, true, nil, func(result api.Result, err error) {
 				result.Outcomes = describeOutcomes(outcomes)
 				reply(result, err)
@@ -46,7 +46,7 @@ func (c *Core) Deaffiliate(request api.AffiliationRequest, reply Reply) {
 }
 
 func (c *Core) changeAffiliation(request api.AffiliationRequest, add bool, reply Reply) {
-	c.withServer(reply, func(client *onnet.Client, done onnet.Done) error {
+	c.withServer(reply, func(client *mcclient.Client, done mcclient.Done) error {
 		groups, err := c.findGroups(request.Groups)
 		user := announce.UserID(c.wholeID(request.User))
 		switch other := user != "" && user.Canonical() != c.device.User.ID.Canonical(); {
@@ -102,7 +102,7 @@ func (c *Core) findGroups(references []string) ([]announce.GroupID, error) {
 
 // Decide accepts or declines another user's request to change affiliations.
 func (c *Core) Decide(request api.DecisionRequest, reply Reply) {
-	c.withServer(reply, func(client *onnet.Client, done onnet.Done) error {
+	c.withServer(reply, func(client *mcclient.Client, done mcclient.Done) error {
 		if asks := client.Asks(); request.ID == 0 && len(asks) > 0 {
 			request.ID = asks[0].ID
 		}
@@ -115,7 +115,7 @@ func (c *Core) Decide(request api.DecisionRequest, reply Reply) {
 
 // Alias activates or deactivates a functional alias.
 func (c *Core) Alias(request api.AliasRequest, reply Reply) {
-	c.withServer(reply, func(client *onnet.Client, done onnet.Done) error {
+	c.withServer(reply, func(client *mcclient.Client, done mcclient.Done) error {
 		if request.Alias = c.wholeID(request.Alias); !isURI(request.Alias) {
 			return invalid("%q is not a functional alias; write it like sip:incident-commander@fire.example", request.Alias)
 		}
@@ -124,7 +124,7 @@ func (c *Core) Alias(request api.AliasRequest, reply Reply) {
 	})
 }
 
-func describeOutcomes(outcomes []onnet.Outcome) []api.Outcome {
+func describeOutcomes(outcomes []mcclient.Outcome) []api.Outcome {
 	var described []api.Outcome
 	for _, o := range outcomes {
 		described = append(described, api.Outcome{Subject: o.Subject, State: api.Decision(o.Result.String()), Reason: o.Reason})
@@ -165,11 +165,11 @@ func (c *Core) describeServer(status *api.Status) {
 }
 
 // describeDelivery prefers a gateway's word, which may be nil, only while the server has not answered this device itself.
-func describeDelivery(d onnet.Delivery, overall *api.Delivery, relayed *api.ServerDelivery) *api.ServerDelivery {
-	if d.Result == 0 || (d.Result == onnet.Pending && relayed != nil) {
+func describeDelivery(d mcclient.Delivery, overall *api.Delivery, relayed *api.ServerDelivery) *api.ServerDelivery {
+	if d.Result == 0 || (d.Result == mcclient.Pending && relayed != nil) {
 		return relayed
 	}
-	if d.Result == onnet.Accepted && *overall == api.Sent {
+	if d.Result == mcclient.Accepted && *overall == api.Sent {
 		*overall = api.Accepted
 	}
 	return &api.ServerDelivery{State: api.Decision(d.Result.String()), Reason: d.Reason, Receipt: d.Receipt}

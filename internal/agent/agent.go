@@ -15,7 +15,7 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent/multicast"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/sip/onnet"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/platform"
 )
 
@@ -86,7 +86,7 @@ func (a *Agent) Run(ctx context.Context) {
 	var seed [32]byte
 	_, _ = crand.Read(seed[:]) // It never fails.
 	core := NewCore(o.Device, stored, o.Clock.Read(), rand.New(rand.NewChaCha8(seed)), Ports{
-		Send: o.Network.Send, Plan: o.Network.Configure, Publish: a.recorder.publish, Server: &sessions{agent: a, ctx: ctx, deputies: make(map[onnet.Account]*deputy)},
+		Send: o.Network.Send, Plan: o.Network.Configure, Publish: a.recorder.publish, Server: &sessions{agent: a, ctx: ctx, deputies: make(map[mcclient.Account]*deputy)},
 		SaveOwn:    func(state OwnState) { write(func() error { return o.Store.SaveOwn(state) }, (*Core).OwnSaved) },
 		SaveHeard:  func(state HeardState) { write(func() error { return o.Store.SaveHeard(state) }, (*Core).HeardSaved) },
 		HandedOver: a.handedOver,

@@ -15,7 +15,7 @@ import (
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/memnet"
+	"github.com/mcue/mcue/internal/lab/memlan"
 	"github.com/mcue/mcue/internal/lab/sim"
 	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/prose"
@@ -39,7 +39,7 @@ func sealed(keys ...prose.Key) func(int) *groupcfg.Device {
 // withPair runs a test on two agents. The bubble also fails it if they leave a goroutine behind.
 func withPair(t *testing.T, config func(int) *groupcfg.Device, test func(t *testing.T, a, b *device)) {
 	synctest.Test(t, func(t *testing.T) {
-		lan := memnet.New(0, 0)
+		lan := memlan.New(0, 0)
 		test(t, start(t, lan, config(0)), start(t, lan, config(1)))
 	})
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/sip/onnet"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 )
 
 // Cancel cancels the user's own alert or another's, and may end the group's emergency with it. Each part has its own outcome.
@@ -46,13 +46,13 @@ type cancelParts struct {
 	reply    Reply
 	open     int
 	saved    bool
-	outcomes []onnet.Outcome
+	outcomes []mcclient.Outcome
 }
 
 func (p *cancelParts) cancelOwn(endEmergency bool) {
-	var ended func(onnet.Outcome)
+	var ended func(mcclient.Outcome)
 	if endEmergency {
-		p.open, ended = 2, func(outcome onnet.Outcome) { p.done([]onnet.Outcome{outcome}) }
+		p.open, ended = 2, func(outcome mcclient.Outcome) { p.done([]mcclient.Outcome{outcome}) }
 	}
 	p.core.saveThenAnnounceCancel(ended, func(saved bool) {
 		p.saved = saved
@@ -60,8 +60,8 @@ func (p *cancelParts) cancelOwn(endEmergency bool) {
 	})
 }
 
-func (p *cancelParts) done(outcomes []onnet.Outcome) {
-	if slices.Contains(outcomes, onnet.Outcome{Subject: onnet.SubjectEmergency, Result: onnet.Accepted}) {
+func (p *cancelParts) done(outcomes []mcclient.Outcome) {
+	if slices.Contains(outcomes, mcclient.Outcome{Subject: mcclient.SubjectEmergency, Result: mcclient.Accepted}) {
 		p.core.calls.SetOnServer(p.group, false, p.core.device.User.ID)
 	}
 	if p.outcomes, p.open = append(p.outcomes, outcomes...), p.open-1; p.open == 0 {
@@ -74,7 +74,7 @@ func (c *Core) alertsOn(group announce.GroupID) bool {
 }
 
 // saveThenAnnounceCancel saves first, so that a crash cannot bring the alert back, and sends even if that fails.
-func (c *Core) saveThenAnnounceCancel(endEmergency func(onnet.Outcome), done func(saved bool)) {
+func (c *Core) saveThenAnnounceCancel(endEmergency func(mcclient.Outcome), done func(saved bool)) {
 	c.flush()
 	cancel := c.ownCancel()
 	c.own.await(c.clock.now, func(saved bool) {
@@ -83,7 +83,7 @@ func (c *Core) saveThenAnnounceCancel(endEmergency func(onnet.Outcome), done fun
 			c.machine.AnnounceCancel(c.clock.now)
 			c.flush()
 		} else if endEmergency != nil {
-			endEmergency(onnet.Outcome{Subject: onnet.SubjectEmergency, Result: onnet.Failed, Reason: "a new alert was raised"})
+			endEmergency(mcclient.Outcome{Subject: mcclient.SubjectEmergency, Result: mcclient.Failed, Reason: "a new alert was raised"})
 			endEmergency = nil
 		}
 		if c.server.client != nil {
@@ -114,7 +114,7 @@ func (c *Core) followOwn(event emergency.Event) {
 
 // alertsSeen names the alerts that a cancel of another user means: those that this device shows open on the group.
 // over means that it shows only cancelled ones. A cancel would then end whatever that user has raised since.
-func (c *Core) alertsSeen(user announce.UserID, group announce.GroupID) (seen onnet.Seen, over bool) {
+func (c *Core) alertsSeen(user announce.UserID, group announce.GroupID) (seen mcclient.Seen, over bool) {
 	open := false
 	for _, alert := range c.machine.Heard() {
 		onGroup := alert.Group.Canonical() == group.Canonical() || c.regroups[group.Canonical()].ID != ""
@@ -135,7 +135,7 @@ func (p *cancelParts) cancelOther(user announce.UserID, endEmergency bool) {
 	seen, over := p.core.alertsSeen(user, p.group)
 	if over {
 		reason := fmt.Sprintf("%s has no open alert on %s", user, p.group)
-		p.outcomes = append(p.outcomes, onnet.Outcome{Subject: onnet.SubjectAlert, Result: onnet.Refused, Reason: reason})
+		p.outcomes = append(p.outcomes, mcclient.Outcome{Subject: mcclient.SubjectAlert, Result: mcclient.Refused, Reason: reason})
 		user = ""
 	}
 	if user == "" && !endEmergency {
@@ -181,18 +181,18 @@ func (c *Core) cancelTarget(request api.CancelRequest) (user announce.UserID, gr
 }
 
 // endOnAir ends the emergency of a call off network.
-func (c *Core) endOnAir(id announce.GroupID) onnet.Outcome {
-	outcome := onnet.Outcome{Subject: onnet.SubjectEmergency + " off network", Result: onnet.Refused}
+func (c *Core) endOnAir(id announce.GroupID) mcclient.Outcome {
+	outcome := mcclient.Outcome{Subject: mcclient.SubjectEmergency + " off network", Result: mcclient.Refused}
 	switch g := c.members[id.Canonical()].Group; {
 	case !c.device.User.Rights.Has(groupcfg.RightEndEmergency):
 		outcome.Reason = `the user needs the right "end-emergency"`
 	case g == nil || !c.calls.OnAir(id):
-		outcome.Result, outcome.Reason = onnet.Accepted, "none was in progress"
+		outcome.Result, outcome.Reason = mcclient.Accepted, "none was in progress"
 	case len(g.Keys) > 0 && !g.SendPlain:
 		outcome.Reason = "calls are not sealed, and nothing unsealed may be sent on this group"
 	default:
 		c.calls.End(c.clock.now, c.clock.wall(c.clock.now), id, c.device.User.ID)
-		outcome.Result = onnet.Accepted
+		outcome.Result = mcclient.Accepted
 	}
 	return outcome
 }

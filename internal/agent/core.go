@@ -14,7 +14,7 @@ import (
 	"github.com/mcue/mcue/internal/agent/multicast"
 	"github.com/mcue/mcue/internal/base/deadline"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/sip/onnet"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/platform"
 	"github.com/mcue/mcue/prose"
 )
@@ -86,7 +86,7 @@ func NewCore(device *groupcfg.Device, stored Stored, now platform.ClockReading, 
 	c.publish(api.Event{Type: api.EventStarted, User: device.User.ID})
 	c.position.inside = stored.Own.InsideAreas
 	if stored.Own.OnNetwork != nil {
-		c.server.client = onnet.NewClient(device.User, stored.Own.onNetwork(device.User.ID), random)
+		c.server.client = mcclient.NewClient(device.User, stored.Own.onNetwork(device.User.ID), random)
 	}
 	c.provision(device)
 	c.choosePath()

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/internal/sip/mcxml"
-	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 // deputyLife is how long a session in another user's name outlasts its last request. It waits for the server's answers meanwhile.
@@ -16,7 +16,7 @@ const deputyLife = 10 * time.Minute
 // deputy is a session in the name of a user whose credentials a relay holds. It is its own observer.
 type deputy struct {
 	observer
-	session *onnet.Session
+	session *mcclient.Session
 	idle    *time.Timer
 	// online is closed at the first log-on.
 	online   chan struct{}
@@ -24,12 +24,12 @@ type deputy struct {
 }
 
 // SendAs opens a session only when it is needed, so that the user does not seem to be in coverage when they are not.
-func (s *sessions) SendAs(account onnet.Account, body mcxml.Body, answered func(mcxml.Verdict)) {
+func (s *sessions) SendAs(account mcclient.Account, body mcxml.Body, answered func(mcxml.Verdict)) {
 	d := s.deputies[account]
 	if d == nil || d.ctx.Err() != nil {
 		ctx, stop := context.WithCancel(s.ctx)
 		d = &deputy{observer: observer{s.agent, ctx}, idle: time.AfterFunc(deputyLife, stop), online: make(chan struct{})}
-		d.session, d.loggedOn = onnet.NewSession(account, d), sync.OnceFunc(func() { close(d.online) })
+		d.session, d.loggedOn = mcclient.NewSession(account, d), sync.OnceFunc(func() { close(d.online) })
 		s.deputies[account] = d
 		go d.session.Run(ctx)
 	}
@@ -41,7 +41,7 @@ func (s *sessions) SendAs(account onnet.Account, body mcxml.Body, answered func(
 		case <-d.online:
 		case <-time.After(logOnPatience):
 		}
-		verdict := d.session.Do(onnet.Request{Body: body})
+		verdict := d.session.Do(mcclient.Request{Body: body})
 		s.agent.post(func(*Core) { answered(verdict) })
 	}()
 }
@@ -49,7 +49,7 @@ func (s *sessions) SendAs(account onnet.Account, body mcxml.Body, answered func(
 func (d *deputy) Online() { d.loggedOn() }
 
 func (d *deputy) Offline(reason error) {
-	if errors.As(reason, new(onnet.RefusedError)) {
+	if errors.As(reason, new(mcclient.RefusedError)) {
 		d.post(func(c *Core) {
 			c.warnFor(attackMemory, warningKey{code: "relay-refused"}, "the server refuses credentials that this gateway holds (%v); renew them", reason)
 		})

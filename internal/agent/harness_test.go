@@ -13,7 +13,7 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/memnet"
+	"github.com/mcue/mcue/internal/lab/memlan"
 	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/prose"
 )
@@ -23,9 +23,9 @@ type device struct {
 	*agent.Agent
 	t      *testing.T
 	config *groupcfg.Device
-	lan    *memnet.LAN
+	lan    *memlan.LAN
 	disk   *disk
-	clock  *memnet.Clock
+	clock  *memlan.Clock
 	// next is what a reload reads.
 	next    *groupcfg.Device
 	nextErr error
@@ -64,7 +64,7 @@ func (d *disk) SaveOwn(state agent.OwnState) error {
 }
 
 type tappedPort struct {
-	*memnet.Port
+	*memlan.Port
 	device *device
 }
 
@@ -75,8 +75,8 @@ func (p tappedPort) Send(d prose.Datagram) []prose.Attempt {
 	return p.Port.Send(d)
 }
 
-func start(t *testing.T, lan *memnet.LAN, config *groupcfg.Device) *device {
-	d := &device{t: t, config: config, lan: lan, disk: new(disk), clock: new(memnet.Clock)}
+func start(t *testing.T, lan *memlan.LAN, config *groupcfg.Device) *device {
+	d := &device{t: t, config: config, lan: lan, disk: new(disk), clock: new(memlan.Clock)}
 	d.boot()
 	t.Cleanup(func() { d.stop() })
 	return d

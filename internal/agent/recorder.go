@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"sync"
 
-	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/base/safetext"
 	"github.com/mcue/mcue/internal/control/api"
 )
 
@@ -118,7 +118,7 @@ func (r *recorder) writeLog() {
 			{"note", event.Note}, {"area", event.Area}, {"code", string(event.Code)}, {"message", event.Message},
 		} {
 			if field[1] != "" {
-				attrs = append(attrs, slog.String(field[0], plaintext.Line(field[1])))
+				attrs = append(attrs, slog.String(field[0], safetext.Line(field[1])))
 			}
 		}
 		r.log.LogAttrs(context.Background(), level, string(event.Type), attrs...)

@@ -10,12 +10,12 @@ import (
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/sip/onnet"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 )
 
 // regroup is one that the device is in, or was, as it bears on the configuration.
 type regroup struct {
-	onnet.Regroup
+	mcclient.Regroup
 	// template is the preconfigured group, or nil if the device does not have it.
 	template *groupcfg.Group
 }
@@ -92,13 +92,13 @@ func (c *Core) regrouped(group announce.GroupID) bool {
 }
 
 // heedRegroup puts a change in force, and tells the user.
-func (c *Core) heedRegroup(n onnet.Notice) {
+func (c *Core) heedRegroup(n mcclient.Notice) {
 	before := len(c.machine.Announcing())
 	if c.configure(c.provisioned); len(c.machine.Announcing()) > before {
 		c.reannounce()
 	}
 	event := api.Event{Type: api.EventRegroupEnded, Group: c.groupID(n.Group)}
-	if n.Kind == onnet.Regrouped {
+	if n.Kind == mcclient.Regrouped {
 		event.Type, event.User = api.EventRegrouped, n.User
 	} else if c.regroups[n.Group.Canonical()].Systems == nil { // Only our own server is known to send the cancels still.
 		c.machine.LoseServer(c.clock.now, n.Group)

@@ -7,8 +7,8 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/internal/sip/mcxml"
-	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 // Regroup asks the server for a regroup, and replies with its result.
@@ -38,16 +38,16 @@ func (c *Core) requestRegroup(reply Reply, build func() (mcxml.Regroup, error)) 
 	c.withServer(func(result api.Result, err error) {
 		result.Regroup = report
 		reply(result, err)
-	}, func(client *onnet.Client, done onnet.Done) error {
+	}, func(client *mcclient.Client, done mcclient.Done) error {
 		request, err := build()
 		if err != nil {
 			return err
 		}
-		client.RequestRegroup(c.clock.now, request, func(outcome onnet.Outcome, result *mcxml.RegroupResult) {
-			if outcome.Result == onnet.Accepted {
+		client.RequestRegroup(c.clock.now, request, func(outcome mcclient.Outcome, result *mcxml.RegroupResult) {
+			if outcome.Result == mcclient.Accepted {
 				report = describeReport(announce.GroupID(outcome.Subject), result)
 			}
-			done([]onnet.Outcome{outcome})
+			done([]mcclient.Outcome{outcome})
 		})
 		return nil
 	})

@@ -12,8 +12,8 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent/relay"
 	"github.com/mcue/mcue/internal/base/deadline"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/internal/sip/mcxml"
-	"github.com/mcue/mcue/internal/sip/onnet"
 	"github.com/mcue/mcue/prose"
 )
 
@@ -175,7 +175,7 @@ func (c *Core) askForBridge(request relay.Request) {
 		c.onNetwork().Pass(request.Body, answered)
 		return
 	}
-	account := onnet.DeputyOf(*c.server.account, c.device.Gateway.Credentials[i])
+	account := mcclient.DeputyOf(*c.server.account, c.device.Gateway.Credentials[i])
 	request.Body.Info.ClientID = account.Client
 	c.ports.Server.SendAs(account, request.Body, answered)
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/mcue/mcue/internal/agent/relay"
 	"github.com/mcue/mcue/internal/base/deadline"
 	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/internal/sip/mcxml"
-	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 // fallbackAfter is how long the fallback path waits for the server to take an alert.
@@ -21,10 +21,10 @@ const fallbackAfter = time.Second
 // ServerPort is the way to the MC service server. No method may block. Only a device with a server needs one.
 type ServerPort interface {
 	// Connect replaces the session, or with nil ends it.
-	Connect(*onnet.Account)
-	Send(onnet.Request)
+	Connect(*mcclient.Account)
+	Send(mcclient.Request)
 	// SendAs sends a MESSAGE in another user's name. answered is called as an input to the core.
-	SendAs(account onnet.Account, body mcxml.Body, answered func(mcxml.Verdict))
+	SendAs(account mcclient.Account, body mcxml.Body, answered func(mcxml.Verdict))
 	SetUrgent(bool)
 	Hurry()
 }
@@ -32,8 +32,8 @@ type ServerPort interface {
 // serverSide is the on-network half of a core.
 type serverSide struct {
 	// client is nil until a server is first configured. It outlives the server's removal, with any cancel that it owes.
-	client  *onnet.Client
-	account *onnet.Account
+	client  *mcclient.Client
+	account *mcclient.Account
 	refused bool
 	// stirred means that the client has had input since it last advanced.
 	stirred bool
@@ -44,7 +44,7 @@ type serverSide struct {
 }
 
 // onNetwork returns the client, to give it input.
-func (c *Core) onNetwork() *onnet.Client {
+func (c *Core) onNetwork() *mcclient.Client {
 	c.server.stirred = true
 	return c.server.client
 }
@@ -54,13 +54,13 @@ func (c *Core) hasServer() bool { return c.device.Server != nil }
 // configureServer starts a new session if anything that the old one rests on has changed.
 func (c *Core) configureServer(restart bool) {
 	s := &c.server
-	var account *onnet.Account
+	var account *mcclient.Account
 	if c.hasServer() {
 		if s.client == nil {
-			s.client = onnet.NewClient(c.clientProfile(), onnet.State{}, c.random)
+			s.client = mcclient.NewClient(c.clientProfile(), mcclient.State{}, c.random)
 		}
 		c.onNetwork().Configure(c.clientProfile(), c.domain())
-		account = &onnet.Account{Server: *c.device.Server, User: c.device.User.ID, Client: s.client.ID(), Relay: c.device.Gateway.Relay}
+		account = &mcclient.Account{Server: *c.device.Server, User: c.device.User.ID, Client: s.client.ID(), Relay: c.device.Gateway.Relay}
 		s.client.SetAccount(*account)
 	}
 	if (account == nil && s.account == nil) || (account != nil && s.account != nil && *account == *s.account && !restart) {
@@ -140,7 +140,7 @@ func (c *Core) ServerOffline(reason error) {
 		meanwhile = "your alerts reach nobody"
 	}
 	wasRefused := c.server.refused
-	c.server.refused = errors.As(reason, new(onnet.RefusedError))
+	c.server.refused = errors.As(reason, new(mcclient.RefusedError))
 	if c.server.refused != wasRefused {
 		c.own.markAt(c.clock.now)
 	}
@@ -211,7 +211,7 @@ func (c *Core) groupID(id announce.GroupID) announce.GroupID {
 	return id
 }
 
-func (c *Core) heed(n onnet.Notice) {
+func (c *Core) heed(n mcclient.Notice) {
 	now, group := c.clock.now, c.groupID(n.Group)
 	tell := func(t api.EventType) { c.publish(api.Event{Type: t, Group: group, User: n.User}) }
 	alert := emergency.ServerAlert{
@@ -219,50 +219,50 @@ func (c *Core) heed(n onnet.Notice) {
 		Unverified: n.Unverified, Sealed: n.Sealed, Lost: n.Lost, Record: n.Record(), ID: n.AirID, Leased: n.Leased,
 	}
 	switch n.Kind {
-	case onnet.AlertHeard:
+	case mcclient.AlertHeard:
 		c.noteOutcome(c.machine.HearServerAlert(now, alert), group, nil)
 		c.forRelay(func(b *relay.Bridge) { b.HearServerAlert(now, alert) })
-	case onnet.Relayed:
+	case mcclient.Relayed:
 		c.ServerRelayed(group, n.Extension)
-	case onnet.CancelHeard:
+	case mcclient.CancelHeard:
 		c.heedCancel(alert, n.By)
-	case onnet.OwnBeatHeld:
+	case mcclient.OwnBeatHeld:
 		c.machine.HearOwnRecord(now, announce.Record{Alert: alert.Record.Alert, Beat: alert.Record.Beat})
-	case onnet.KeepsRecords:
+	case mcclient.KeepsRecords:
 		c.machine.AskServer()
 		c.withBridge((*relay.Bridge).ServerKeepsRecords)
-	case onnet.AlertDecided, onnet.CancelDecided:
-		c.heedDecision(n.Kind == onnet.AlertDecided, group)
-	case onnet.AlertAcknowledged:
+	case mcclient.AlertDecided, mcclient.CancelDecided:
+		c.heedDecision(n.Kind == mcclient.AlertDecided, group)
+	case mcclient.AlertAcknowledged:
 		c.noteOutcome(c.machine.ServerConfirms(now, announce.AlertAck, n.User), group, nil)
-	case onnet.CancelAcknowledged:
+	case mcclient.CancelAcknowledged:
 		c.noteOutcome(c.machine.ServerConfirms(now, announce.CancelAck, n.User), group, nil)
-	case onnet.GroupEmergencyBegan, onnet.GroupEmergencyEnded:
+	case mcclient.GroupEmergencyBegan, mcclient.GroupEmergencyEnded:
 		if c.members[group.Canonical()].Group != nil {
-			c.calls.SetOnServer(group, n.Kind == onnet.GroupEmergencyBegan, n.User)
+			c.calls.SetOnServer(group, n.Kind == mcclient.GroupEmergencyBegan, n.User)
 		}
-	case onnet.AreaEntered:
+	case mcclient.AreaEntered:
 		c.enterArea(serverArea, "")
-	case onnet.AreaLeft:
+	case mcclient.AreaLeft:
 		c.leaveArea(serverArea)
-	case onnet.Affiliated:
+	case mcclient.Affiliated:
 		c.machine.AskServer()
 		tell(api.EventAffiliated)
-	case onnet.Deaffiliated:
+	case mcclient.Deaffiliated:
 		if !c.regrouped(group) {
 			c.machine.LoseServer(now, group)
 			c.withBridge(func(b *relay.Bridge) { b.LoseServer(now, group) })
 		}
 		tell(api.EventDeaffiliated)
-	case onnet.Asked:
+	case mcclient.Asked:
 		tell(api.EventAffiliationAsked)
-	case onnet.AskExpired:
+	case mcclient.AskExpired:
 		tell(api.EventAffiliationAskExpired)
-	case onnet.RegroupAccepted:
+	case mcclient.RegroupAccepted:
 		tell(api.EventRegroupAccepted)
-	case onnet.Regrouped, onnet.RegroupEnded:
+	case mcclient.Regrouped, mcclient.RegroupEnded:
 		c.heedRegroup(n)
-	case onnet.RegroupUnusable:
+	case mcclient.RegroupUnusable:
 		c.warnFor(attackMemory, warningKey{code: "regroup-unusable"}, "the server put you in the regroup %s, which is incomplete or past a limit, and is ignored", n.Group)
 	}
 }
@@ -288,7 +288,7 @@ func (c *Core) heedDecision(aboutAlert bool, group announce.GroupID) {
 	key := warningKey{code: "alert-refused"}
 	c.clearWarning(key)
 	switch {
-	case aboutAlert && alert.Result == onnet.Accepted:
+	case aboutAlert && alert.Result == mcclient.Accepted:
 		c.server.fallbackAt = time.Time{}
 		c.machine.ServerTook(c.clock.now, announce.Alert)
 		c.publish(api.Event{Type: api.EventServerAccepted, Group: group, ID: api.DescribeID(c.machine.OwnID())})
@@ -296,7 +296,7 @@ func (c *Core) heedDecision(aboutAlert bool, group announce.GroupID) {
 		if c.fallBack(); !c.detour(group) {
 			c.warn(key, "the server refused your alert: %s; you are still in emergency", alert.Reason).source = fromServer
 		}
-	case cancel.Result == onnet.Accepted:
+	case cancel.Result == mcclient.Accepted:
 		c.machine.ServerTook(c.clock.now, announce.Cancel)
 		c.publish(api.Event{Type: api.EventServerCancelAccepted, Group: group, ID: api.DescribeID(c.machine.OwnID())})
 	default:

@@ -15,8 +15,8 @@ import (
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/lab/sim"
 	"github.com/mcue/mcue/internal/lab/testenv"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/internal/sip/mcxml"
-	"github.com/mcue/mcue/internal/sip/onnet"
 	"github.com/mcue/mcue/platform"
 	"github.com/mcue/mcue/prose"
 )
@@ -28,15 +28,15 @@ type twoPaths struct {
 	group    groupcfg.Group
 	elapsed  time.Duration
 	onAir    int
-	toServer []onnet.Request
+	toServer []mcclient.Request
 	events   []api.Event
 }
 
-func (*twoPaths) Connect(*onnet.Account)                                {}
-func (*twoPaths) SetUrgent(bool)                                        {}
-func (*twoPaths) SendAs(onnet.Account, mcxml.Body, func(mcxml.Verdict)) {}
-func (*twoPaths) Hurry()                                                {}
-func (p *twoPaths) Send(r onnet.Request)                                { p.toServer = append(p.toServer, r) }
+func (*twoPaths) Connect(*mcclient.Account)                                {}
+func (*twoPaths) SetUrgent(bool)                                           {}
+func (*twoPaths) SendAs(mcclient.Account, mcxml.Body, func(mcxml.Verdict)) {}
+func (*twoPaths) Hurry()                                                   {}
+func (p *twoPaths) Send(r mcclient.Request)                                { p.toServer = append(p.toServer, r) }
 
 func newTwoPaths(t *testing.T, path groupcfg.AlertPath) *twoPaths {
 	config := sim.Config(0)

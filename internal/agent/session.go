@@ -3,27 +3,27 @@ package agent
 import (
 	"context"
 
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/internal/sip/mcxml"
-	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 // sessions is the [ServerPort] of a running agent. It belongs to the core's goroutine.
 type sessions struct {
-	*onnet.Session
+	*mcclient.Session
 	agent    *Agent
 	ctx      context.Context
 	stop     context.CancelFunc
-	deputies map[onnet.Account]*deputy
+	deputies map[mcclient.Account]*deputy
 }
 
-func (s *sessions) Connect(account *onnet.Account) {
+func (s *sessions) Connect(account *mcclient.Account) {
 	if s.stop != nil {
 		s.stop()
 	}
 	if account != nil {
 		var ctx context.Context
 		ctx, s.stop = context.WithCancel(s.ctx)
-		s.Session = onnet.NewSession(*account, observer{s.agent, ctx})
+		s.Session = mcclient.NewSession(*account, observer{s.agent, ctx})
 		go s.Run(ctx)
 	}
 }

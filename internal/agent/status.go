@@ -8,7 +8,7 @@ import (
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/sip/onnet"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 )
 
 // Status returns a copy of all that the core knows.
@@ -79,7 +79,7 @@ func throughGateway(gateway announce.UserID, overall *api.Delivery) *api.ServerD
 	if gateway == "" {
 		return nil
 	}
-	described := describeDelivery(onnet.Delivery{Result: onnet.Accepted}, overall, nil)
+	described := describeDelivery(mcclient.Delivery{Result: mcclient.Accepted}, overall, nil)
 	described.Via = gateway
 	return described
 }

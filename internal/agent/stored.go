@@ -7,7 +7,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/internal/sip/onnet"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/platform"
 	"github.com/mcue/mcue/prose"
 )
@@ -26,7 +26,7 @@ type OwnState struct {
 	// Position is the last one measured or given, never the configured one.
 	Position    *announce.Location `cbor:"3,keyasint"`
 	InsideAreas []string           `cbor:"4,keyasint"`
-	OnNetwork   *onnet.State       `cbor:"5,keyasint,omitzero"`
+	OnNetwork   *mcclient.State    `cbor:"5,keyasint,omitzero"`
 	Timers      Timers             `cbor:"6,keyasint,omitzero"`
 	// Silent is how the latest alert was raised.
 	Silent bool `cbor:"7,keyasint,omitzero"`
@@ -39,7 +39,7 @@ type OwnState struct {
 }
 
 // onNetwork returns the client's state in today's form. The first release did not store whose it was.
-func (s OwnState) onNetwork(configured announce.UserID) onnet.State {
+func (s OwnState) onNetwork(configured announce.UserID) mcclient.State {
 	if alert := s.Machine.Alert; alert != nil {
 		configured = alert.User
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/base/safetext"
 	"github.com/mcue/mcue/internal/fleet/provision"
 	"github.com/mcue/mcue/internal/server/partner"
 )
@@ -58,7 +58,7 @@ func (o Options) loadFleet() (*groupcfg.Fleet, error) {
 		return nil, fmt.Errorf(`%s is not a fleet file with a "server" block`, o.FleetFile)
 	}
 	for _, warning := range config.Warnings {
-		o.Log.Warn("configuration", "code", warning.Code, "message", plaintext.Line(warning.Message))
+		o.Log.Warn("configuration", "code", warning.Code, "message", safetext.Line(warning.Message))
 	}
 	return config.Fleet, nil
 }

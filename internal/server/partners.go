@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/base/safetext"
 	"github.com/mcue/mcue/internal/server/mcsystem"
 	"github.com/mcue/mcue/internal/server/partner"
 	"github.com/mcue/mcue/internal/sip/mcxml"
@@ -88,7 +88,7 @@ func (s *server) setLink(name groupcfg.SystemName, link *partner.Link, reason er
 		s.metrics.partners.WithLabelValues(string(name)).Set(1)
 		s.system.PartnerUp(time.Now(), name)
 	} else if before != nil || !known {
-		s.log.Warn("partner unreachable", "system", name, "error", plaintext.Line(reason.Error()))
+		s.log.Warn("partner unreachable", "system", name, "error", safetext.Line(reason.Error()))
 		s.metrics.partners.WithLabelValues(string(name)).Set(0)
 		s.system.PartnerDown(time.Now(), name)
 	}

@@ -21,7 +21,7 @@ import (
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/fleet/provision"
-	"github.com/mcue/mcue/internal/lab/memnet"
+	"github.com/mcue/mcue/internal/lab/memlan"
 	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/internal/sip/mcxml"
 	"github.com/mcue/mcue/internal/sip/sipflow"
@@ -84,7 +84,7 @@ func newHiddenSystems(t *testing.T) (fire, police *hiddenSystem) {
 		config, err := groupcfg.Load(bundles[announce.UserID("sip:boss@"+s.name)])
 		testenv.Must(t, err)
 		s.fleetFile, s.user = file, agent.New(agent.Options{
-			Device: config.Bundle.Device, Network: memnet.New(0, 0).Plug(), Store: new(agent.MemoryStore), Clock: new(memnet.Clock), Log: slog.New(slog.DiscardHandler),
+			Device: config.Bundle.Device, Network: memlan.New(0, 0).Plug(), Store: new(agent.MemoryStore), Clock: new(memlan.Clock), Log: slog.New(slog.DiscardHandler),
 		})
 	}
 	for _, listener := range reserved {

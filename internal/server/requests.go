@@ -12,7 +12,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/base/safetext"
 	"github.com/mcue/mcue/internal/server/mcsystem"
 	"github.com/mcue/mcue/internal/sip/mcxml"
 	"github.com/mcue/mcue/internal/sip/sipflow"
@@ -254,7 +254,7 @@ func (s *server) logRequest(body mcxml.Body, verdict mcxml.Verdict, from slog.At
 		{"originated_by", string(info.OriginatedBy)}, {"warning", verdict.Text},
 	} {
 		if field[1] != "" {
-			attrs = append(attrs, slog.String(field[0], plaintext.Line(field[1])))
+			attrs = append(attrs, slog.String(field[0], safetext.Line(field[1])))
 		}
 	}
 	s.log.LogAttrs(s.ctx, slog.LevelInfo, what, attrs...)

@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/base/safetext"
 )
 
 const maxRequest = 64 << 10
@@ -148,7 +148,7 @@ func refuse(w http.ResponseWriter, err error) {
 }
 
 func write[T any](w http.ResponseWriter, status int, value T) {
-	data, err := plaintext.JSON(value)
+	data, err := safetext.JSON(value)
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return
@@ -170,7 +170,7 @@ func stream(w http.ResponseWriter, r *http.Request, agent Agent) {
 	control := http.NewResponseController(w)
 	_ = control.Flush()
 	for event := range events {
-		data, err := plaintext.JSON(event)
+		data, err := safetext.JSON(event)
 		if err != nil {
 			continue
 		}

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/base/safetext"
 )
 
 // Style is how a line stands out on a terminal, as SGR parameters.
@@ -40,7 +40,7 @@ func New(out io.Writer) *Printer {
 
 // Linef writes one line.
 func (p *Printer) Linef(style Style, format string, args ...any) {
-	line := strings.TrimRight(plaintext.Line(fmt.Sprintf(format, args...)), " ")
+	line := strings.TrimRight(safetext.Line(fmt.Sprintf(format, args...)), " ")
 	if p.colour && style != Plain {
 		line = "\x1b[" + string(style) + "m" + line + "\x1b[0m"
 	}
@@ -62,7 +62,7 @@ func (p *Printer) Table(indent string, rows []Row) {
 	columns := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
 		for _, cell := range row.Cells {
-			_, _ = io.WriteString(columns, plaintext.Line(cell)+"\t") // A builder does not fail.
+			_, _ = io.WriteString(columns, safetext.Line(cell)+"\t") // A builder does not fail.
 		}
 		_, _ = io.WriteString(columns, "\n")
 	}
@@ -74,7 +74,7 @@ func (p *Printer) Table(indent string, rows []Row) {
 
 // JSON writes a value as one line.
 func JSON[T any](out io.Writer, value T) error {
-	data, err := plaintext.JSON(value)
+	data, err := safetext.JSON(value)
 	if err == nil {
 		_, err = out.Write(data)
 	}

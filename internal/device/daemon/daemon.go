@@ -15,7 +15,7 @@ import (
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/agent/multicast"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/device/gateway"
+	"github.com/mcue/mcue/internal/device/hosting"
 	"github.com/mcue/mcue/platform"
 )
 
@@ -76,7 +76,7 @@ func Run(ctx context.Context, o Options) error {
 	// A log that nobody reads must not hold the agent up.
 	go o.Log.Info("starting", "config", o.Config, "state", o.StateDir, "socket", o.Socket)
 	s := newServices(ctx, o.Paths, dir)
-	s.gateway = gateway.New(ctx, gateway.Options{Home: homes(o.StateDir), Options: agent.Options{
+	s.gateway = hosting.New(ctx, hosting.Options{Home: homes(o.StateDir), Options: agent.Options{
 		Device: device, Refused: refused, Damage: damage, Reload: source.load, Keep: source.keep, Reloaded: s.configure,
 		Network: network, Store: agent.DiskStore(dir, o.StateDir, journalLimit), Clock: platform.SystemClock(ctx), Log: o.Log,
 	}})

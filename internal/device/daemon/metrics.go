@@ -10,13 +10,13 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/device/gateway"
+	"github.com/mcue/mcue/internal/device/hosting"
 )
 
 // statusCollector reads the agent's status at each scrape, so that metrics cost nothing in between. No label holds a user's ID.
-type statusCollector struct{ gateway *gateway.Gateway }
+type statusCollector struct{ gateway *hosting.Gateway }
 
-func metricsHandler(g *gateway.Gateway) http.Handler {
+func metricsHandler(g *hosting.Gateway) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(statusCollector{g}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()

@@ -13,8 +13,8 @@ import (
 
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/device/gateway"
 	"github.com/mcue/mcue/internal/device/hooks"
+	"github.com/mcue/mcue/internal/device/hosting"
 	"github.com/mcue/mcue/internal/device/tak"
 	"github.com/mcue/mcue/platform"
 )
@@ -23,7 +23,7 @@ import (
 type services struct {
 	ctx     context.Context
 	paths   Paths
-	gateway *gateway.Gateway
+	gateway *hosting.Gateway
 	hooks   *hooks.Runner
 
 	consoleFile *platform.StateFile[consoleState]

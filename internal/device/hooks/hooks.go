@@ -16,7 +16,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/base/safetext"
 	"github.com/mcue/mcue/internal/control/api"
 )
 
@@ -150,7 +150,7 @@ func (r *Runner) stillInEmergency(ctx context.Context, user announce.UserID) *bo
 }
 
 func run(ctx context.Context, hook groupcfg.Hook, input Input) error {
-	data, err := plaintext.JSON(input)
+	data, err := safetext.JSON(input)
 	if err != nil {
 		return err
 	}

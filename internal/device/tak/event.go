@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/base/safetext"
 	"github.com/mcue/mcue/internal/control/api"
 )
 
@@ -89,7 +89,7 @@ func (m marker) encode(now time.Time) []byte {
 }
 
 // clip keeps a peer's text from making an event too long for one datagram.
-func clip[T ~string](text T) string { return fmt.Sprintf("%.32s", plaintext.Line(string(text))) }
+func clip[T ~string](text T) string { return fmt.Sprintf("%.32s", safetext.Line(string(text))) }
 
 func (m marker) callsign() string {
 	_, address, _ := strings.Cut(string(m.User), ":")

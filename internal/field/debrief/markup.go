@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/net/html"
 
-	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/base/safetext"
 )
 
 // A page is built as a tree, so no text can become markup.
@@ -29,7 +29,7 @@ func element(tag string, with attributes, children ...node) node {
 	return e
 }
 
-func text(words string) node { return &html.Node{Type: html.TextNode, Data: plaintext.Line(words)} }
+func text(words string) node { return &html.Node{Type: html.TextNode, Data: safetext.Line(words)} }
 
 // line is an element that holds only text. Its class may be empty.
 func line(tag, class, words string) node {

@@ -7,13 +7,13 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mcue/mcue/internal/base/plaintext"
+	"github.com/mcue/mcue/internal/base/safetext"
 )
 
 // Format returns the function that writes a report of the kind that a file's name ends in, or nil.
 func Format(file string) func(Result) ([]byte, error) {
 	return map[string]func(Result) ([]byte, error){
-		".html": Result.page, ".htm": Result.page, ".json": plaintext.JSON[Result], ".csv": Result.table,
+		".html": Result.page, ".htm": Result.page, ".json": safetext.JSON[Result], ".csv": Result.table,
 	}[strings.ToLower(filepath.Ext(file))]
 }
 
@@ -24,7 +24,7 @@ func (r Result) table() ([]byte, error) {
 		alert := r.Alerts[l.Alert-1]
 		line := []string{r.Scenario, strconv.Itoa(l.Alert), alert.By, alert.Group, l.Name, map[bool]string{true: "yes", false: "no"}[l.Missed]}
 		for i, cell := range line {
-			line[i] = plaintext.Cell(cell)
+			line[i] = safetext.Cell(cell)
 		}
 		for _, ms := range []*float64{l.Heard, l.Acknowledged, l.CancelHeard, l.CancelAcknowledged} {
 			if line = append(line, ""); ms != nil {

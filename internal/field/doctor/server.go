@@ -13,7 +13,7 @@ import (
 
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/sip/onnet"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 )
 
 const (
@@ -30,7 +30,7 @@ func (p Patient) server(ctx context.Context) []Check {
 	}
 	next := cmp.Or(p.Device.Server.Proxy, p.Device.Server.Address)
 	t, certificate := topic{name: "server"}, topic{"certificate", "of the server"}
-	chain, err := onnet.Probe(ctx, *p.Device.Server)
+	chain, err := mcclient.Probe(ctx, *p.Device.Server)
 	if untrusted, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		check := validity(certificate, untrusted.UnverifiedCertificates, renew)
 		if check.Code != "certificate-expired" {

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/nslan"
 	"github.com/mcue/mcue/internal/lab/sim"
 )
 
@@ -131,8 +131,8 @@ type bareProcess struct {
 	lines *bufio.Reader
 }
 
-func (b *bench) startBare(host *lan.Host, role, argument string) (*bareProcess, error) {
-	cmd := exec.Command(lan.Self, argument) //nolint:noctx // cleanUp ends it.
+func (b *bench) startBare(host *nslan.Host, role, argument string) (*bareProcess, error) {
+	cmd := exec.Command(nslan.Self, argument) //nolint:noctx // cleanUp ends it.
 	out, write, err := os.Pipe()
 	if err != nil {
 		return nil, err

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/agentproc"
+	"github.com/mcue/mcue/internal/lab/nslan"
 	"github.com/mcue/mcue/internal/lab/sim"
 )
 
@@ -36,13 +36,13 @@ func (b *bench) cleanUp() {
 }
 
 // network makes a LAN with some hosts.
-func (b *bench) network(hosts int) (*lan.LAN, []*lan.Host, error) {
-	network, err := lan.New()
+func (b *bench) network(hosts int) (*nslan.LAN, []*nslan.Host, error) {
+	network, err := nslan.New()
 	if err != nil {
 		return nil, nil, err
 	}
 	b.cleanUps = append(b.cleanUps, network.Close)
-	all := make([]*lan.Host, hosts)
+	all := make([]*nslan.Host, hosts)
 	for n := range all {
 		if all[n], err = network.AddHost(n); err != nil {
 			return nil, nil, err
@@ -53,8 +53,8 @@ func (b *bench) network(hosts int) (*lan.LAN, []*lan.Host, error) {
 }
 
 // agents starts an agent on each host, with its state on the real disk.
-func (b *bench) agents(ctx context.Context, hosts []*lan.Host, settings string) ([]*rig.Device, error) {
-	var devices []*rig.Device
+func (b *bench) agents(ctx context.Context, hosts []*nslan.Host, settings string) ([]*agentproc.Device, error) {
+	var devices []*agentproc.Device
 	for n, host := range hosts {
 		config := fmt.Sprintf("user: {id: %q, organization: Sim}\ninterfaces: [e0]\ngroups: [{id: %q, l2_group_id: 00A1B2}]\nlocation: {fixed: {lat: 48.1173, lon: 11.5167}}\n%s",
 			sim.Config(n).User.ID, sim.Config(n).Groups[0].ID, settings)
@@ -67,9 +67,9 @@ func (b *bench) agents(ctx context.Context, hosts []*lan.Host, settings string) 
 	return devices, nil
 }
 
-func (b *bench) agent(ctx context.Context, host *lan.Host, configuration string) (*rig.Device, error) {
+func (b *bench) agent(ctx context.Context, host *nslan.Host, configuration string) (*agentproc.Device, error) {
 	b.devices++
-	device, err := rig.New(b.mcue, host, filepath.Join(b.dir, strconv.Itoa(b.devices)), configuration)
+	device, err := agentproc.New(b.mcue, host, filepath.Join(b.dir, strconv.Itoa(b.devices)), configuration)
 	if err != nil {
 		return nil, err
 	}

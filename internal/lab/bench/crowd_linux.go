@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/agentproc"
+	"github.com/mcue/mcue/internal/lab/nslan"
 )
 
 const crowdSize, crowdAlerting, crowdRounds = 250, 5, 9
@@ -42,7 +42,7 @@ func (b *bench) crowd(ctx context.Context) error {
 	return nil
 }
 
-func (b *bench) agentCrowd(ctx context.Context, hosts []*lan.Host) (time.Duration, error) {
+func (b *bench) agentCrowd(ctx context.Context, hosts []*nslan.Host) (time.Duration, error) {
 	agents, err := b.agents(ctx, hosts, "")
 	if err != nil {
 		return 0, err
@@ -54,7 +54,7 @@ func (b *bench) agentCrowd(ctx context.Context, hosts []*lan.Host) (time.Duratio
 	return alertTogether(ctx, agents[:crowdAlerting])
 }
 
-func (b *bench) bareCrowd(hosts []*lan.Host) (_ time.Duration, err error) {
+func (b *bench) bareCrowd(hosts []*nslan.Host) (_ time.Duration, err error) {
 	members := make([]*bareProcess, len(hosts))
 	for n, host := range hosts {
 		if members[n], err = b.startBare(host, "member", strconv.Itoa(n)); err != nil {
@@ -75,7 +75,7 @@ func (b *bench) bareCrowd(hosts []*lan.Host) (_ time.Duration, err error) {
 	return time.Since(began), nil
 }
 
-func alertTogether(ctx context.Context, originators []*rig.Device) (time.Duration, error) {
+func alertTogether(ctx context.Context, originators []*agentproc.Device) (time.Duration, error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	streams, errs := make([]<-chan api.Event, len(originators)), make([]error, 2*len(originators))

@@ -12,8 +12,8 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/fleet/provision"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/agentproc"
+	"github.com/mcue/mcue/internal/lab/nslan"
 	"github.com/mcue/mcue/internal/lab/sim"
 )
 
@@ -33,7 +33,7 @@ func bareForwarder() error {
 		if err != nil {
 			return err
 		}
-		if from.Addr().Unmap() == lan.Address(0).Addr() { // Go's sockets hear every interface.
+		if from.Addr().Unmap() == nslan.Address(0).Addr() { // Go's sockets hear every interface.
 			_, _ = out.WriteToUDP(payload[:n], groupAddress())
 		}
 	}
@@ -88,10 +88,10 @@ func (b *bench) relay(ctx context.Context) error {
 }
 
 // beyond joins a host to a second LAN, has it pass alerts on, and returns another host there.
-func (b *bench) beyond(ctx context.Context, gateway *lan.Host, ours bool) (*lan.Host, error) {
+func (b *bench) beyond(ctx context.Context, gateway *nslan.Host, ours bool) (*nslan.Host, error) {
 	network, far, err := b.network(3)
 	if err == nil {
-		_, err = network.Plug(gateway, "e1", lan.Address(3))
+		_, err = network.Plug(gateway, "e1", nslan.Address(3))
 	}
 	switch {
 	case err != nil:
@@ -125,7 +125,7 @@ func (b *bench) hosted(ctx context.Context) error {
 	return nil
 }
 
-func (b *bench) hosting(ctx context.Context, users int) (*rig.Device, error) {
+func (b *bench) hosting(ctx context.Context, users int) (*agentproc.Device, error) {
 	_, hosts, err := b.network(2)
 	if err != nil {
 		return nil, err
@@ -144,11 +144,11 @@ server: {address: "tls://%[1]v", listen: ["tls://%[1]v"], service_uri: "sip:mcpt
 defaults: {implicit_affiliations: [ops]}
 groups: [{id: "sip:ops@x", name: ops, l2_group_id: 00A1B2, sealed: true, members: all}]
 users: [{id: "sip:gateway@x", gateway: {relay: true, users: [%s]}}, {id: %s}]
-`, lan.Address(0).Addr(), strings.Join(ids, ", "), strings.Join(ids, "}, {id: ")))
+`, nslan.Address(0).Addr(), strings.Join(ids, ", "), strings.Join(ids, "}, {id: ")))
 	if err != nil {
 		return nil, err
 	}
-	server := rig.NewServer(b.mcue, hosts[0], fleet)
+	server := agentproc.NewServer(b.mcue, hosts[0], fleet)
 	b.cleanUps = append(b.cleanUps, server.Kill)
 	bundle, err := os.ReadFile(bundles["sip:gateway@x"])
 	if err = errors.Join(err, server.Start(ctx)); err != nil {

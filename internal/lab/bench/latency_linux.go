@@ -15,18 +15,18 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/nslan"
 	"github.com/mcue/mcue/internal/lab/sim"
 )
 
 // neighbour is a socket on the group that knows, from the kernel, when each datagram reached it.
 type neighbour struct{ *net.UDPConn }
 
-func (b *bench) neighbour(host *lan.Host) (neighbour, error) {
+func (b *bench) neighbour(host *nslan.Host) (neighbour, error) {
 	return b.neighbourOn(host, announce.Port)
 }
 
-func (b *bench) neighbourOn(host *lan.Host, port int) (n neighbour, err error) {
+func (b *bench) neighbourOn(host *nslan.Host, port int) (n neighbour, err error) {
 	if err := host.Do(func() (err error) {
 		n.UDPConn, err = joinPort("e0", port)
 		return err
@@ -147,8 +147,8 @@ func (b *bench) recovery(ctx context.Context) error {
 	if _, err := agents[0].Raise(ctx, api.AlertRequest{}); err != nil {
 		return err
 	}
-	host, e0, port := hosts[0], lan.Named("e0"), lan.Named("p1")
-	address, err := netlink.ParseAddr(lan.Address(0).String())
+	host, e0, port := hosts[0], nslan.Named("e0"), nslan.Named("p1")
+	address, err := netlink.ParseAddr(nslan.Address(0).String())
 	if err != nil {
 		return err
 	}
@@ -161,8 +161,8 @@ func (b *bench) recovery(ctx context.Context) error {
 		{"carrier returns", func() error { return network.Switch.LinkSetDown(port) }, func() error { return network.Switch.LinkSetUp(port) }},
 		{"interface set up", func() error { return host.LinkSetDown(e0) }, func() error { return host.LinkSetUp(e0) }},
 		{"address assigned", func() error { return host.AddrDel(e0, address) }, func() error { return host.AddrAdd(e0, address) }},
-		{"interface re-created", func() error { return host.LinkDel(lan.Named("e0")) }, func() error {
-			_, err := network.Plug(host, "e0", lan.Address(0))
+		{"interface re-created", func() error { return host.LinkDel(nslan.Named("e0")) }, func() error {
+			_, err := network.Plug(host, "e0", nslan.Address(0))
 			return err
 		}},
 	} {

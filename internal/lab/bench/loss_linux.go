@@ -9,7 +9,7 @@ import (
 
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/agentproc"
 	"github.com/mcue/mcue/internal/lab/sim"
 )
 
@@ -137,7 +137,7 @@ func (b *bench) realTrial(ctx context.Context, timing emergency.Timing) (trial s
 	return trial, err
 }
 
-func readTrial(ctx context.Context, trial *sim.Trial, own *api.OwnAlert, listeners []*rig.Device) error {
+func readTrial(ctx context.Context, trial *sim.Trial, own *api.OwnAlert, listeners []*agentproc.Device) error {
 	for _, device := range listeners {
 		status, err := device.Status(ctx)
 		if err != nil {

@@ -16,7 +16,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/mcue/mcue/internal/lab/lan"
+	"github.com/mcue/mcue/internal/lab/nslan"
 )
 
 func main() {
@@ -36,10 +36,10 @@ func run() (int, error) {
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	if !lan.InSandbox() {
-		return lan.RunSandboxed(ctx, os.Args[1:])
+	if !nslan.InSandbox() {
+		return nslan.RunSandboxed(ctx, os.Args[1:])
 	}
-	lan.Prepare()
+	nslan.Prepare()
 
 	dir, err := os.MkdirTemp("", "mcue-bench")
 	if err != nil {

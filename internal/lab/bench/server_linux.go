@@ -18,9 +18,9 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/fleet/provision"
-	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/agentproc"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/internal/sip/mcxml"
-	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 const (
@@ -69,7 +69,7 @@ func (b *bench) fanOut(ctx context.Context, clients int) (bare, ours, back time.
 	if err != nil {
 		return 0, 0, 0, err
 	}
-	server := rig.NewServer(b.mcue, hosts[0], fleet)
+	server := agentproc.NewServer(b.mcue, hosts[0], fleet)
 	b.cleanUps = append(b.cleanUps, server.Kill)
 	if err := server.Start(ctx); err != nil {
 		return 0, 0, 0, err
@@ -157,11 +157,11 @@ func sessionCrowd() error {
 		return err
 	}
 	t := &tally{users: int64(len(fleet.Fleet.Users)), allAlerted: make(chan struct{}, 1)}
-	var sessions []*onnet.Session
+	var sessions []*mcclient.Session
 	for _, user := range fleet.Fleet.Users {
-		account := onnet.Account{Server: *bundle.Bundle.Device.Server, User: user.ID, Client: "urn:uuid:00000000-0000-4000-8000-000000000000"}
+		account := mcclient.Account{Server: *bundle.Bundle.Device.Server, User: user.ID, Client: "urn:uuid:00000000-0000-4000-8000-000000000000"}
 		account.Server.Token = provision.SecretsOf(fleetFile).Token(user.ID)
-		session := onnet.NewSession(account, &counted{tally: t})
+		session := mcclient.NewSession(account, &counted{tally: t})
 		sessions = append(sessions, session)
 		go session.Run(context.Background())
 	}
@@ -169,7 +169,7 @@ func sessionCrowd() error {
 	for lines.Scan() {
 		t.alerts.Store(0)
 		began := time.Now()
-		sessions[0].Send(onnet.Request{Body: mcxml.Body{Info: &mcxml.Info{RequestURI: "sip:ops@sim", Alert: mcxml.True}, Location: alertAt()}})
+		sessions[0].Send(mcclient.Request{Body: mcxml.Body{Info: &mcxml.Info{RequestURI: "sip:ops@sim", Alert: mcxml.True}, Location: alertAt()}})
 		<-t.allAlerted
 		fmt.Println(time.Since(began))
 	}

@@ -12,9 +12,9 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/device/gateway"
+	"github.com/mcue/mcue/internal/device/hosting"
 	"github.com/mcue/mcue/internal/fleet/provision"
-	"github.com/mcue/mcue/internal/lab/memnet"
+	"github.com/mcue/mcue/internal/lab/memlan"
 	"github.com/mcue/mcue/internal/lab/scenario"
 	"github.com/mcue/mcue/internal/server"
 	"github.com/mcue/mcue/platform"
@@ -29,7 +29,7 @@ type memoryField struct {
 }
 
 type memoryDevice struct {
-	port   *memnet.Port
+	port   *memlan.Port
 	stores map[announce.UserID]*agent.MemoryStore
 	stop   func()
 }
@@ -42,12 +42,12 @@ type memoryServer struct {
 // InMemory returns a field of agents in this process, whose losses are drawn from a seed. Only servers have sockets, on loopback.
 func InMemory(s *scenario.Scenario, seed uint64) (Field, error) {
 	dir, err := os.MkdirTemp("", "mcue-drill-")
-	f, network := &memoryField{dir: dir, servers: make([]memoryServer, len(s.Systems))}, memnet.New(0, seed)
+	f, network := &memoryField{dir: dir, servers: make([]memoryServer, len(s.Systems))}, memlan.New(0, seed)
 	for _, d := range s.Devices {
-		var links []memnet.Link
+		var links []memlan.Link
 		for _, lan := range s.LANs {
 			if slices.Contains(d.LANs, lan.Name) {
-				links = append(links, memnet.Link{Name: string(lan.Name), NoIPv4: lan.IPv6, NoIPv6: !lan.IPv6})
+				links = append(links, memlan.Link{Name: string(lan.Name), NoIPv4: lan.IPv6, NoIPv6: !lan.IPv6})
 			}
 		}
 		f.devices = append(f.devices, memoryDevice{port: network.PlugInto(links), stores: make(map[announce.UserID]*agent.MemoryStore)})
@@ -127,12 +127,12 @@ func (f *memoryField) Start(ctx context.Context, n int, file string) (Gateway, e
 		if d.stores[user] == nil {
 			d.stores[user] = new(agent.MemoryStore)
 		}
-		return d.stores[user], new(memnet.Clock)
+		return d.stores[user], new(memlan.Clock)
 	}
 	store, clock := home(ctx, config.Device.User.ID)
-	made := make(chan *gateway.Gateway)
+	made := make(chan *hosting.Gateway)
 	d.stop, _ = background(ctx, func(ctx context.Context) {
-		g := gateway.New(ctx, gateway.Options{
+		g := hosting.New(ctx, hosting.Options{
 			Home: home, Options: agent.Options{Device: config.Device, Network: d.port, Store: store, Clock: clock, Log: slog.New(slog.DiscardHandler)},
 		})
 		made <- g

@@ -11,8 +11,8 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/lab/lan"
-	"github.com/mcue/mcue/internal/lab/rig"
+	"github.com/mcue/mcue/internal/lab/agentproc"
+	"github.com/mcue/mcue/internal/lab/nslan"
 	"github.com/mcue/mcue/internal/lab/scenario"
 )
 
@@ -20,36 +20,36 @@ type namespaceField struct {
 	*scenario.Scenario
 	dir string
 	// lans holds the scenario's, and then the one that joins the servers and the devices in coverage.
-	lans    []*lan.LAN
-	hosts   []*lan.Host
+	lans    []*nslan.LAN
+	hosts   []*nslan.Host
 	devices []namespaceDevice
 	servers []namespaceServer
 }
 
 type namespaceDevice struct {
-	host    *lan.Host
-	ports   map[*lan.LAN]string
-	process *rig.Device
+	host    *nslan.Host
+	ports   map[*nslan.LAN]string
+	process *agentproc.Device
 }
 
 type namespaceServer struct {
-	process *rig.Server
+	process *agentproc.Server
 	port    string
 }
 
 // InNamespaces returns a field where each device is an "mcue run" in a network
-// namespace, and each LAN a bridge. The process must have been started by [lan.RunSandboxed].
+// namespace, and each LAN a bridge. The process must have been started by [nslan.RunSandboxed].
 func InNamespaces(s *scenario.Scenario) (_ Field, err error) {
-	lan.Prepare()
+	nslan.Prepare()
 	// On a file system of the sandbox's own, not even kill -9 leaves a file behind.
 	parent := "/tmp"
-	if lan.MountScratch(parent, 1<<30) != nil {
+	if nslan.MountScratch(parent, 1<<30) != nil {
 		parent = os.TempDir()
 	}
 	f := &namespaceField{Scenario: s, devices: make([]namespaceDevice, len(s.Devices)), servers: make([]namespaceServer, len(s.Systems))}
 	for f.dir, err = os.MkdirTemp(parent, "mcue-drill-"); err == nil && len(f.lans) <= len(s.LANs); {
-		var network *lan.LAN
-		if network, err = lan.New(); err == nil {
+		var network *nslan.LAN
+		if network, err = nslan.New(); err == nil {
 			f.lans = append(f.lans, network)
 		}
 	}
@@ -63,7 +63,7 @@ func InNamespaces(s *scenario.Scenario) (_ Field, err error) {
 func (*namespaceField) Name() string  { return "namespaces" }
 func (f *namespaceField) Dir() string { return f.dir }
 
-func (f *namespaceField) backbone() *lan.LAN { return f.lans[len(f.LANs)] }
+func (f *namespaceField) backbone() *nslan.LAN { return f.lans[len(f.LANs)] }
 
 // address gives each LAN its own part of the benchmarking range of RFC 2544. Servers come after the devices.
 func address(network, host int, six bool) netip.Prefix {
@@ -77,8 +77,8 @@ func (f *namespaceField) serverAddress(system int) netip.Prefix {
 	return address(len(f.LANs), scenario.MaxDevices+system, false)
 }
 
-func (f *namespaceField) newHost(six bool) (*lan.Host, error) {
-	host, err := lan.NewHost()
+func (f *namespaceField) newHost(six bool) (*nslan.Host, error) {
+	host, err := nslan.NewHost()
 	if err == nil {
 		if f.hosts = append(f.hosts, host); !six {
 			_ = host.Sysctl("ipv6/conf/default/disable_ipv6", "1") // It would only chatter.
@@ -96,7 +96,7 @@ func (f *namespaceField) device(n int) (d *namespaceDevice, err error) {
 	if d.host, err = f.newHost(slices.ContainsFunc(f.LANs, func(l scenario.LAN) bool { return l.IPv6 })); err != nil {
 		return nil, err
 	}
-	d.ports = make(map[*lan.LAN]string)
+	d.ports = make(map[*nslan.LAN]string)
 	for i, network := range f.LANs {
 		if err == nil && slices.Contains(settings.LANs, network.Name) {
 			d.ports[f.lans[i]], err = f.lans[i].Plug(d.host, string(network.Name), address(i, n, network.IPv6))
@@ -111,7 +111,7 @@ func (f *namespaceField) device(n int) (d *namespaceDevice, err error) {
 func (f *namespaceField) Start(ctx context.Context, n int, file string) (Gateway, error) {
 	d, err := f.device(n)
 	if err == nil && d.process == nil {
-		d.process, err = rig.New(lan.Self, d.host, filepath.Join(f.dir, string(f.Devices[n].Name)), "")
+		d.process, err = agentproc.New(nslan.Self, d.host, filepath.Join(f.dir, string(f.Devices[n].Name)), "")
 	}
 	if err != nil {
 		return nil, err
@@ -162,16 +162,16 @@ func (f *namespaceField) StartServer(ctx context.Context, system int, fleetFile 
 	if err != nil {
 		return err
 	}
-	s.process = rig.NewServer(lan.Self, host, fleetFile)
+	s.process = agentproc.NewServer(nslan.Self, host, fleetFile)
 	return s.process.Start(ctx)
 }
 
 // CutServer pulls the server's cable, so that every connection to it is silently dead.
 func (f *namespaceField) CutServer(_ context.Context, system int, cut bool) error {
 	if cut {
-		return f.backbone().Switch.LinkSetDown(lan.Named(f.servers[system].port))
+		return f.backbone().Switch.LinkSetDown(nslan.Named(f.servers[system].port))
 	}
-	return f.backbone().Switch.LinkSetUp(lan.Named(f.servers[system].port))
+	return f.backbone().Switch.LinkSetUp(nslan.Named(f.servers[system].port))
 }
 
 func (f *namespaceField) Close() {

@@ -56,7 +56,7 @@ func naming() []mutation {
 			"if t != announce.Cancel && (!message.RecordSealed || on.Security != Open) {",
 		}),
 		mutate("cancel-to-server", edit{
-			"internal/sip/onnet/owed.go",
+			"internal/sip/mcclient/owed.go",
 			"info.Records = mcxml.Naming(record)",
 			"",
 		}),
@@ -76,7 +76,7 @@ func naming() []mutation {
 			"case alert != 0 && alert != o.Stamp.Alert && v.Type != announce.CancelAck:",
 		}),
 		mutate("ack-through-server", edit{
-			"internal/sip/onnet/alert.go",
+			"internal/sip/mcclient/alert.go",
 			"aboutLatest := info.Record().Alert == a.id",
 			"aboutLatest := true",
 		}),
@@ -101,7 +101,7 @@ func naming() []mutation {
 			"case alert != 0 && alert != o.Stamp.Alert && v.Type != announce.Accepted:",
 		}),
 		mutate("acceptance-from-server", edit{
-			"internal/sip/onnet/alert.go",
+			"internal/sip/mcclient/alert.go",
 			"case raise != a.raises:\n",
 			"case raise != a.raises && false:\n",
 		}),

@@ -8,8 +8,8 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/server/mcsystem"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/internal/sip/mcxml"
-	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 var errNoCoverage = errors.New("no coverage")
@@ -25,7 +25,7 @@ type Client struct {
 
 	// covered makes it log on whenever it can. Otherwise only [Client.LogOn] does.
 	covered  bool
-	account  *onnet.Account
+	account  *mcclient.Account
 	session  *session
 	deputies []*session
 }
@@ -115,7 +115,7 @@ func (c *Client) LogOn() {
 	c.hangUp()
 	opened, verdict := c.open(*c.account)
 	if opened == nil {
-		c.Do(func(core *agent.Core) { core.ServerOffline(onnet.RefusedError{Verdict: verdict}) })
+		c.Do(func(core *agent.Core) { core.ServerOffline(mcclient.RefusedError{Verdict: verdict}) })
 		return
 	}
 	c.session, c.Deaf = opened, false
@@ -128,21 +128,21 @@ func (c *Client) LogOn() {
 }
 
 // Connect implements [agent.ServerPort].
-func (c *Client) Connect(account *onnet.Account) {
+func (c *Client) Connect(account *mcclient.Account) {
 	c.account = account
 	c.hangUp()
 	c.dial()
 }
 
 // Send implements [agent.ServerPort].
-func (c *Client) Send(request onnet.Request) {
+func (c *Client) Send(request mcclient.Request) {
 	if c.session != nil {
 		c.session.request(request, func(core *agent.Core, verdict mcxml.Verdict) { core.ServerAnswered(request.ID, verdict) })
 	}
 }
 
 // SendAs implements [agent.ServerPort]. The session that it opens lasts until the coverage, the device or the server goes.
-func (c *Client) SendAs(account onnet.Account, body mcxml.Body, answered func(mcxml.Verdict)) {
+func (c *Client) SendAs(account mcclient.Account, body mcxml.Body, answered func(mcxml.Verdict)) {
 	failure := mcxml.Verdict{Text: errNoCoverage.Error()}
 	i := slices.IndexFunc(c.deputies, func(s *session) bool { return s.key == keyOf(account) && !s.dead })
 	var deputy *session

@@ -7,8 +7,8 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/server/mcsystem"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/internal/sip/mcxml"
-	"github.com/mcue/mcue/internal/sip/onnet"
 )
 
 // session is one connection of a client to its server, from the log-on.
@@ -27,12 +27,12 @@ type session struct {
 
 type asker struct{ answered func(mcxml.Verdict) }
 
-func keyOf(account onnet.Account) mcsystem.ClientKey {
+func keyOf(account mcclient.Account) mcsystem.ClientKey {
 	return mcsystem.ClientKey{User: account.User.Canonical(), ID: account.Client}
 }
 
 // open returns nil if the server refuses the account. The caller flushes the system.
-func (c *Client) open(account onnet.Account) (*session, mcxml.Verdict) {
+func (c *Client) open(account mcclient.Account) (*session, mcxml.Verdict) {
 	system := c.System
 	s := &session{client: c, key: keyOf(account)}
 	verdict := system.core.LogOn(system.backbone.wall(), s.key, account.Abilities())
@@ -73,7 +73,7 @@ func (s *session) message(from, to *System, body mcxml.Body, verdict *mcxml.Verd
 }
 
 // request sends a request to the server, and gives the verdict to the device's core.
-func (s *session) request(request onnet.Request, answered func(*agent.Core, mcxml.Verdict)) {
+func (s *session) request(request mcclient.Request, answered func(*agent.Core, mcxml.Verdict)) {
 	system, b := s.client.System, s.client.System.backbone
 	body := b.overWire(request.Body)
 	reply := func(verdict mcxml.Verdict) {
@@ -84,9 +84,9 @@ func (s *session) request(request onnet.Request, answered func(*agent.Core, mcxm
 	}
 	s.carry(&s.up, b.watched(s.message(nil, system, body, nil), func() {
 		switch request.Kind {
-		case onnet.Message:
+		case mcclient.Message:
 			system.core.Handle(b.wall(), s.key, body, reply)
-		case onnet.Fetch:
+		case mcclient.Fetch:
 			reply(mcxml.Acceptance())
 			s.notify(mcxml.Body{Presence: system.core.Presence(mcsystem.Change{User: announce.UserID(body.Info.RequestURI)})}, nil)
 		default:
@@ -100,7 +100,7 @@ func (s *session) request(request onnet.Request, answered func(*agent.Core, mcxm
 func (s *session) ask(body mcxml.Body, answered func(mcxml.Verdict)) {
 	a := &asker{answered}
 	s.waiting = append(s.waiting, a)
-	s.request(onnet.Request{Kind: onnet.Message, Body: body}, func(_ *agent.Core, verdict mcxml.Verdict) {
+	s.request(mcclient.Request{Kind: mcclient.Message, Body: body}, func(_ *agent.Core, verdict mcxml.Verdict) {
 		s.waiting = slices.DeleteFunc(s.waiting, func(other *asker) bool { return other == a })
 		answered(verdict)
 	})

@@ -1,0 +1,176 @@
+// Package hosting runs a device's own agent, and beside it one for each user that the device hosts (TS 23.280 4).
+package hosting
+
+import (
+	"context"
+	"crypto/subtle"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+
+	"github.com/mcue/mcue/announce"
+	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/base/problem"
+	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/platform"
+)
+
+// Options is what a gateway runs with.
+type Options struct {
+	// Options is for the device's own agent. The others share its network.
+	agent.Options
+	// Home returns the store and the clock of a hosted user, which are needed until ctx ends.
+	Home func(ctx context.Context, user announce.UserID) (agent.Store, platform.Clock)
+}
+
+// Gateway is safe for concurrent use.
+type Gateway struct {
+	// Own is the agent of the device's own user.
+	Own *agent.Agent
+
+	options Options
+	hub     *hub
+	ctx     context.Context
+	running sync.WaitGroup
+
+	mu   sync.Mutex
+	self announce.UserID
+	// guests is replaced and never changed.
+	guests []guest
+}
+
+// guest is a hosted user.
+type guest struct {
+	groupcfg.HostedUser
+	agent *agent.Agent
+	stop  func()
+}
+
+// New returns a gateway that lives until ctx ends. The device's own agent answers once [Gateway.Run] is called.
+func New(ctx context.Context, o Options) *Gateway {
+	g := &Gateway{options: o, hub: newHub(o.Network), ctx: ctx}
+	own := o.Options
+	own.Network, own.Reloaded = g.hub.plug(), func(device *groupcfg.Device) {
+		if g.host(device); o.Reloaded != nil {
+			o.Reloaded(device)
+		}
+	}
+	g.Own = agent.New(own)
+	g.running.Go(func() { g.hub.run(ctx) })
+	g.host(o.Device)
+	return g
+}
+
+// Run returns once every agent has stopped and saved.
+func (g *Gateway) Run() {
+	g.Own.Run(g.ctx)
+	g.running.Wait()
+}
+
+func (g *Gateway) current() (self announce.UserID, guests []guest) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.self, g.guests
+}
+
+// host makes the hosted users those of a configuration. One who has something unfinished stays, without a token.
+func (g *Gateway) host(device *groupcfg.Device) {
+	_, before := g.current()
+	leaving := slices.Clone(before)
+	var guests []guest
+	for _, user := range device.Gateway.Users {
+		i := slices.IndexFunc(leaving, func(other guest) bool { return other.Profile.ID.Canonical() == user.Profile.ID.Canonical() })
+		if i < 0 {
+			guests = append(guests, g.start(user, device))
+			continue
+		}
+		staying := leaving[i]
+		staying.HostedUser = user
+		staying.agent.Reconfigure(device.Hosted(user))
+		guests, leaving = append(guests, staying), slices.Delete(leaving, i, i+1)
+	}
+	for _, gone := range leaving {
+		if state, _ := gone.agent.OwnState(g.ctx); state.Live() {
+			gone.APIToken = ""
+			guests = append(guests, gone)
+		} else {
+			gone.stop()
+		}
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.self, g.guests = device.User.ID, guests
+}
+
+func (g *Gateway) start(user groupcfg.HostedUser, device *groupcfg.Device) guest {
+	// The home outlives the agent, which saves as it stops.
+	home, leaveHome := context.WithCancel(context.WithoutCancel(g.ctx))
+	store, clock := g.options.Home(home, user.Profile.ID)
+	network := g.hub.plug()
+	// Each has a journal. In the log, all would say the same of each alert.
+	a := agent.New(agent.Options{Device: device.Hosted(user), Network: network, Store: store, Clock: clock, Log: slog.New(slog.DiscardHandler), Backlog: backlog})
+	ctx, stop := context.WithCancel(g.ctx)
+	g.running.Go(func() {
+		defer leaveHome()
+		defer g.hub.unplug(network)
+		a.Run(ctx)
+	})
+	return guest{user, a, func() {
+		stop()
+		<-home.Done()
+	}}
+}
+
+// backlog keeps a hosted user small. It holds the confirmations of a group of 1,000.
+const backlog = 1024
+
+// Find returns the agent of a user, and the token if they are hosted. They are named by ID, by name or by the user part of the ID.
+func (g *Gateway) Find(reference string) (*agent.Agent, groupcfg.Secret, error) {
+	self, guests := g.current()
+	key := announce.UserID(reference).Canonical()
+	if reference == "" || key == self.Canonical() {
+		return g.Own, "", nil
+	}
+	var matches []guest
+	var known []string
+	for _, guest := range guests {
+		if guest.Profile.ID.Canonical() == key {
+			return guest.agent, guest.APIToken, nil
+		}
+		if known = append(known, string(guest.Profile.ID)); api.IsCalled(guest.Profile.ID, guest.Profile.Name, reference) {
+			matches = append(matches, guest)
+		}
+	}
+	message := fmt.Sprintf("%q is not hosted here; gateway.users lists those who are", reference)
+	switch {
+	case len(matches) == 1:
+		return matches[0].agent, matches[0].APIToken, nil
+	case len(matches) > 1:
+		message = fmt.Sprintf("%q could be %s or %s; give the whole ID", reference, matches[0].Profile.ID, matches[1].Profile.ID)
+	case len(known) > 0 && len(known) <= 40:
+		message = fmt.Sprintf("%q is not hosted here; %s", reference, problem.Remedy(reference, known))
+	}
+	return nil, "", &api.Error{Code: api.CodeUnknownUser, Message: message}
+}
+
+// ByToken returns the agent of the hosted user with a token, or nil.
+func (g *Gateway) ByToken(token groupcfg.Secret) api.Agent {
+	_, guests := g.current()
+	for _, guest := range guests {
+		if guest.APIToken != "" && subtle.ConstantTimeCompare([]byte(guest.APIToken), []byte(token)) == 1 {
+			return guest.agent
+		}
+	}
+	return nil
+}
+
+// Hosted returns the hosted users' agents.
+func (g *Gateway) Hosted() (agents []api.Agent) {
+	_, guests := g.current()
+	for _, guest := range guests {
+		agents = append(agents, guest.agent)
+	}
+	return agents
+}
