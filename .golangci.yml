@@ -12,9 +12,11 @@ linters:
     - exhaustive
     - forcetypeassert
     - gochecknoinits
+    - gocognit
     - gocritic
     - gocyclo
     - intrange
+    - lll
     - makezero
     - nilerr
     - noctx
@@ -103,8 +105,13 @@ linters:
         - os.RemoveAll
     exhaustive:
       default-signifies-exhaustive: true
+    gocognit:
+      min-complexity: 20
     gocyclo:
-      min-complexity: 25
+      min-complexity: 15
+    lll:
+      line-length: 140
+      tab-width: 4
     nolintlint:
       require-explanation: true
       require-specific: true

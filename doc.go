@@ -1,0 +1,2 @@
+// Package mcue runs the agent inside a Go program, or connects to one that is running.
+package mcue
