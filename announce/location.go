@@ -10,6 +10,9 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/paulmach/orb"
+	"github.com/paulmach/orb/geo"
 )
 
 // Location is a position in WGS 84, after LocationInfo of TS 29.199-09 7.4.
@@ -22,6 +25,11 @@ type Location struct {
 	Accuracy *float64 `cbor:"4,keyasint,omitempty"`
 	// Time is when the position was taken. It is zero when unknown, and for a fixed installation.
 	Time time.Time `cbor:"5,keyasint,omitzero"`
+}
+
+// DistanceTo returns the metres to another position, along the great circle. It ignores altitude.
+func (l Location) DistanceTo(other Location) float64 {
+	return geo.DistanceHaversine(orb.Point{l.Lon, l.Lat}, orb.Point{other.Lon, other.Lat})
 }
 
 // MaxLocation is the longest User location element that is read, in bytes.

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/base/uri"
 	"github.com/mcue/mcue/internal/control/display"
 	"github.com/mcue/mcue/internal/device/daemon"
 )
@@ -43,8 +44,7 @@ func initCommand() *cobra.Command {
 	interfaces := flags.StringSlice("interface", []string{noInterface}, "the network interface that reaches the group; give it again for another")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		path := cmp.Or(append(args, *config)...)
-		_, address, _ := strings.Cut(*values["group"], ":")
-		name, _, _ := strings.Cut(address, "@")
+		name := uri.UserPart(*values["group"])
 		values["name"] = &name
 		*values["organization"] = cmp.Or(*values["organization"], groupcfg.Domain(*values["user"]))
 		// Go's quoting is also YAML's, so a value stays text.

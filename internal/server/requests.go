@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -113,13 +112,9 @@ func (s *server) decide(c *call, reply mcsystem.Reply) {
 	}
 }
 
-var contactExpires = regexp.MustCompile(`(?i)>.*;\s*expires=(\d+)`)
-
 func (s *server) register(c *call) mcxml.Verdict {
-	value, asked := c.Headers.Get("Contact"), c.Headers.Get("Expires")
-	if match := contactExpires.FindStringSubmatch(value); match != nil {
-		asked = match[1]
-	}
+	value := c.Headers.Get("Contact")
+	asked := cmp.Or(sipflow.ContactExpires(value), c.Headers.Get("Expires"))
 	life := longestRegistration
 	if seconds, err := strconv.ParseUint(asked, 10, 32); err == nil {
 		life = min(life, time.Duration(seconds)*time.Second)

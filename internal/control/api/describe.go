@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/base/uri"
 )
 
 // DescribeGroups returns groups as status and check show them. target is the one that an alert goes to.
@@ -53,6 +54,6 @@ func DescribeLocation(at *announce.Location) *Location {
 // IsCalled reports whether a person may mean a user by a word: their name, or their ID without its scheme or its domain.
 func IsCalled(user announce.UserID, name, word string) bool {
 	_, address, _ := strings.Cut(string(user), ":")
-	local, _, _ := strings.Cut(address, "@")
+	local := uri.UserPart(user)
 	return word != "" && slices.ContainsFunc([]string{address, local, name}, func(known string) bool { return strings.EqualFold(known, word) })
 }

@@ -54,7 +54,7 @@ func place(there, here *api.Location, now time.Time) string {
 	}
 	text := fmt.Sprintf("at %.5f, %.5f", there.Lat, there.Lon)
 	if here != nil {
-		text = direction(orb.Point{here.Lon, here.Lat}, orb.Point{there.Lon, there.Lat}) + ", " + text
+		text = direction(announce.Location{Lat: here.Lat, Lon: here.Lon}, announce.Location{Lat: there.Lat, Lon: there.Lon}) + ", " + text
 	}
 	if there.Accuracy != nil {
 		text += fmt.Sprintf(" ±%.0f m", *there.Accuracy)
@@ -67,8 +67,10 @@ func place(there, here *api.Location, now time.Time) string {
 	return text
 }
 
-func direction(from, to orb.Point) string {
-	metres, bearing := geo.DistanceHaversine(from, to), math.Mod(math.Round(geo.Bearing(from, to))+360, 360)
+func direction(from, to announce.Location) string {
+	metres := from.DistanceTo(to)
+	signed := geo.Bearing(orb.Point{from.Lon, from.Lat}, orb.Point{to.Lon, to.Lat})
+	bearing := math.Mod(math.Round(signed)+360, 360)
 	heading := fmt.Sprintf("%s (%03.0f°)", strings.Fields("N NE E SE S SW W NW N")[int(math.Round(bearing/45))], bearing)
 	switch {
 	case metres < 1:

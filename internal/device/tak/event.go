@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/internal/base/safetext"
+	"github.com/mcue/mcue/internal/base/uri"
 	"github.com/mcue/mcue/internal/control/api"
 )
 
@@ -92,9 +93,7 @@ func (m marker) encode(now time.Time) []byte {
 func clip[T ~string](text T) string { return fmt.Sprintf("%.32s", safetext.Line(string(text))) }
 
 func (m marker) callsign() string {
-	_, address, _ := strings.Cut(string(m.User), ":")
-	local, _, _ := strings.Cut(address, "@")
-	callsign := clip(cmp.Or(m.Name, local, string(m.User)))
+	callsign := clip(cmp.Or(m.Name, uri.UserPart(m.User), string(m.User)))
 	if m.sealed && !m.Verified {
 		callsign += " (UNVERIFIED)"
 	}

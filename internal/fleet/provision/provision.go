@@ -13,6 +13,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/base/uri"
 	"github.com/mcue/mcue/platform"
 )
 
@@ -171,8 +172,7 @@ func writeDocuments(fleet *groupcfg.Fleet, out string, userStems []string) error
 // fileStem makes a name from the user part of an ID that is safe on any file system, a USB stick's included.
 func fileStem(id string) string {
 	const longest = 40
-	_, address, _ := strings.Cut(id, ":")
-	user, _, _ := strings.Cut(address, "@")
+	user := uri.UserPart(id)
 	stem := []rune(strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune("-+.", r) {
 			return unicode.ToLower(r)

@@ -3,9 +3,6 @@ package mcsystem
 import (
 	"slices"
 
-	"github.com/paulmach/orb"
-	"github.com/paulmach/orb/geo"
-
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/sip/mcxml"
@@ -35,7 +32,7 @@ func (s *System) locate(u *user, c *Client, at *announce.Location) {
 
 func moved(from, to *announce.Location) bool {
 	const metres = 10
-	return from == nil || geo.Distance(orb.Point{from.Lon, from.Lat}, orb.Point{to.Lon, to.Lat}) >= metres
+	return from == nil || from.DistanceTo(*to) >= metres
 }
 
 // review holds a client against its profile, its groups and the areas (TS 24.379 6.3.2.4).

@@ -16,6 +16,7 @@ import (
 	"github.com/icholy/digest"
 
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/base/uri"
 	"github.com/mcue/mcue/internal/sip/mcxml"
 	"github.com/mcue/mcue/internal/sip/sipflow"
 )
@@ -177,8 +178,7 @@ func (c *connection) credentials(request *sipflow.Request, response *sipflow.Res
 	if !challenged || server.DigestPassword == "" {
 		return [2]string{}, false
 	}
-	_, address, _ := strings.Cut(c.identity(), ":")
-	user, _, _ := strings.Cut(address, "@")
+	user := uri.UserPart(c.identity())
 	for _, value := range response.Headers.All(names[0]) {
 		challenge, err := digest.ParseChallenge(value)
 		if err != nil {

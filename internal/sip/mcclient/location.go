@@ -4,9 +4,6 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/paulmach/orb"
-	"github.com/paulmach/orb/geo"
-
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/sip/mcxml"
 )
@@ -81,8 +78,7 @@ func (r *reporter) fire(now time.Time, t mcxml.Triggers) (fired []string) {
 	if t.PeriodID != "" {
 		due(t.PeriodID, r.last.Add(t.Period))
 	}
-	if t.DistanceID != "" && (r.reported == nil ||
-		geo.Distance(orb.Point{r.reported.Lon, r.reported.Lat}, orb.Point{r.position.Lon, r.position.Lat}) >= float64(t.Metres)) {
+	if t.DistanceID != "" && (r.reported == nil || r.reported.DistanceTo(*r.position) >= float64(t.Metres)) {
 		due(t.DistanceID, soonest)
 	}
 	return fired

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -72,14 +71,12 @@ func (c *connection) register(request *sipflow.Request) (time.Duration, error) {
 	granted := cmp.Or(response.Headers.Get("Expires"), request.Headers.Get("Expires"))
 	own, _, _ := strings.Cut(sipflow.URIOf(request.Headers.Get("Contact")), ";")
 	for _, contact := range response.Headers.All("Contact") {
-		if match := expiresParameter.FindStringSubmatch(contact); match != nil && strings.Contains(contact, own) {
-			granted = match[1]
+		if strings.Contains(contact, own) {
+			granted = cmp.Or(sipflow.ContactExpires(contact), granted)
 		}
 	}
 	return seconds(granted), nil
 }
-
-var expiresParameter = regexp.MustCompile(`(?i);\s*expires=(\d+)`)
 
 // seconds reads an expiry. One that is absent or unreadable is long.
 func seconds(text string) time.Duration {
