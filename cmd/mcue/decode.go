@@ -26,7 +26,10 @@ func decodeCommand() *cobra.Command {
 		Use:   "decode [FILE]",
 		Short: "Decode messages from hex, or from a capture file",
 		Long: `Decode messages from a pcap or pcapng file, or from hex: a message a line, or a dump with offsets. Without a
-file it reads standard input. It exits 1 if a message in hex is bad, and says at which octet.`,
+file it reads standard input. It exits 1 if a message in hex is bad, and says at which octet.
+
+A capture may be of Ethernet, of "tcpdump -i any", or of Wi-Fi in monitor mode (radiotap or bare 802.11).
+Encrypted Wi-Fi frames cannot be read, and are counted.`,
 		Example: `  mcue decode --hex "11 0007 7369703a674078 0007 7369703a614078 0003 4f7267"
   mcue decode ops.pcapng --config device.yaml
   tcpdump -U -w - udp portrange 8809-8810 | mcue decode --key-file ops.key --group sip:ops@fire.example`,
@@ -83,18 +86,13 @@ func decodeHex(out *output, dissector *dissect.Dissector, digits string) error {
 	return exitError{code: exitFailed}
 }
 
+// concludeDecode says what the input held, and chooses the exit code.
 func concludeDecode(out *output, name string, s dissect.Summary, err error) error {
 	if s.Frames > 0 {
-		out.stderr().Linef(display.Quiet, "%s, with %s on UDP %d or %d, %d of them bad.",
-			display.Count(s.Frames, "frame"), display.Count(s.Messages, "message"), announce.Port, announce.CompanionPort, s.Bad)
+		summarizeCapture(out.stderr(), s)
 	}
-	if s.Frames > 0 && s.Records > 0 {
-		out.stderr().Linef(display.Quiet, "That includes %s; a record usually doubles the next message on UDP %d.",
-			display.Count(s.Records, "record"), announce.Port)
-	}
-	if s.Unreadable > 0 {
-		out.stderr().Linef(display.Caution, `%s of an unknown kind, or cut short; an alert may be among them. "tcpdump -i any" makes a file that can be read.`, display.Count(s.Unreadable, "frame"))
-	}
+	badHex := s.Frames == 0 && s.Bad > 0
+	noFrameRead := s.Frames > 0 && s.Unreadable+s.Encrypted+s.Corrupt == s.Frames && s.Messages == 0
 	switch {
 	case errors.As(err, new(dissect.HexError)):
 		return usageErrorf("%s: %w", name, err)
@@ -104,10 +102,32 @@ func concludeDecode(out *output, name string, s dissect.Summary, err error) erro
 		out.stderr().Linef(display.Caution, "The capture is cut short after frame %d.", s.Frames)
 	case s.Frames == 0 && s.Messages == 0:
 		out.stderr().Linef(display.Caution, "There is no message in %s.", name)
-	case (s.Frames == 0 && s.Bad > 0) || (s.Frames > 0 && s.Unreadable == s.Frames):
+	case badHex || noFrameRead:
 		return exitError{code: exitFailed}
 	}
 	return nil
+}
+
+// summarizeCapture counts the messages, and warns of each kind of frame in which one could be hidden.
+func summarizeCapture(p *display.Printer, s dissect.Summary) {
+	p.Linef(display.Quiet, "%s, with %s on UDP %d or %d, %d of them bad.",
+		display.Count(s.Frames, "frame"), display.Count(s.Messages, "message"), announce.Port, announce.CompanionPort, s.Bad)
+	if s.Records > 0 {
+		p.Linef(display.Quiet, "That includes %s; a record usually doubles the next message on UDP %d.",
+			display.Count(s.Records, "record"), announce.Port)
+	}
+	if s.Unreadable > 0 {
+		p.Linef(display.Caution, "%s of an unknown kind, or cut short; an alert may be among them. "+
+			`"tcpdump -i any" makes a file that can be read.`, display.Count(s.Unreadable, "frame"))
+	}
+	if s.Encrypted > 0 {
+		p.Linef(display.Caution, "%s cannot be read; an alert may be among them. Capture on a device that has joined the network, "+
+			`with "tcpdump -i any" or "mcue monitor --out FILE".`, display.Count(s.Encrypted, "encrypted Wi-Fi frame"))
+	}
+	if s.Corrupt > 0 {
+		p.Linef(display.Caution, "%s arrived damaged (bad FCS); an alert may be among them. Capture nearer to the sender.",
+			display.Count(s.Corrupt, "Wi-Fi frame"))
+	}
 }
 
 // keysFor returns the groups of a device, and one more for a key file.
@@ -134,6 +154,7 @@ func keysFor(config, keyFile string, group announce.GroupID) (groups []groupcfg.
 	return append(groups, groupcfg.Group{ID: group, Keys: []prose.Key{key}}), nil
 }
 
+// dissectorOf returns a dissector that opens the sealed frames of these groups.
 func dissectorOf(groups []groupcfg.Group) (*dissect.Dissector, error) {
 	dissector := new(dissect.Dissector)
 	for _, g := range groups {

@@ -31,8 +31,13 @@ func describeRecord(r announce.Record) *AlertRecord {
 		return nil
 	}
 	described := &AlertRecord{
-		ID: api.DescribeID(r.Alert), Press: r.Press, Beat: r.Beat, CancelledBy: r.CancelledBy,
-		Age: r.Age.Milliseconds(), Lasted: r.Lasted.Milliseconds(), Lease: r.Lease.Milliseconds(),
+		ID:          api.DescribeID(r.Alert),
+		Press:       r.Press,
+		Beat:        r.Beat,
+		Age:         r.Age.Milliseconds(),
+		Lasted:      r.Lasted.Milliseconds(),
+		Lease:       r.Lease.Milliseconds(),
+		CancelledBy: r.CancelledBy,
 	}
 	for _, id := range r.Earlier {
 		if id != 0 {

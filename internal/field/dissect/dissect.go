@@ -23,7 +23,7 @@ type Entry struct {
 	Interface string         `json:"interface,omitzero"`
 	From      netip.AddrPort `json:"from,omitzero"`
 	To        netip.AddrPort `json:"to,omitzero"`
-	// Gateways counts those that it has passed, if its source port says so.
+	// Gateways counts those that the datagram has passed. Its source port says so, and whether it began at the server.
 	Gateways   int  `json:"gateways,omitzero"`
 	FromServer bool `json:"from_server,omitzero"`
 
@@ -48,13 +48,13 @@ type Entry struct {
 	Hex   string `json:"hex,omitzero"`
 }
 
-// Dissector holds the keys. It is not safe for concurrent use. The zero value has none.
+// Dissector turns bytes into entries. It is not safe for concurrent use. The zero value has no keys.
 type Dissector struct {
 	channels  []*prose.Channel
 	companion announce.CompanionDecoder
 }
 
-// AddKeys lets it open a group's sealed frames, and those of regroups made from that group.
+// AddKeys lets the dissector open a group's sealed frames, and those of regroups made from that group.
 func (x *Dissector) AddKeys(group announce.GroupID, keys []prose.Key) error {
 	channel, err := prose.NewChannel(prose.Group{ID: group, Keys: keys}, nil)
 	if err == nil && len(keys) > 0 {
@@ -63,15 +63,16 @@ func (x *Dissector) AddKeys(group announce.GroupID, keys []prose.Key) error {
 	return err
 }
 
-// Datagram goes by the port. Without one it goes by the first octet: no MONP message begins as a CBOR map does.
+// Datagram describes one datagram, as a standard (MONP) message or a companion message.
 func (x *Dissector) Datagram(d prose.Datagram) Entry {
 	e := Entry{Time: d.Arrived, Interface: d.Interface, From: d.From, To: d.To, Length: len(d.Payload)}
 	if hops := prose.HopsOf(d.From.Port()); hops >= prose.FromServer {
-		e.Gateways, e.FromServer = int(hops-prose.MaxHops), true
+		e.Gateways = int(hops - prose.MaxHops)
+		e.FromServer = true
 	} else {
 		e.Gateways = int(hops)
 	}
-	if d.To.Port() == announce.CompanionPort || (d.To.Port() == 0 && len(d.Payload) > 0 && d.Payload[0]>>5 == cborMap) {
+	if isCompanion(d) {
 		x.companionMessage(&e, d.Payload)
 	} else {
 		e.monp(d.Payload)
@@ -82,13 +83,29 @@ func (x *Dissector) Datagram(d prose.Datagram) Entry {
 	return e
 }
 
+// isCompanion goes by the port. Without one it goes by the first octet: no MONP message begins as a CBOR map does.
+func isCompanion(d prose.Datagram) bool {
+	if d.To.Port() != 0 {
+		return d.To.Port() == announce.CompanionPort
+	}
+	return len(d.Payload) > 0 && d.Payload[0]>>5 == cborMap
+}
+
+// fail marks the message as bad at an octet, counted from 1.
 func (e *Entry) fail(octet int, format string, args ...any) {
-	e.Message, e.Octet, e.Error = cmp.Or(e.Message, "UNKNOWN"), octet, fmt.Sprintf(format, args...)
+	e.Message = cmp.Or(e.Message, "UNKNOWN")
+	e.Octet = octet
+	e.Error = fmt.Sprintf(format, args...)
 }
 
 func (e *Entry) describe(v *announce.View) {
 	m := v.Message()
-	e.Message, e.Group, e.Originator, e.Sender, e.Organization, e.Note = m.Type.String(), m.Group, m.Originator, m.Sender, m.Organization, m.Note
+	e.Message = m.Type.String()
+	e.Group = m.Group
+	e.Originator = m.Originator
+	e.Sender = m.Sender
+	e.Organization = m.Organization
+	e.Note = m.Note
 	e.Record = describeRecord(m.Record)
 	if m.Type.Standard() {
 		e.Service = m.Service.String()
@@ -110,36 +127,47 @@ const (
 
 // nameOf needs only the type octets, so it names a message that is otherwise broken. It returns "" for an unknown type.
 func nameOf(payload []byte) string {
-	alert := func(index byte) string {
-		if index > byte(announce.CancelAck-announce.Alert) {
-			return ""
-		}
-		return (announce.Alert + announce.Type(index)).String()
-	}
 	outer := strings.TrimPrefix(announce.OtherMessage(payload[0]).Name(), "UNKNOWN")
-	switch {
-	case len(payload) > 1 && payload[0] == mcvideoCarrier && payload[1] > mcvideoCalls && payload[1] < mcvideoAlert:
-		return "MCVIDEO " + announce.OtherMessage(payload[1]-mcvideoCalls).Name()
-	case len(payload) > 1 && payload[0] == mcvideoCarrier:
-		return cmp.Or(alert(payload[1]-mcvideoAlert), outer)
-	case len(payload) > 1 && payload[0] == mcdataCarrier && alert(payload[1]&mcdataTypeMask-mcpttAlert) != "":
-		return "MCDATA " + alert(payload[1]&mcdataTypeMask-mcpttAlert)
+	if len(payload) > 1 {
+		inner := payload[1]
+		mcdataName := alertName(inner&mcdataTypeMask - mcpttAlert)
+		switch {
+		case payload[0] == mcvideoCarrier && inner > mcvideoCalls && inner < mcvideoAlert:
+			return "MCVIDEO " + announce.OtherMessage(inner-mcvideoCalls).Name()
+		case payload[0] == mcvideoCarrier:
+			return cmp.Or(alertName(inner-mcvideoAlert), outer)
+		case payload[0] == mcdataCarrier && mcdataName != "":
+			return "MCDATA " + mcdataName
+		}
 	}
-	return cmp.Or(outer, alert(payload[0]-mcpttAlert))
+	return cmp.Or(outer, alertName(payload[0]-mcpttAlert))
 }
 
+// alertName names one of the four alert messages, which every service numbers in the same order. Past them it returns "".
+func alertName(index byte) string {
+	if index > byte(announce.CancelAck-announce.Alert) {
+		return ""
+	}
+	return (announce.Alert + announce.Type(index)).String()
+}
+
+// monp describes a message of the standard's off-network protocol.
 func (e *Entry) monp(payload []byte) {
 	if len(payload) == 0 {
 		e.fail(1, "the datagram is empty")
 		return
 	}
-	if e.Message = nameOf(payload); e.Message == "" {
+	e.Message = nameOf(payload)
+	if e.Message == "" {
 		e.fail(1, "0x%02x at octet 1 is no MONP message type", payload[0])
 		return
 	}
 	v, err := announce.Decode(payload)
 	if alert, ok := errors.AsType[*announce.MCDataAlert](err); ok {
-		e.Group, e.Originator, e.Organization, e.Remark = alert.Group, alert.Originator, alert.Organization, "its layout is unverified"
+		e.Group = alert.Group
+		e.Originator = alert.Originator
+		e.Organization = alert.Organization
+		e.Remark = "its layout is unverified"
 	}
 	switch {
 	case err == nil:
@@ -147,7 +175,8 @@ func (e *Entry) monp(payload []byte) {
 		e.remarkOnTail(payload, v)
 	case payload[0] == announcement || payload[0] == emergencyEnd:
 		var call announce.Call
-		if call, err = announce.DecodeCall(payload); call.Emergency {
+		call, err = announce.DecodeCall(payload)
+		if call.Emergency {
 			e.Remark = "an emergency call"
 		}
 		e.Group, e.Originator = call.Group, call.Originator
@@ -164,9 +193,13 @@ func (e *Entry) remarkOnTail(payload []byte, v announce.View) {
 	for at < min(len(read), len(payload)) && read[at] == payload[at] {
 		at++
 	}
-	if err == nil && at < len(payload) {
-		e.Remark = strings.TrimPrefix(fmt.Sprintf("%s; the optional element 0x%02x at octet %d is unknown or damaged, and is skipped", e.Remark, payload[at], at+1), "; ")
+	if err != nil || at == len(payload) {
+		return
 	}
+	if e.Remark != "" {
+		e.Remark += "; "
+	}
+	e.Remark += fmt.Sprintf("the optional element 0x%02x at octet %d is unknown or damaged, and is skipped", payload[at], at+1)
 }
 
 func (x *Dissector) companionMessage(e *Entry, payload []byte) {
@@ -196,18 +229,24 @@ func (e *Entry) describePlain(v *announce.View, payload []byte) {
 	}
 }
 
+// open describes a sealed frame, with the first of the keys that fits.
 func (x *Dissector) open(e *Entry, box []byte) {
-	e.Message, e.Sealed = "SEALED FRAME", true
+	e.Message = "SEALED FRAME"
+	e.Sealed = true
+	if len(x.channels) == 0 {
+		e.Remark = "no key was given"
+		return
+	}
 	for _, channel := range x.channels {
-		if v, err := channel.Open(box); err == nil {
+		v, err := channel.Open(box)
+		if err == nil {
 			e.describe(v)
 			return
-		} else if !errors.Is(err, prose.ErrNoKey) {
+		}
+		if !errors.Is(err, prose.ErrNoKey) {
 			e.Remark = fmt.Sprintf("it opens, but its content cannot be read: %v", err)
 			return
 		}
 	}
-	if e.Remark = "none of the keys opens it"; x.channels == nil {
-		e.Remark = "no key was given"
-	}
+	e.Remark = "none of the keys opens it"
 }

@@ -25,7 +25,7 @@ var (
 	dumpLine = regexp.MustCompile(`^\s*(?:0x)?([0-9a-fA-F]{3,7}0)(?::\s+|\s{2,})(\S.*)$`)
 	// dumpBytes stops at the wider gap before the text. hexdump -C has such a gap after eight bytes too.
 	dumpBytes = regexp.MustCompile(`^(?:(?:[0-9a-fA-F]{2} ){8} (?:[0-9a-fA-F]{2}(?: |$)){1,8}|(?:(?:[0-9a-fA-F]{2}){1,2}(?: |$)){1,16})`)
-	// loneDigit is an octet as Go and Python print it.
+	// loneDigit is an octet below 0x10 as Go and Python print it, without its leading zero.
 	loneDigit = regexp.MustCompile(`(?i)\b0x([0-9a-f])\b`)
 	// wrapped is a full line of "xxd -p".
 	wrapped   = regexp.MustCompile(`^[0-9a-f]{60}$`)
@@ -78,62 +78,90 @@ func (x *Dissector) readHex(input io.Reader, each func(Entry) error) error {
 	return cmp.Or(lines.Err(), r.flush(), r.stray)
 }
 
-func (r *hexReader) flush() (err error) {
-	if len(r.data) > 0 {
-		err, r.data = r.each(r.Bytes(r.data)), nil
+// flush ends the message so far, if there is one.
+func (r *hexReader) flush() error {
+	if len(r.data) == 0 {
+		return nil
 	}
-	return err
+	entry := r.Bytes(r.data)
+	r.data = nil
+	return r.each(entry)
 }
 
-// continues reports whether a dump's offset is where the message has got to.
-func (r *hexReader) continues(digits string) bool {
+// skipTo fills in the lines that hexdump left out before an offset. It reports whether the message has then got that far.
+func (r *hexReader) skipTo(digits string) bool {
 	const line = 16
+	repeats := r.repeats && len(r.data) >= line
+	r.repeats = false
 	offset, err := strconv.ParseUint(digits, 16, 16)
-	for err == nil && r.repeats && len(r.data) >= line && uint64(len(r.data)+line) <= offset {
+	if err != nil {
+		return false
+	}
+	for repeats && len(r.data)+line <= int(offset) {
 		r.data = append(r.data, r.data[len(r.data)-line:]...)
 	}
-	r.repeats = false
-	return err == nil && len(r.data) > 0 && offset == uint64(len(r.data))
+	return len(r.data) > 0 && len(r.data) == int(offset)
 }
 
-func (r *hexReader) take(number int, text string) (err error) {
-	match := dumpLine.FindStringSubmatch(text)
-	switch {
-	case text == "*" && len(r.data) > 0:
+// take reads one line, whose number is for an error.
+func (r *hexReader) take(number int, text string) error {
+	const loneOffset = 8 // hexdump ends with a line of only an offset.
+	if text == "*" && len(r.data) > 0 {
 		r.repeats = true
 		return nil
-	case match != nil && strings.Trim(match[1], "0") == "":
-		err, r.stray = r.flush(), nil
-		fallthrough
-	case match != nil && r.continues(match[1]):
-		data, _ := ParseHex(dumpBytes.FindString(match[2])) // It matched.
-		r.data = append(r.data, data...)
-		return err
-	case text == "" || (len(text) == 8 && r.continues(text)): // The second is hexdump's last line.
+	}
+	if match := dumpLine.FindStringSubmatch(text); match != nil {
+		offset := match[1]
+		data, _ := ParseHex(dumpBytes.FindString(match[2])) // The pattern matches only hex.
+		if strings.Trim(offset, "0") == "" {
+			err := r.flush()
+			r.data = data
+			r.stray = nil
+			return err
+		}
+		if r.skipTo(offset) {
+			r.data = append(r.data, data...)
+			return nil
+		}
+	}
+	if text == "" || (len(text) == loneOffset && r.skipTo(text)) {
 		return r.flush()
 	}
+	return r.takePlain(number, text)
+}
+
+// takePlain reads a line without an offset. That is a whole message, unless "xxd -p" has wrapped it.
+func (r *hexReader) takePlain(number int, text string) error {
+	const wrappedLength, longestMessage = 30, 1 << 16
 	data, err := ParseHex(text)
 	if err != nil {
-		r.stray = cmp.Or(r.stray, error(HexError{fmt.Errorf("it is neither pcap nor pcapng, and in line %d %w", number, err)}))
+		if r.stray == nil {
+			r.stray = HexError{fmt.Errorf("it is neither pcap nor pcapng, and in line %d %w", number, err)}
+		}
 		return r.flush()
 	}
 	if r.stray != nil {
 		return r.stray
 	}
-	const wrappedLength = 30
 	if len(r.data)%wrappedLength != 0 {
-		err = r.flush()
+		if err := r.flush(); err != nil {
+			return err
+		}
 	}
 	r.data = append(r.data, data...)
-	if e := r.Bytes(r.data); err != nil || (wrapped.MatchString(text) && len(r.data) < 1<<16 && (e.Error != "" || e.Remark != "")) {
-		return err
+	if wrapped.MatchString(text) && len(r.data) < longestMessage {
+		if e := r.Bytes(r.data); e.Error != "" || e.Remark != "" {
+			return nil // The rest may be on the next line.
+		}
 	}
 	return r.flush()
 }
 
 // scanLines also ends a line at a lone carriage return.
 func scanLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	if i := bytes.IndexAny(data, "\r\n"); i >= 0 && i+1 < len(data) && data[i] == '\r' && data[i+1] != '\n' {
+	i := bytes.IndexAny(data, "\r\n")
+	loneReturn := i >= 0 && i+1 < len(data) && data[i] == '\r' && data[i+1] != '\n'
+	if loneReturn {
 		return i + 1, data[:i], nil
 	}
 	return bufio.ScanLines(data, atEOF)

@@ -2,131 +2,186 @@ package dissect
 
 import (
 	"encoding/binary"
+	"net"
 	"net/netip"
 	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/prose"
 )
 
-// linkType is as in tcpdump.org's list of link-layer header types.
-type linkType uint16
-
+// Old numbers, still found in files, that gopacket has no names for.
 const (
-	linkNull, linkLoop          linkType = 0, 108
-	linkEthernet                linkType = 1
-	linkRaw, linkIPv4, linkIPv6 linkType = 101, 228, 229
-	linkRawOld, linkRawOpenBSD  linkType = 12, 14
-	linkCooked, linkCooked2     linkType = 113, 276
+	linkRawOld, linkRawOpenBSD layers.LinkType     = 12, 14
+	etherTypeQinQOld           layers.EthernetType = 0x9100
 )
 
-const (
-	protocolUDP                       = 17
-	ipv4Header, ipv6Header, udpHeader = 20, 40, 8
-)
-
+// frame is one record of a capture.
 type frame struct {
 	data []byte
-	link linkType
-	name string
-	at   time.Time
+	// length is what the frame had on the link. The capture may have kept less.
+	length int
+	link   layers.LinkType
+	iface  string
+	at     time.Time
 }
 
-type packetKind uint8
+// frameFault says why a message could be hidden in a frame. Traffic that is plainly another program's is no fault.
+type frameFault uint8
 
 const (
-	unreadable packetKind = iota
-	otherTraffic
-	ours
+	noFault frameFault = iota
+	unreadable
+	encrypted
+	corrupt
 )
 
-// packet has a datagram only if it is ours. Its payload is less than length if it was cut short, or is the first of several IP fragments.
+// packet is a datagram to one of our ports.
 type packet struct {
-	kind packetKind
 	prose.Datagram
+	// length is that of the whole payload. Less is there if the frame was cut short, or is the first of several fragments.
 	length int
 }
 
-func be16(data []byte) int { return int(binary.BigEndian.Uint16(data)) }
+// layer is a header that gopacket can read.
+type layer interface {
+	DecodeFromBytes([]byte, gopacket.DecodeFeedback) error
+}
 
-// ip returns what follows the link's header and any VLAN tags.
-func (f frame) ip() ([]byte, packetKind) {
-	var typeAt, header int
+// decode reports whether data begins with a sound header. A layer may panic at a hostile one, which
+// gopacket's own parsers also recover from.
+func decode(l layer, data []byte) (ok bool) {
+	defer func() { _ = recover() }()
+	return l.DecodeFromBytes(data, gopacket.NilDecodeFeedback) == nil
+}
+
+// packets returns the datagrams to our ports. Only a Wi-Fi frame can have more than one.
+func (f frame) packets() ([]packet, frameFault) {
 	switch f.link {
-	case linkRaw, linkIPv4, linkIPv6, linkRawOld, linkRawOpenBSD:
-		return f.data, ours
-	case linkNull, linkLoop:
-		return f.data[min(4, len(f.data)):], ours
-	case linkEthernet:
-		typeAt, header = 12, 14
-	case linkCooked:
-		typeAt, header = 14, 16
-	case linkCooked2:
-		typeAt, header = 0, 20
-	default:
-		return nil, unreadable
-	}
-	for ; header <= len(f.data); typeAt, header = header+2, header+4 {
-		switch be16(f.data[typeAt:]) {
-		case 0x8100, 0x88a8, 0x9100: // VLAN tags
-		case 0x0800, 0x86dd:
-			return f.data[header:], ours
-		default:
-			return nil, otherTraffic
+	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6, linkRawOld, linkRawOpenBSD:
+		return inIP(f.data)
+	case layers.LinkTypeNull, layers.LinkTypeLoop:
+		var loopback layers.Loopback
+		if decode(&loopback, f.data) {
+			return inIP(loopback.Payload)
 		}
+	case layers.LinkTypeEthernet:
+		var ethernet layers.Ethernet
+		if decode(&ethernet, f.data) {
+			return inEtherType(ethernet.EthernetType, ethernet.Payload)
+		}
+	case layers.LinkTypeLinuxSLL:
+		return inCooked(f.data, 14, 16)
+	case layers.LinkTypeLinuxSLL2:
+		return inCooked(f.data, 0, 20)
+	case layers.LinkTypeIEEE80211Radio:
+		return inRadiotap(f.data, f.length)
+	case layers.LinkTypeIEEE802_11:
+		return wifiFrame{data: f.data}.packets()
+	default:
 	}
 	return nil, unreadable
 }
 
-func (f frame) packet() packet {
-	ip, kind := f.ip()
-	var addresses, udp []byte
-	switch {
-	case kind != ours:
-	case len(ip) >= ipv4Header && ip[0]>>4 == 4: // RFC 791 3.1
-		addresses, udp = ip[12:20], ip[min(4*int(ip[0]&0xf), len(ip)):]
-		if laterFragment := be16(ip[6:])&0x1fff != 0; ip[9] != protocolUDP || laterFragment {
-			kind = otherTraffic
-		}
-	case len(ip) >= ipv6Header && ip[0]>>4 == 6:
-		addresses = ip[8:40]
-		udp, kind = afterExtensions(ip[6], ip[ipv6Header:])
+// inCooked reads the header of "tcpdump -i any". gopacket refuses one from a link with addresses
+// of more than 8 octets, such as an IPv6 tunnel.
+func inCooked(data []byte, typeAt, headerLength int) ([]packet, frameFault) {
+	if len(data) < headerLength {
+		return nil, unreadable
 	}
-	switch {
-	case kind != ours:
-		return packet{kind: kind}
-	case len(udp) < udpHeader:
-		return packet{kind: unreadable}
-	case be16(udp[2:]) != announce.Port && be16(udp[2:]) != announce.CompanionPort:
-		return packet{kind: otherTraffic}
-	}
-	end := func(address, port []byte) netip.AddrPort {
-		addr, _ := netip.AddrFromSlice(address) // It has one of the two lengths.
-		return netip.AddrPortFrom(addr, uint16(be16(port)))
-	}
-	half, length := len(addresses)/2, max(be16(udp[4:])-udpHeader, 0)
-	return packet{ours, prose.Datagram{
-		From: end(addresses[:half], udp), To: end(addresses[half:], udp[2:]), Interface: f.name, Arrived: f.at,
-		Payload: udp[udpHeader:min(udpHeader+length, len(udp))], // Ethernet pads a short frame.
-	}, length}
+	return inEtherType(layers.EthernetType(binary.BigEndian.Uint16(data[typeAt:])), data[headerLength:])
 }
 
-// afterExtensions skips the extension headers of RFC 8200 4.
-func afterExtensions(next byte, rest []byte) ([]byte, packetKind) {
-	const hopByHop, routing, fragment, destination, unit = 0, 43, 44, 60, 8
-	for next != protocolUDP {
-		length := unit
-		switch {
-		case next != hopByHop && next != routing && next != fragment && next != destination:
-			return nil, otherTraffic
-		case len(rest) < unit:
+// inEtherType skips any VLAN tags.
+func inEtherType(kind layers.EthernetType, data []byte) ([]packet, frameFault) {
+	for kind == layers.EthernetTypeDot1Q || kind == layers.EthernetTypeQinQ || kind == etherTypeQinQOld {
+		var tag layers.Dot1Q
+		if !decode(&tag, data) {
 			return nil, unreadable
-		case next != fragment:
-			length += unit * int(rest[1])
-		case be16(rest[2:])>>3 != 0:
-			return nil, otherTraffic
 		}
-		next, rest = rest[0], rest[min(length, len(rest)):]
+		kind, data = tag.Type, tag.Payload
 	}
-	return rest, ours
+	if kind != layers.EthernetTypeIPv4 && kind != layers.EthernetTypeIPv6 {
+		return nil, noFault
+	}
+	return inIP(data)
+}
+
+func inIP(data []byte) ([]packet, frameFault) {
+	if len(data) == 0 {
+		return nil, unreadable
+	}
+	switch version := data[0] >> 4; version {
+	case 4:
+		return inIPv4(data)
+	case 6:
+		return inIPv6(data)
+	}
+	return nil, unreadable
+}
+
+func inIPv4(data []byte) ([]packet, frameFault) {
+	var ip layers.IPv4
+	if !decode(&ip, data) {
+		return nil, unreadable
+	}
+	if ip.Protocol != layers.IPProtocolUDP || ip.FragOffset != 0 {
+		return nil, noFault
+	}
+	return inUDP(ip.SrcIP, ip.DstIP, ip.Payload)
+}
+
+// inIPv6 skips the extension headers of RFC 8200 4.
+func inIPv6(data []byte) ([]packet, frameFault) {
+	var ip layers.IPv6
+	sound := decode(&ip, data)
+	// gopacket reads the header, but reports an error, if the sender left the length to its network card.
+	offloaded := ip.Contents != nil && ip.Length == 0
+	if !sound && !offloaded {
+		return nil, unreadable
+	}
+	next, rest := ip.NextHeader, data[len(ip.Contents):]
+	for {
+		switch next {
+		case layers.IPProtocolUDP:
+			return inUDP(ip.SrcIP, ip.DstIP, rest)
+		case layers.IPProtocolIPv6HopByHop, layers.IPProtocolIPv6Routing, layers.IPProtocolIPv6Destination:
+			var extension layers.IPv6ExtensionSkipper
+			if !decode(&extension, rest) {
+				return nil, unreadable
+			}
+			next, rest = extension.NextHeader, extension.Payload
+		case layers.IPProtocolIPv6Fragment:
+			var fragment layers.IPv6Fragment
+			if !decode(&fragment, rest) {
+				return nil, unreadable
+			}
+			if fragment.FragmentOffset != 0 {
+				return nil, noFault
+			}
+			next, rest = fragment.NextHeader, fragment.Payload
+		default:
+			return nil, noFault
+		}
+	}
+}
+
+func inUDP(from, to net.IP, data []byte) ([]packet, frameFault) {
+	var udp layers.UDP
+	if !decode(&udp, data) {
+		return nil, unreadable
+	}
+	if udp.DstPort != announce.Port && udp.DstPort != announce.CompanionPort {
+		return nil, noFault
+	}
+	datagram := prose.Datagram{From: addrPort(from, udp.SrcPort), To: addrPort(to, udp.DstPort), Payload: udp.Payload}
+	return []packet{{Datagram: datagram, length: int(udp.Length) - len(udp.Contents)}}, noFault
+}
+
+func addrPort(ip net.IP, port layers.UDPPort) netip.AddrPort {
+	addr, _ := netip.AddrFromSlice(ip) // It comes from an IP header, so its length is right.
+	return netip.AddrPortFrom(addr, uint16(port))
 }

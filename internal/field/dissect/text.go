@@ -1,7 +1,6 @@
 package dissect
 
 import (
-	"cmp"
 	"encoding/hex"
 	"fmt"
 	"strconv"
@@ -13,6 +12,27 @@ import (
 
 // Print writes one line, and for a bad message the octets around the fault.
 func (e Entry) Print(p *display.Printer) {
+	p.Linef(e.style(), "%s", e.line())
+	if e.Error != "" {
+		e.printFault(p)
+	}
+}
+
+func (e Entry) style() display.Style {
+	if e.Error != "" {
+		return display.Caution
+	}
+	switch strings.TrimSuffix(e.Message, recordSuffix) { // A record may come alone, so it stands out too.
+	case "ALERT", "MCDATA ALERT":
+		return display.Alarm
+	case "CANCEL":
+		return display.Good
+	}
+	return display.Plain
+}
+
+// line leaves out whatever the entry lacks.
+func (e Entry) line() string {
 	var words []string
 	add := func(format, value string) {
 		if value != "" {
@@ -25,14 +45,12 @@ func (e Entry) Print(p *display.Printer) {
 	if !e.Time.IsZero() {
 		add("%s", e.Time.Local().Format("15:04:05.000"))
 	}
-	if add("%s", e.Interface); e.From.IsValid() {
+	add("%s", e.Interface)
+	if e.From.IsValid() {
 		add("%s ", e.From.Addr().String()+" > "+e.To.String())
 	}
 	add("%s", e.Message)
-	add("from %s", string(cmp.Or(e.Sender, e.Originator)))
-	if e.Sender != "" && e.Sender != e.Originator {
-		words[len(words)-1] = fmt.Sprintf(map[bool]string{false: "from %s about %s", true: "to %s from %s"}[e.Message == announce.Receipt.String()], e.Sender, e.Originator)
-	}
+	add("%s", e.parties())
 	add("of %s", e.Organization)
 	add("on %s", string(e.Group))
 	if at := e.Location; at != nil {
@@ -44,14 +62,20 @@ func (e Entry) Print(p *display.Printer) {
 		add("[%s]", e.Record.String())
 	}
 	add("is BAD: %s", e.Error)
-	styles := map[string]display.Style{"ALERT": display.Alarm, "MCDATA ALERT": display.Alarm, "CANCEL": display.Good}
-	style := styles[strings.TrimSuffix(e.Message, recordSuffix)] // A record may come alone, so it stands out too.
-	if e.Error != "" {
-		style = display.Caution
+	return strings.Join(words, " ")
+}
+
+// parties says who sent the message, and whose alert it is about if that is somebody else's.
+func (e Entry) parties() string {
+	switch {
+	case e.Sender == "" && e.Originator == "":
+		return ""
+	case e.Sender == "" || e.Sender == e.Originator:
+		return fmt.Sprintf("from %s", e.Originator)
+	case e.Message == announce.Receipt.String(): // The originator sends a receipt to the user who answered.
+		return fmt.Sprintf("to %s from %s", e.Sender, e.Originator)
 	}
-	if p.Linef(style, "%s", strings.Join(words, " ")); e.Error != "" {
-		e.printFault(p)
-	}
+	return fmt.Sprintf("from %s about %s", e.Sender, e.Originator)
 }
 
 func (e Entry) remarks() (remarks []string) {
@@ -75,7 +99,7 @@ func (e Entry) remarks() (remarks []string) {
 
 func (e Entry) printFault(p *display.Printer) {
 	const around = 12
-	payload, _ := hex.DecodeString(e.Hex) // It was written from them.
+	payload, _ := hex.DecodeString(e.Hex) // Datagram wrote it, so it is valid.
 	at := min(e.Octet-1, len(payload))
 	first := max(at-around, 0)
 	p.Linef(display.Quiet, "    % x", payload[first:min(at+around, len(payload))])
