@@ -1,114 +1,89 @@
 package debrief
 
 import (
+	"bytes"
 	_ "embed"
 	"fmt"
-	"slices"
-	"strconv"
+	"html/template"
 	"strings"
+
+	"github.com/mcue/mcue/internal/base/safetext"
 )
 
-//go:embed page.css
-var style string
+var (
+	//go:embed page.html
+	pageTemplate string
+	//go:embed page.css
+	pageStyle string
+)
+
+// page is one file, with no script and nothing from outside.
+// The template is parsed here and not at start-up, so that an agent never pays for it.
+func (r Result) page() ([]byte, error) {
+	page, err := template.New("page").Funcs(template.FuncMap{
+		"style":   func() template.CSS { return template.CSS(pageStyle) },
+		"safe":    safetext.Line,
+		"seconds": seconds,
+		"percent": percent,
+		"failure": func(c Check) string { return c.failure(len(c.FailedOn)) },
+		"lacking": func(cell string) bool { return cell != notDue && !strings.HasSuffix(cell, " ms") },
+	}).Parse(pageTemplate)
+	if err != nil {
+		return nil, err
+	}
+	var out bytes.Buffer
+	err = page.Execute(&out, pageView{r})
+	return out.Bytes(), err
+}
 
 func seconds(ms float64) string { return fmt.Sprintf("%.3f s", ms/1000) }
 
-func section(title string, content ...node) node {
-	return element("section", nil, append([]node{line("h2", "", title)}, content...)...)
+func percent(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) }
+
+// pageView adds to a result what page.html derives from it.
+type pageView struct{ Result }
+
+// timesRow is one listener in a table of times.
+type timesRow struct {
+	Name, Remark string
+	Cells        []string
 }
 
-// page is one file, with no script and nothing from outside.
-func (r Result) page() ([]byte, error) {
-	return document("mcue drill: "+r.Scenario, style,
-		line("h1", "", "Drill: "+r.Scenario),
-		line("p", "quiet", r.About),
-		line("p", "verdict "+map[bool]string{true: "good", false: "bad"}[r.Passed], r.Verdict()),
-		section("Who was missed", r.missed()),
-		r.checks(),
-		section("Time to hear", append(r.chart(), r.alertTables()...)...),
-		section("Timelines", append([]node{
-			line("p", "quiet", "From 0 to "+seconds(r.Duration)+". Red is an alert, a ring a lost one, green a cancel, and blue anything else. Open a line for its events."),
-		}, each(r.Timelines, r.timeline)...)...),
-		section("Steps", momentTable(r.Steps)),
-		section("Settings", r.settings()))
-}
+// Live reports whether the drill was an exercise with real agents.
+func (v pageView) Live() bool { return v.Network == Live }
 
-func narrowTable(rows []node) node { return element("table", attributes{"class": "narrow"}, rows...) }
-
-func pair(class, label, value string) node {
-	return element("tr", nil, line("td", class, label), line("td", "", value))
-}
-
-func momentTable(moments []Moment) node {
-	return narrowTable(each(moments, func(m Moment) node { return pair("", seconds(m.At), m.What) }))
-}
-
-// timesTable says whose alert each line is about, if it mixes several.
-func (r Result) timesTable(listeners []Listener, mixed bool) node {
-	heads := each([]string{"Device", "Alert heard", "Confirmed", "Cancel heard", "Confirmed"}, func(head string) node { return line("th", "", head) })
-	return element("table", attributes{"class": "times"}, element("thead", nil, element("tr", nil, heads...)), element("tbody", nil, each(listeners, func(l Listener) node {
-		remark := ""
-		if mixed {
-			remark += " alert of " + r.Alerts[l.Alert-1].By
+// Missed returns the listeners who missed something. If there were several alerts, each row says whose it is about.
+func (v pageView) Missed() (rows []timesRow) {
+	for _, l := range v.Listeners {
+		if !l.Missed {
+			continue
 		}
-		if l.Joined != nil {
-			remark += " on at " + seconds(*l.Joined)
+		row := v.row(l)
+		if len(v.Alerts) > 1 {
+			row.Remark = " alert of " + v.Alerts[l.Alert-1].By + row.Remark
 		}
-		cells := each(r.cells(l), func(cell string) node {
-			return line("td", map[bool]string{true: "bad"}[cell != "-" && !strings.HasSuffix(cell, " ms")], cell)
-		})
-		return element("tr", nil, append([]node{element("th", nil, text(l.Name), line("small", "quiet", remark))}, cells...)...)
-	})...))
+		rows = append(rows, row)
+	}
+	return rows
 }
 
-func (r Result) missed() node {
-	missed := slices.DeleteFunc(slices.Clone(r.Listeners), func(l Listener) bool { return !l.Missed })
-	switch {
-	case len(r.Listeners) == 0:
-		return line("p", "", "There were no listeners.")
-	case len(missed) == 0:
-		return line("p", "", "Nobody.")
+// RowsOf returns the listeners to the alert with this index, from 0.
+func (v pageView) RowsOf(index int) (rows []timesRow) {
+	for _, l := range v.listenersOf(index + 1) {
+		rows = append(rows, v.row(l))
 	}
-	return r.timesTable(missed, len(r.Alerts) > 1)
+	return rows
 }
 
-func (r Result) checks() node {
-	if len(r.Checks) == 0 {
-		return nil
+func (v pageView) row(l Listener) timesRow {
+	row := timesRow{Name: l.Name, Cells: v.cells(l)}
+	if l.Joined != nil {
+		row.Remark = " on at " + seconds(*l.Joined)
 	}
-	return section("What had to hold", narrowTable(each(r.Checks, func(c Check) node {
-		if c.Held {
-			return pair("good", "held", c.Claim)
-		}
-		return pair("bad", "DID NOT HOLD", c.failure(len(c.FailedOn)))
-	})))
+	return row
 }
 
-func (r Result) alertTables() (nodes []node) {
-	for i, alert := range r.Alerts {
-		nodes = append(nodes, line("h3", "", fmt.Sprintf("The alert of %s on %s, at %s", alert.By, alert.Group, seconds(alert.Raised))), r.timesTable(r.listenersOf(i+1), false))
-	}
-	return nodes
-}
-
-func (r Result) timeline(t Timeline) node {
-	dots := each(t.Moments, func(m Moment) node {
-		along := fmt.Sprintf("%.2f%%", 1+98*min(m.At/max(r.Duration, 1), 1))
-		return element("circle", attributes{"class": string(m.Type), "cx": along, "cy": "50%", "r": "5"}, line("title", "", seconds(m.At)+": "+m.What))
-	})
-	axis := element("line", attributes{"x1": "1%", "x2": "99%", "y1": "50%", "y2": "50%"})
-	return element("details", nil,
-		element("summary", nil, line("strong", "", t.Device), element("svg", attributes{"aria-hidden": "true"}, append([]node{axis}, dots...)...)),
-		momentTable(t.Moments))
-}
-
-func (r Result) settings() node {
-	rows := []node{
-		pair("", "Began", r.Began.Format("2006-01-02 15:04:05 MST")), pair("", "Network", r.Network), pair("", "Devices", strconv.Itoa(r.Devices)),
-		pair("", "Timing", fmt.Sprintf("%s, TFE1 %s, TFE2 %s", r.Timing, r.TFE1, r.TFE2)),
-	}
-	if r.Network != Live {
-		rows = append(rows, pair("", "Loss", fmt.Sprintf("%.0f%%", 100*r.Loss)))
-	}
-	return narrowTable(rows)
+// Along places a moment on a timeline, which runs from 1% to 99% of its width.
+func (v pageView) Along(m Moment) string {
+	return fmt.Sprintf("%.2f%%", 1+98*min(m.At/max(v.Duration, 1), 1))
 }

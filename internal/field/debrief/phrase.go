@@ -13,13 +13,23 @@ func Phrase(e api.Event, user string) string {
 		return "keeps its alert going: " + e.Message
 	}
 	return map[api.EventType]string{
-		api.EventStarted: "starts", api.EventRaised: "raises an alert", api.EventCancelling: "cancels",
-		api.EventCancelledByOther: "has its alert cancelled by " + user, api.EventHeardReplaced: "drops an earlier alert of " + user,
-		api.EventHeard: "hears " + user, api.EventHeardCancelled: "hears the cancel of " + user, api.EventHeardLost: "loses " + user,
-		api.EventResponding: "answers " + user, api.EventResponded: "is answered by " + user,
-		api.EventServerConnected: "reaches the server", api.EventServerLost: "loses the server",
-		api.EventServerAccepted: "has its alert accepted", api.EventServerCancelAccepted: "has its cancel accepted",
-		api.EventRelayed: "has its alert accepted, through " + user, api.EventCancelRelayed: "has its cancel accepted, through " + user,
-		api.EventRegrouped: "is regrouped", api.EventRegroupEnded: "leaves the regroup",
+		api.EventStarted:              "starts",
+		api.EventRaised:               "raises an alert",
+		api.EventCancelling:           "cancels",
+		api.EventCancelledByOther:     "has its alert cancelled by " + user,
+		api.EventHeardReplaced:        "drops an earlier alert of " + user,
+		api.EventHeard:                "hears " + user,
+		api.EventHeardCancelled:       "hears the cancel of " + user,
+		api.EventHeardLost:            "loses " + user,
+		api.EventResponding:           "answers " + user,
+		api.EventResponded:            "is answered by " + user,
+		api.EventServerConnected:      "reaches the server",
+		api.EventServerLost:           "loses the server",
+		api.EventServerAccepted:       "has its alert accepted",
+		api.EventServerCancelAccepted: "has its cancel accepted",
+		api.EventRelayed:              "has its alert accepted, through " + user,
+		api.EventCancelRelayed:        "has its cancel accepted, through " + user,
+		api.EventRegrouped:            "is regrouped",
+		api.EventRegroupEnded:         "leaves the regroup",
 	}[e.Type]
 }

@@ -12,7 +12,8 @@ import (
 
 func TestCSVIsSafeInASpreadsheet(t *testing.T) {
 	names := map[string]string{
-		"unit2": "unit2", "=1+1": "'=1+1", "\u0020\u0020@SUM(1)": "'  @SUM(1)", "+1": "'+1", "-1": "'-1", "a;=cmd()": "a;'=cmd()", "\t=1": `\t=1`, "a\n=1": `a\n=1`, `a,"b"`: `a,"b"`,
+		"unit2": "unit2", "=1+1": "'=1+1", "\u0020\u0020@SUM(1)": "'  @SUM(1)", "+1": "'+1", "-1": "'-1",
+		"a;=cmd()": "a;'=cmd()", "\t=1": `\t=1`, "a\n=1": `a\n=1`, `a,"b"`: `a,"b"`,
 	}
 	result := debrief.Result{Scenario: "=drill", Alerts: []debrief.Alert{{By: "@by", Group: "-group"}}}
 	for name := range names {
@@ -23,7 +24,8 @@ func TestCSVIsSafeInASpreadsheet(t *testing.T) {
 	lines, err := csv.NewReader(bytes.NewReader(data)).ReadAll()
 	testenv.Must(t, err)
 	for i, l := range result.Listeners {
-		if want := []string{"'=drill", "1", "'@by", "'-group", names[l.Name], "yes", "1.500", "", "", ""}; !slices.Equal(lines[i+1], want) {
+		want := []string{"'=drill", "1", "'@by", "'-group", names[l.Name], "yes", "1.500", "", "", ""}
+		if !slices.Equal(lines[i+1], want) {
 			t.Errorf("got %q; want %q", lines[i+1], want)
 		}
 	}

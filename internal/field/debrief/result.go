@@ -23,7 +23,7 @@ type Result struct {
 	CancelHeard        int `json:"cancel_heard"`
 	CancelAcknowledged int `json:"cancel_acknowledged"`
 
-	// Abandoned says why the drill was, if so.
+	// Abandoned is the reason why the drill was stopped early, or empty.
 	Abandoned string `json:"abandoned,omitzero"`
 
 	Scenario string    `json:"scenario"`
@@ -50,7 +50,7 @@ type Alert struct {
 	Cancelled *float64 `json:"cancelled_ms"`
 }
 
-// Listener is one device's part in one alert, from that alert or from its cancel. Nil means never.
+// Listener is one device's part in one alert. Its times run from that alert or from its cancel, and nil means never.
 type Listener struct {
 	// Alert counts from 1.
 	Alert              int      `json:"alert"`
@@ -87,11 +87,18 @@ type Moment struct {
 // Milliseconds keeps a duration to the microsecond.
 func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
-// Conclude fills in the counts and the verdict, and leaves no list nil. A drill with no listener and no check has shown nothing, and fails.
+// Conclude fills in the counts and the verdict, and leaves no list nil.
+// A drill with no listener and no check has shown nothing, and fails.
 func (r Result) Conclude() Result {
-	r.Alerts, r.Listeners, r.Checks = append([]Alert{}, r.Alerts...), append([]Listener{}, r.Listeners...), append([]Check{}, r.Checks...)
-	r.Steps, r.Timelines = append([]Moment{}, r.Steps...), append([]Timeline{}, r.Timelines...)
-	r.Passed = r.Abandoned == "" && len(r.Listeners)+len(r.Checks) > 0 && !slices.ContainsFunc(r.Checks, func(c Check) bool { return !c.Held })
+	r.Alerts = append([]Alert{}, r.Alerts...)
+	r.Listeners = append([]Listener{}, r.Listeners...)
+	r.Checks = append([]Check{}, r.Checks...)
+	r.Steps = append([]Moment{}, r.Steps...)
+	r.Timelines = append([]Timeline{}, r.Timelines...)
+
+	showedSomething := len(r.Listeners)+len(r.Checks) > 0
+	checkFailed := slices.ContainsFunc(r.Checks, func(c Check) bool { return !c.Held })
+	r.Passed = r.Abandoned == "" && showedSomething && !checkFailed
 	for i := range r.Listeners {
 		l := &r.Listeners[i]
 		count := func(moment *float64, total *int, due bool) {

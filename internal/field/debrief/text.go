@@ -7,6 +7,12 @@ import (
 	"github.com/mcue/mcue/internal/control/display"
 )
 
+// notDue stands for the time of a cancel that was never made.
+const notDue = "-"
+
+// mostShown is how many devices a terminal is shown, where a large drill has more.
+const mostShown = 12
+
 // Verdict returns the result in one sentence.
 func (r Result) Verdict() string {
 	word := "PASSED"
@@ -19,10 +25,11 @@ func (r Result) Verdict() string {
 	if r.Abandoned != "" {
 		return "EXERCISE ABANDONED: " + r.Abandoned + "."
 	}
-	listeners, due := display.Count(len(r.Listeners), "listener"), 0
+	listeners := display.Count(len(r.Listeners), "listener")
 	if len(r.Alerts) > 1 {
 		listeners += fmt.Sprintf(" to %d alerts", len(r.Alerts))
 	}
+	due := 0 // These listeners should have heard a cancel.
 	for _, l := range r.Listeners {
 		if r.Alerts[l.Alert-1].Cancelled != nil {
 			due++
@@ -35,7 +42,8 @@ func (r Result) Verdict() string {
 	case due == 0:
 		return verdict + "."
 	case due < len(r.Listeners):
-		return fmt.Sprintf("%s; of the %d whose alert was cancelled, %d heard that and %d confirmed it.", verdict, due, r.CancelHeard, r.CancelAcknowledged)
+		return fmt.Sprintf("%s; of the %d whose alert was cancelled, %d heard that and %d confirmed it.",
+			verdict, due, r.CancelHeard, r.CancelAcknowledged)
 	}
 	return fmt.Sprintf("%s; %d heard the cancel and %d confirmed it.", verdict, r.CancelHeard, r.CancelAcknowledged)
 }
@@ -52,47 +60,59 @@ func (r Result) cells(l Listener) []string {
 	if r.Network == Live { // Only a confirmation shows that a device has heard.
 		missed = "unknown"
 	}
-	cells := []string{cell(l.Heard, missed), cell(l.Acknowledged, "NOT CONFIRMED"), cell(l.CancelHeard, missed), cell(l.CancelAcknowledged, "NOT CONFIRMED")}
+	cells := []string{
+		cell(l.Heard, missed), cell(l.Acknowledged, "NOT CONFIRMED"),
+		cell(l.CancelHeard, missed), cell(l.CancelAcknowledged, "NOT CONFIRMED"),
+	}
 	if r.Alerts[l.Alert-1].Cancelled == nil {
-		cells[2], cells[3] = "-", "-"
+		cells[2], cells[3] = notDue, notDue
 	}
 	return cells
 }
 
-// Print writes the tables and the verdict. Of a large drill it shows the first few, those who joined late, and all who were missed.
+// Print writes the tables and the verdict.
 func (r Result) Print(p *display.Printer) {
-	const shown = 12
 	for n, alert := range r.Alerts {
 		if len(r.Alerts) > 1 {
-			p.Linef(display.Plain, "The alert of %s on %s, at %.3f s:", alert.By, alert.Group, alert.Raised/1000)
+			p.Linef(display.Plain, "The alert of %s on %s, at %s:", alert.By, alert.Group, seconds(alert.Raised))
 		}
-		rows, listeners := []display.Row{{Style: display.Quiet, Cells: []string{"DEVICE", "ALERT HEARD", "CONFIRMED", "CANCEL HEARD", "CONFIRMED", ""}}}, r.listenersOf(n+1)
-		for i, l := range listeners {
-			row := display.Row{Cells: append([]string{l.Name}, r.cells(l)...)}
-			if l.Joined != nil {
-				row.Cells = append(row.Cells, fmt.Sprintf("switched on at %.0f ms", *l.Joined))
-			}
-			if l.Missed {
-				row.Style = display.Alarm
-			}
-			if i < shown || l.Joined != nil || l.Missed {
-				rows = append(rows, row)
-			}
-		}
-		p.Table("", rows)
-		if hidden := len(listeners) + 1 - len(rows); hidden > 0 {
-			p.Linef(display.Quiet, "and %d more, who missed nothing; --json lists all", hidden)
-		}
+		r.printListeners(p, r.listenersOf(n+1))
 		p.Blank()
 	}
 	for _, check := range r.Checks {
 		if check.Held {
 			p.Linef(display.Plain, "yes  %s", check.Claim)
 		} else {
-			p.Linef(display.Alarm, "NO   %s", check.failure(shown))
+			p.Linef(display.Alarm, "NO   %s", check.failure(mostShown))
 		}
 	}
-	p.Linef(map[bool]display.Style{true: display.Good, false: display.Alarm}[r.Passed], "%s", r.Verdict())
+	style := display.Alarm
+	if r.Passed {
+		style = display.Good
+	}
+	p.Linef(style, "%s", r.Verdict())
+}
+
+// printListeners shows the first few, those who joined late, and all who were missed.
+func (r Result) printListeners(p *display.Printer, listeners []Listener) {
+	heading := []string{"DEVICE", "ALERT HEARD", "CONFIRMED", "CANCEL HEARD", "CONFIRMED", ""}
+	rows := []display.Row{{Style: display.Quiet, Cells: heading}}
+	for i, l := range listeners {
+		row := display.Row{Cells: append([]string{l.Name}, r.cells(l)...)}
+		if l.Joined != nil {
+			row.Cells = append(row.Cells, fmt.Sprintf("switched on at %.0f ms", *l.Joined))
+		}
+		if l.Missed {
+			row.Style = display.Alarm
+		}
+		if i < mostShown || l.Joined != nil || l.Missed {
+			rows = append(rows, row)
+		}
+	}
+	p.Table("", rows)
+	if hidden := len(listeners) + 1 - len(rows); hidden > 0 {
+		p.Linef(display.Quiet, "and %d more, who missed nothing; --json lists all", hidden)
+	}
 }
 
 // failure names the first few devices that a claim did not hold on.
