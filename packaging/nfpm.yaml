@@ -21,3 +21,9 @@ contents:
   - {src: mcue/README.md, dst: /usr/share/doc/mcue/README.md}
   - {src: mcue/docs, dst: /usr/share/doc/mcue/docs, type: tree}
   - {src: mcue/examples, dst: /usr/share/doc/mcue/examples, type: tree}
+  - {src: mcue/announce, dst: /usr/share/doc/mcue/announce, type: tree}
+  - {src: mcue/internal, dst: /usr/share/doc/mcue/internal, type: tree}
+  - {src: mcue/openapi.yaml, dst: /usr/share/doc/mcue/openapi.yaml}
+  - {src: mcue/THIRD-PARTY-NOTICES, dst: /usr/share/doc/mcue/THIRD-PARTY-NOTICES}
+  # Debian's tools look for licences under this name, and small images keep only this file of /usr/share/doc.
+  - {src: mcue/THIRD-PARTY-NOTICES, dst: /usr/share/doc/mcue/copyright}
