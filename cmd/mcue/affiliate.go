@@ -8,6 +8,7 @@ import (
 	"github.com/mcue/mcue/internal/control/api"
 )
 
+// affiliationFlags declares the flags that affiliate and deaffiliate share.
 func affiliationFlags(cmd *cobra.Command) *api.AffiliationRequest {
 	request := new(api.AffiliationRequest)
 	cmd.Flags().StringVar(&request.User, "user", "", "change this other user's affiliations")
@@ -24,10 +25,13 @@ outages. --accept and --decline answer another user's request, which "mcue statu
 		Example: "  mcue affiliate ops rescue\n  mcue affiliate rescue --user sip:engine1@fire.example --ask\n  mcue affiliate --accept",
 	}
 	request := affiliationFlags(cmd)
-	accept, decline := cmd.Flags().Bool("accept", false, "accept the oldest request"), cmd.Flags().Bool("decline", false, "decline the oldest request")
+	accept := cmd.Flags().Bool("accept", false, "accept the oldest request")
+	decline := cmd.Flags().Bool("decline", false, "decline the oldest request")
 	return withAgent(cmd, func(ctx context.Context, agent remote, args []string) error {
+		answers := *accept || *decline
+		namesGroups := len(args) > 0
 		switch {
-		case (*accept && *decline) || (*accept || *decline) == (len(args) > 0):
+		case (*accept && *decline) || answers == namesGroups:
 			return usageErrorf("affiliate takes groups, or else one of --accept and --decline")
 		case *decline:
 			result, err := agent.Decide(ctx, api.DecisionRequest{})

@@ -27,27 +27,37 @@ emergency. Each is accepted or refused by itself.`,
 	wait := waitFlag(cmd, "cancel")
 	return withAgent(cmd, func(ctx context.Context, agent remote, _ []string) error {
 		result, err := agent.Cancel(ctx, request)
-		if err != nil || !result.Changed {
-			for _, user := range result.Hosted {
-				if slices.ContainsFunc(result.HeardFrom(user), isActive) {
-					agent.stderr().Linef(display.Caution, "The hosted user %s is in emergency; --as cancels for them.", user)
-				}
-			}
+		ofAnotherUser := result.Subject != ""
+		switch {
+		case err != nil || !result.Changed:
+			agent.noteHostedEmergencies(result)
 			return agent.done(result, err, "You are not in emergency, so there is nothing to cancel.")
-		}
-		if result.CountdownAborted {
+		case result.CountdownAborted:
 			return agent.timers(result)
-		}
-		if result.Subject != "" && !request.EndEmergency && len(result.Outcomes) == 1 && result.Outcomes[0].State == api.DecisionAccepted {
+		case ofAnotherUser && !request.EndEmergency && soleOutcomeAccepted(result):
 			return agent.done(result, nil, "The server has cancelled the alert of %s.", result.Subject)
-		}
-		if result.Subject != "" || result.Alert == nil || result.Emergency {
+		case ofAnotherUser || result.Alert == nil || result.Emergency:
+			// This device is sending no cancel of its own, so there is only the server's answer to show.
 			return agent.outcomes(result, nil)
 		}
 		return agent.confirm(ctx, result, *wait, awaitCancel(result.Alert.ID))
 	})
 }
 
+// noteHostedEmergencies helps someone who has cancelled for a gateway's own user, and meant one whom it hosts.
+func (r remote) noteHostedEmergencies(result api.Result) {
+	for _, user := range result.Hosted {
+		if slices.ContainsFunc(result.HeardFrom(user), isActive) {
+			r.stderr().Linef(display.Caution, "The hosted user %s is in emergency; --as cancels for them.", user)
+		}
+	}
+}
+
+func soleOutcomeAccepted(result api.Result) bool {
+	return len(result.Outcomes) == 1 && result.Outcomes[0].State == api.DecisionAccepted
+}
+
+// awaitCancel follows the cancel of one alert.
 func awaitCancel(meant api.AlertID) awaited {
 	return awaited{
 		progress: func(s api.Status) progress {

@@ -21,7 +21,7 @@ an alert. The timer survives a restart. Checking in also aborts a countdown.`,
 	within := cmd.Flags().Duration("within", 0, "how soon you will check in again (default: as before, else lone_worker.interval)")
 	stop := cmd.Flags().Bool("stop", false, "stop the timer")
 	return withAgent(cmd, func(ctx context.Context, agent remote, _ []string) error {
-		if given := cmd.Flags().Changed("within"); given && (*stop || *within == 0) {
+		if cmd.Flags().Changed("within") && (*stop || *within == 0) {
 			return usageErrorf("give either --stop, or --within with a time from 1s to 24h")
 		}
 		result, err := agent.CheckIn(ctx, api.CheckInRequest{WithinSeconds: within.Seconds(), Stop: *stop})
@@ -32,7 +32,7 @@ an alert. The timer survives a restart. Checking in also aborts a countdown.`,
 	})
 }
 
-// timers prints the result of a command that has set or ended one.
+// timers prints the result of a command that has set or ended a countdown or a check-in timer.
 func (r remote) timers(result api.Result) error {
 	r.noteUnsaved(result)
 	return show(r.output, result, func(p *display.Printer) {

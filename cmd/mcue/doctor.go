@@ -20,34 +20,57 @@ code and a command. It changes nothing, sends nothing to a group, and exits 1 if
 		Example: "  mcue doctor\n  sudo mcue doctor --config device.yaml --querier-wait 130s",
 		Args:    noArguments,
 	}
-	out, f := withOutput(cmd), withDevice(cmd)
-	cmd.Flags().StringVar(&f.paths.StateDir, "state-dir", f.paths.StateDir, "the state folder; without this flag, a running agent's comes first")
-	wait := cmd.Flags().Duration("querier-wait", 0, "listen this long for an IGMP or MLD query; make it longer than the network's query interval")
+	out := withOutput(cmd)
+	f := withDevice(cmd)
+	cmd.Flags().StringVar(&f.paths.StateDir, "state-dir", f.paths.StateDir,
+		"the state folder; without this flag, a running agent's comes first")
+	wait := cmd.Flags().Duration("querier-wait", 0,
+		"listen this long for an IGMP or MLD query; make it longer than the network's query interval")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ctx := cmd.Context()
-		device, client, err := f.load(ctx)
+		patient, err := findPatient(ctx, f)
 		if err != nil {
 			return err
 		}
-		patient := doctor.Patient{
-			Device: device, Config: f.paths.Config, StateDir: f.paths.StateDir, QuerierWait: *wait, Hung: f.hung, Stored: agent.ReadOwn(f.paths.StateDir).Position,
-		}
-		if client != nil {
-			asking, stop := context.WithTimeout(ctx, agentPatience)
-			defer stop()
-			status, err := client.Status(asking)
-			if patient.Hung = err != nil; err == nil {
-				patient.Agent = &status
-			}
-		}
+		patient.QuerierWait = *wait
 		if *wait > 0 {
 			out.stderr().Linef(display.Quiet, "Listening for a querier, for %v at most.", *wait)
 		}
 		report := doctor.Examine(ctx, patient)
-		if err := cmp.Or(ctx.Err(), show(out, report, report.Print)); err != nil || len(report.Warnings) == 0 {
+		err = show(out, report, report.Print)
+		if err := cmp.Or(ctx.Err(), err); err != nil {
 			return err
 		}
-		return exitError{code: exitFailed}
+		if len(report.Warnings) > 0 {
+			return exitError{code: exitFailed}
+		}
+		return nil
 	}
 	return cmd
+}
+
+// findPatient gathers the device's configuration, its stored position, and its agent's status if one runs.
+func findPatient(ctx context.Context, f *deviceFlags) (doctor.Patient, error) {
+	device, client, err := f.load(ctx)
+	if err != nil {
+		return doctor.Patient{}, err
+	}
+	patient := doctor.Patient{
+		Device:   device,
+		Config:   f.paths.Config,
+		StateDir: f.paths.StateDir,
+		Hung:     f.hung,
+		Stored:   agent.ReadOwn(f.paths.StateDir).Position,
+	}
+	if client == nil {
+		return patient, nil
+	}
+	ctx, stop := context.WithTimeout(ctx, agentPatience)
+	defer stop()
+	status, err := client.Status(ctx)
+	patient.Hung = err != nil
+	if !patient.Hung {
+		patient.Agent = &status
+	}
+	return patient, nil
 }

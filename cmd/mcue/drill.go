@@ -6,7 +6,6 @@ import (
 	"io"
 	"math"
 	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -27,9 +26,11 @@ type drillFlags struct {
 	seed               uint64
 	timing             string
 	memory, list, show bool
-	reports            []string
-	writeReports       func(debrief.Result) error
+	reportPaths        []string
 	live               liveFlags
+
+	// reports holds the files of reportPaths, once they are open.
+	reports []reportFile
 }
 
 func drillCommand() *cobra.Command {
@@ -50,59 +51,60 @@ and reaches no server, hook or other maker's device. A real alert ends it at onc
 		Args:      cobra.MaximumNArgs(1),
 	}
 	f := &drillFlags{output: withOutput(cmd)}
-	cmd.Flags().IntVar(&f.devices, "devices", 0, "the number of devices (default: the scenario's); with --live, the least that must take part")
-	cmd.Flags().Float64Var(&f.loss, "loss", 0, "the share of datagrams that each device misses, from 0 to 1")
-	cmd.Flags().Uint64Var(&f.seed, "seed", 1, "the seed of the losses in memory; in namespaces the kernel draws them")
-	cmd.Flags().StringVar(&f.timing, "timing", "", "resilient or standard (default: the scenario's, else resilient)")
-	cmd.Flags().BoolVar(&f.memory, "memory", false, "run in memory, without namespaces")
-	cmd.Flags().BoolVar(&f.list, "list", false, "name the built-in drills")
-	cmd.Flags().BoolVar(&f.show, "show", false, "print the scenario's file, to start your own from")
-	cmd.Flags().StringArrayVar(&f.reports, "report", nil, "write a report to this .html, .json or .csv file; give it again for another")
+	flags := cmd.Flags()
+	flags.IntVar(&f.devices, "devices", 0, "the number of devices (default: the scenario's); with --live, the least that must take part")
+	flags.Float64Var(&f.loss, "loss", 0, "the share of datagrams that each device misses, from 0 to 1")
+	flags.Uint64Var(&f.seed, "seed", 1, "the seed of the losses in memory; in namespaces the kernel draws them")
+	flags.StringVar(&f.timing, "timing", "", "resilient or standard (default: the scenario's, else resilient)")
+	flags.BoolVar(&f.memory, "memory", false, "run in memory, without namespaces")
+	flags.BoolVar(&f.list, "list", false, "name the built-in drills")
+	flags.BoolVar(&f.show, "show", false, "print the scenario's file, to start your own from")
+	flags.StringArrayVar(&f.reportPaths, "report", nil, "write a report to this .html, .json or .csv file; give it again for another")
 	f.live.declare(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		err := f.check(args)
-		if err == nil {
-			f.writeReports, err = f.openReports()
-		}
-		switch {
-		case err != nil:
-			return err
-		case f.list:
-			return f.listDrills()
-		case f.live.on:
-			return f.runLive(cmd.Context())
-		}
-		return f.run(cmd.Context(), append(args, scenario.Default)[0])
-	}
+	cmd.RunE = func(cmd *cobra.Command, args []string) error { return f.run(cmd.Context(), args) }
 	return cmd
 }
 
-func (f *drillFlags) listDrills() error {
-	type entry struct {
-		Name  string `json:"name"`
-		About string `json:"about"`
+func (f *drillFlags) run(ctx context.Context, args []string) error {
+	if err := f.checkCombination(args); err != nil {
+		return err
 	}
-	var entries []entry
-	var rows []display.Row
-	for _, name := range scenario.BuiltIn() {
-		text, _ := scenario.Source(name) // It is embedded.
-		s, err := scenario.Parse(name, text, 0)
-		if err != nil {
-			return err
-		}
-		entries, rows = append(entries, entry{name, s.About}), append(rows, display.Row{Cells: []string{name, s.About}})
+	if err := f.checkValues(); err != nil {
+		return err
 	}
-	return show(f.output, entries, func(p *display.Printer) { p.Table("", rows) })
+	reports, err := openReports(f.reportPaths, f.live.on)
+	if err != nil {
+		return err
+	}
+	f.reports = reports
+	switch {
+	case f.list:
+		return f.listDrills()
+	case f.live.on:
+		return f.runLive(ctx)
+	case len(args) == 0:
+		return f.runScenario(ctx, scenario.Default)
+	}
+	return f.runScenario(ctx, args[0])
 }
 
-func (f *drillFlags) check(args []string) error {
+// checkCombination refuses the flags of a private drill in a live one, and the other way round.
+func (f *drillFlags) checkCombination(args []string) error {
+	anyGiven := func(names ...string) bool { return slices.ContainsFunc(names, f.cmd.Flags().Changed) }
+	switch {
+	case f.live.on && (len(args) > 0 || anyGiven("loss", "seed", "memory", "show", "list")):
+		return usageErrorf("--live takes no scenario, and none of --loss, --seed, --memory, --show and --list: " +
+			"the network and the devices are the real ones")
+	case !f.live.on && anyGiven("config", "trust", "socket", "group", "duration", "expect"):
+		return usageErrorf("--config, --trust, --socket, --group, --duration and --expect are for --live")
+	}
+	return nil
+}
+
+func (f *drillFlags) checkValues() error {
 	given := f.cmd.Flags().Changed
 	switch {
-	case f.live.on && (len(args) > 0 || slices.ContainsFunc([]string{"loss", "seed", "memory", "show", "list"}, given)):
-		return usageErrorf("--live takes no scenario, and none of --loss, --seed, --memory, --show and --list: the network and the devices are the real ones")
-	case !f.live.on && slices.ContainsFunc([]string{"config", "socket", "group", "duration", "expect"}, given):
-		return usageErrorf("--config, --socket, --group, --duration and --expect are for --live")
-	case slices.ContainsFunc(f.reports, func(file string) bool { return debrief.Format(file) == nil }):
+	case slices.ContainsFunc(f.reportPaths, func(path string) bool { return debrief.Format(path) == nil }):
 		return usageErrorf("the name of a --report file must end in .html, .json or .csv")
 	case given("timing") && f.timing != emergency.Resilient.String() && f.timing != emergency.Standard.String():
 		return usageErrorf("--timing is resilient or standard")
@@ -114,102 +116,125 @@ func (f *drillFlags) check(args []string) error {
 	return nil
 }
 
-// timingOr returns the flag's timing, if it is given.
-func (f *drillFlags) timingOr(other emergency.Timing) emergency.Timing {
-	if f.timing == "" {
-		return other
+// timingOr returns the timing that the flag gives, or else the fallback.
+func (f *drillFlags) timingOr(fallback emergency.Timing) emergency.Timing {
+	switch f.timing {
+	case emergency.Resilient.String():
+		return emergency.Resilient
+	case emergency.Standard.String():
+		return emergency.Standard
 	}
-	return map[string]emergency.Timing{emergency.Standard.String(): emergency.Standard}[f.timing]
+	return fallback
 }
 
-// openReports holds each report's folder from before the drill: a mistake shows at once, and the sandbox will cover /tmp.
-func (f *drillFlags) openReports() (write func(debrief.Result) error, _ error) {
-	folders := make([]*os.Root, len(f.reports))
-	for i, file := range f.reports {
-		if _, err := os.Lstat(file); err == nil && f.live.on { // That one may be the only record of an exercise.
-			return nil, usageErrorf("%s exists already, and is left as it is; remove it, or name another file", file)
-		}
-		var err error
-		if folders[i], err = os.OpenRoot(filepath.Dir(file)); err != nil {
-			return nil, usageErrorf("--report: %w", err)
-		}
+func (f *drillFlags) listDrills() error {
+	type entry struct {
+		Name  string `json:"name"`
+		About string `json:"about"`
 	}
-	return func(result debrief.Result) (failures error) {
-		for i, file := range f.reports {
-			data, err := debrief.Format(file)(result)
-			if err == nil {
-				err = folders[i].WriteFile(filepath.Base(file), data, 0o644)
-			}
-			if failures = errors.Join(failures, err, folders[i].Close()); err == nil {
-				f.stderr().Linef(display.Quiet, "Wrote %s.", file)
-			}
+	var entries []entry
+	var rows []display.Row
+	for _, name := range scenario.BuiltIn() {
+		text, _ := scenario.Source(name) // A built-in drill is embedded, so it can always be read.
+		s, err := scenario.Parse(name, text, 0)
+		if err != nil {
+			return err
 		}
-		return failures
-	}, nil
+		entries = append(entries, entry{name, s.About})
+		rows = append(rows, display.Row{Cells: []string{name, s.About}})
+	}
+	return show(f.output, entries, func(p *display.Printer) { p.Table("", rows) })
 }
 
-func (f *drillFlags) run(ctx context.Context, name string) error {
+// runScenario runs a built-in drill, or the one in a file.
+func (f *drillFlags) runScenario(ctx context.Context, name string) error {
 	text, err := scenario.Source(name)
 	if err != nil {
 		return err
 	}
 	s, err := scenario.Parse(name, text, f.devices)
-	if s.Timing = f.timingOr(s.Timing); f.cmd.Flags().Changed("loss") {
-		s.Loss = f.loss
-	}
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case f.show:
+	}
+	if f.show {
 		_, err = io.WriteString(f.cmd.OutOrStdout(), text)
 		return err
-	case !f.memory && nslan.InSandbox():
-		field, err := drill.InNamespaces(s)
-		return f.play(ctx, s, field, err)
-	case !f.memory:
-		code, err := nslan.RunSandboxed(ctx, os.Args[1:])
-		if code != 0 {
-			return exitError{code: code}
-		}
-		if !errors.Is(err, nslan.ErrNoNamespaces) {
-			return err
-		}
-		f.stderr().Linef(display.Caution, "The drill runs in memory, because %v.", err)
 	}
-	field, err := drill.InMemory(s, f.seed)
-	return f.play(ctx, s, field, err)
+	s.Timing = f.timingOr(s.Timing)
+	if f.cmd.Flags().Changed("loss") {
+		s.Loss = f.loss
+	}
+	if f.memory || nslan.InSandbox() {
+		return f.play(ctx, s)
+	}
+
+	// Namespaces are made only in a sandbox, so the same command line is run again inside one.
+	code, err := nslan.RunSandboxed(ctx, os.Args[1:])
+	if code != 0 {
+		return exitError{code: code}
+	}
+	if !errors.Is(err, nslan.ErrNoNamespaces) {
+		return err
+	}
+	f.stderr().Linef(display.Caution, "The drill runs in memory, because %v.", err)
+	f.memory = true
+	return f.play(ctx, s)
 }
 
-func (f *drillFlags) play(ctx context.Context, s *scenario.Scenario, field drill.Field, err error) error {
+// play runs a scenario from this process.
+func (f *drillFlags) play(ctx context.Context, s *scenario.Scenario) error {
+	field, err := f.newField(s)
 	if err != nil {
 		return err
 	}
 	defer field.Close()
-	return f.narrated(func(narrate drill.Narrator) (debrief.Result, error) { return drill.Run(ctx, s, field, narrate) },
-		"Drill: %d agents in %s, %v timing, %.0f%% loss", len(s.Devices), field.Name(), s.Timing, 100*s.Loss)
+	narrate := f.narrator("Drill: %d agents in %s, %v timing, %.0f%% loss", len(s.Devices), field.Name(), s.Timing, 100*s.Loss)
+	result, err := drill.Run(ctx, s, field, narrate)
+	if err != nil {
+		return err
+	}
+	return f.conclude(result)
 }
 
-// narrated runs a drill under a heading, and gives its result.
-func (f *drillFlags) narrated(run func(drill.Narrator) (debrief.Result, error), heading string, args ...any) error {
-	progress := f.stdout()
-	if f.json {
-		progress = f.stderr()
+func (f *drillFlags) newField(s *scenario.Scenario) (drill.Field, error) {
+	if f.memory {
+		return drill.InMemory(s, f.seed)
 	}
+	return drill.InNamespaces(s)
+}
+
+// progress is where a drill is narrated. With --json, standard output is kept for the result.
+func (f *drillFlags) progress() *display.Printer {
+	if f.json {
+		return f.stderr()
+	}
+	return f.stdout()
+}
+
+// narrator prints a heading, and returns what prints the steps of a drill under it.
+func (f *drillFlags) narrator(heading string, args ...any) drill.Narrator {
+	progress := f.progress()
 	progress.Linef(display.Plain, heading, args...)
 	progress.Blank()
-	result, err := run(func(since time.Duration, text string) {
-		if since < 0 {
+	return func(since time.Duration, text string) {
+		if since < 0 { // The drill has not begun yet.
 			progress.Linef(display.Quiet, "%9s  %s", "", text)
 		} else {
 			progress.Linef(display.Plain, "%7.3f s  %s", since.Seconds(), text)
 		}
-	})
-	if err != nil {
+	}
+}
+
+// conclude prints the result of a drill and writes its reports. It fails if the drill did not pass.
+func (f *drillFlags) conclude(result debrief.Result) error {
+	f.progress().Blank()
+	showErr := show(f.output, result, result.Print)
+	writeErr := writeReports(f.stderr(), f.reports, result)
+	if err := errors.Join(showErr, writeErr); err != nil {
 		return err
 	}
-	progress.Blank()
-	if err := errors.Join(show(f.output, result, result.Print), f.writeReports(result)); err != nil || result.Passed {
-		return err
+	if !result.Passed {
+		return exitError{code: exitFailed}
 	}
-	return exitError{code: exitFailed}
+	return nil
 }

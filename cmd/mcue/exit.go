@@ -14,14 +14,15 @@ import (
 	"github.com/mcue/mcue/internal/device/daemon"
 )
 
+// The exit codes, beside 0. Scripts rely on them.
 const (
-	exitFailed      = 1
-	exitUsage       = 2
-	exitNoAgent     = 3
-	exitUnconfirmed = 4
+	exitFailed      = 1 // refused or failed
+	exitUsage       = 2 // wrong usage or configuration
+	exitNoAgent     = 3 // no agent is running
+	exitUnconfirmed = 4 // sent, but not confirmed in time
 )
 
-// exitError ends the program with a code. Without an error inside, all has been said already.
+// exitError ends the program with a code. If err is nil, the command has printed its own explanation.
 type exitError struct {
 	code int
 	err  error
@@ -34,55 +35,73 @@ func usageErrorf(format string, args ...any) error {
 	return exitError{exitUsage, fmt.Errorf(format, args...)}
 }
 
-// execute runs the command line, and returns the exit code.
-func execute(ctx context.Context, root *cobra.Command) int {
+// execute runs a command line, and returns the exit code.
+func execute(ctx context.Context, root *cobra.Command, args []string) int {
+	stderr := display.New(root.ErrOrStderr())
+	if cmd, err := checkCommandNames(root, args); err != nil {
+		return reportUsage(stderr, cmd, err)
+	}
+	// Cobra gives its own errors no type. They are those that come before a command has started.
 	started := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		err := cmd.ValidateRequiredFlags()
 		started = err == nil
 		return err
 	}
+	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0
 	}
-	stderr := display.New(root.ErrOrStderr())
 	if !started {
-		for line := range strings.Lines("mcue: " + strings.TrimSpace(err.Error())) {
-			stderr.Linef(display.Plain, "%s", strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  "))
-		}
-		stderr.Linef(display.Plain, `"%s --help" shows how to use it.`, cmd.CommandPath())
-		return exitUsage
+		return reportUsage(stderr, cmd, err)
 	}
-	return report(stderr, err)
+	for _, line := range explain(err) {
+		stderr.Linef(display.Plain, "%s", line)
+	}
+	return exitCode(err)
 }
 
-func report(stderr *display.Printer, err error) int {
-	code, lines := exitFailed, []string{"mcue: " + err.Error()}
+// reportUsage prints a mistake in the command line, and returns the exit code for one.
+func reportUsage(stderr *display.Printer, cmd *cobra.Command, err error) int {
+	message := strings.ReplaceAll("mcue: "+strings.TrimSpace(err.Error()), "\t", "  ")
+	for line := range strings.SplitSeq(message, "\n") {
+		stderr.Linef(display.Plain, "%s", line)
+	}
+	stderr.Linef(display.Plain, `"%s --help" shows how to use it.`, cmd.CommandPath())
+	return exitUsage
+}
+
+// explain returns the lines that tell the user of a command's error.
+func explain(err error) []string {
+	if exit, ok := errors.AsType[exitError](err); ok && exit.err == nil {
+		return nil
+	}
+	lines := []string{"mcue: " + err.Error()}
 	if errors.Is(err, context.Canceled) {
 		lines = []string{"mcue: interrupted"}
 	}
-	if errors.Is(err, api.ErrNoAgent) {
-		code = exitNoAgent
-	}
-	if errors.As(err, new(daemon.ConfigError)) {
-		code = exitUsage
-	}
 	if problems, ok := errors.AsType[*problem.Error](err); ok {
-		code, lines = exitUsage, problems.Lines
+		lines = problems.Lines
 	}
 	if refusal, ok := errors.AsType[*api.Error](err); ok {
-		if lines = append(lines, refusal.Details...); refusal.Code == api.CodeInvalid || refusal.Code == api.CodeBadConfig {
-			code = exitUsage
-		}
+		lines = append(lines, refusal.Details...)
 	}
+	return lines
+}
+
+func exitCode(err error) int {
 	if exit, ok := errors.AsType[exitError](err); ok {
-		if code = exit.code; exit.err == nil {
-			lines = nil
-		}
+		return exit.code
 	}
-	for _, line := range lines {
-		stderr.Linef(display.Plain, "%s", line)
+	refusal, refused := errors.AsType[*api.Error](err)
+	badRequest := refused && (refusal.Code == api.CodeInvalid || refusal.Code == api.CodeBadConfig)
+	badFile := errors.As(err, new(*problem.Error)) || errors.As(err, new(daemon.ConfigError))
+	switch {
+	case badRequest || badFile:
+		return exitUsage
+	case errors.Is(err, api.ErrNoAgent):
+		return exitNoAgent
 	}
-	return code
+	return exitFailed
 }

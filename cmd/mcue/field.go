@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io/fs"
-	"os"
 	"path/filepath"
 	"time"
 
@@ -13,7 +11,6 @@ import (
 
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent/multicast"
-	"github.com/mcue/mcue/internal/base/problem"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/control/display"
 	"github.com/mcue/mcue/internal/device/daemon"
@@ -25,6 +22,7 @@ type deviceFlags struct {
 	cmd    *cobra.Command
 	paths  daemon.Paths
 	socket *string
+	trust  *trustFlag
 	// hung is set by load, if an agent holds the socket and does not answer.
 	hung bool
 }
@@ -33,55 +31,43 @@ type deviceFlags struct {
 const agentPatience = 3 * time.Second
 
 func withDevice(cmd *cobra.Command) *deviceFlags {
-	f := &deviceFlags{cmd: cmd, paths: daemon.DefaultPaths(), socket: socketFlag(cmd)}
-	cmd.Flags().StringVar(&f.paths.Config, "config", f.paths.Config, "the device file or bundle; without this flag, a running agent's comes first")
+	f := &deviceFlags{cmd: cmd, paths: daemon.DefaultPaths(), socket: socketFlag(cmd), trust: withTrust(cmd)}
+	cmd.Flags().StringVar(&f.paths.Config, "config", f.paths.Config,
+		"the device file or bundle; without this flag, a running agent's comes first")
 	return f
 }
 
-// load also returns a client of the agent that runs with that file, or nil.
+// load reads the device's file. It also returns a client of the agent that runs with that file, or nil.
 func (f *deviceFlags) load(ctx context.Context) (*groupcfg.Device, *api.Client, error) {
-	ctx, stop := context.WithTimeout(ctx, agentPatience)
-	defer stop()
-	agent, given := api.NewClient(*f.socket), f.cmd.Flags().Changed
-	process, err := agent.Process(ctx)
-	if f.hung = errors.Is(err, context.DeadlineExceeded); f.hung {
-		display.New(f.cmd.ErrOrStderr()).Linef(display.Alarm, "The agent at %s does not answer.", *f.socket)
-	}
-	if named, _ := filepath.Abs(f.paths.Config); err != nil || (given("config") && named != process.Config) {
-		agent = nil
-	} else if f.paths.Config = process.Config; !given("state-dir") {
-		f.paths.StateDir = process.StateDir
-	}
-	device, err := loadDevice(f.paths.Config)
+	agent := f.adoptAgent(ctx)
+	device, err := f.trust.loadDevice(f.paths.Config)
 	return device, agent, err
 }
 
-// loadFile says what to do if there is no file yet.
-func loadFile(path string) (*groupcfg.Config, error) {
-	config, err := groupcfg.Load(path)
-	return config, withInitHint(path, err)
-}
-
-func withInitHint(path string, err error) error {
-	if _, missing := os.Stat(path); errors.Is(missing, fs.ErrNotExist) {
-		if problems, ok := errors.AsType[*problem.Error](err); ok {
-			problems.Lines = append(problems.Lines, `"mcue init" writes a first device file, and --config names another.`)
-		}
+// adoptAgent takes the running agent's paths for those that no flag gives, and returns a client of it.
+// It returns nil if no agent answers, or if --config names another device's file.
+func (f *deviceFlags) adoptAgent(ctx context.Context) *api.Client {
+	ctx, stop := context.WithTimeout(ctx, agentPatience)
+	defer stop()
+	agent := api.NewClient(*f.socket)
+	process, err := agent.Process(ctx)
+	f.hung = errors.Is(err, context.DeadlineExceeded)
+	if f.hung {
+		display.New(f.cmd.ErrOrStderr()).Linef(display.Alarm, "The agent at %s does not answer.", *f.socket)
 	}
-	return err
-}
-
-func loadDevice(path string) (*groupcfg.Device, error) {
-	config, err := loadFile(path)
-	switch {
-	case err != nil:
-		return nil, err
-	case config.Bundle != nil:
-		return config.Bundle.Device, nil
-	case config.Device == nil:
-		return nil, usageErrorf("%s is not a device file or a bundle", path)
+	if err != nil {
+		return nil
 	}
-	return config.Device, nil
+	given := f.cmd.Flags().Changed
+	named, _ := filepath.Abs(f.paths.Config) // A failure leaves it empty, which is no agent's file.
+	if given("config") && named != process.Config {
+		return nil
+	}
+	f.paths.Config = process.Config
+	if !given("state-dir") {
+		f.paths.StateDir = process.StateDir
+	}
+	return agent
 }
 
 const testGroupUsage = "the group, by name or ID (default: the emergency group)"
@@ -89,11 +75,13 @@ const testGroupUsage = "the group, by name or ID (default: the emergency group)"
 // testGroup returns the group that is named, or else the one that an alert would go to.
 func testGroup(device *groupcfg.Device, reference string) (*groupcfg.Group, error) {
 	group := device.SoleGroup()
-	if reference = cmp.Or(reference, string(device.User.EmergencyGroup), string(device.User.SelectedGroup)); reference != "" {
-		var err error
-		if group, err = device.Group(reference); err != nil {
+	reference = cmp.Or(reference, string(device.User.EmergencyGroup), string(device.User.SelectedGroup))
+	if reference != "" {
+		named, err := device.Group(reference)
+		if err != nil {
 			return nil, exitError{exitUsage, err}
 		}
+		group = named
 	}
 	switch {
 	case group == nil:
@@ -104,19 +92,22 @@ func testGroup(device *groupcfg.Device, reference string) (*groupcfg.Group, erro
 	return group, nil
 }
 
-// onAir joins a device's groups for as long as a function runs. They stay joined after an interrupt, so that it can end in good order.
+// onAir joins a device's groups for as long as work runs.
+// They stay joined after an interrupt, so that work can end in good order.
 func onAir(ctx context.Context, out *output, device *groupcfg.Device, work func(*probe.Station) error) error {
 	if len(device.Interfaces) == 0 {
 		return usageErrorf("the device has no interfaces")
 	}
-	life, stop := context.WithCancel(context.WithoutCancel(ctx))
-	defer stop()
-	network, closed, err := multicast.Open(life)
+	joined, leave := context.WithCancel(context.WithoutCancel(ctx))
+	network, awaitClosed, err := multicast.Open(joined)
 	if err != nil {
+		leave()
 		return err
 	}
-	defer closed()
-	defer stop()
+	defer func() {
+		leave()
+		awaitClosed()
+	}()
 	station, err := probe.Join(ctx, network, device)
 	if err != nil {
 		return err

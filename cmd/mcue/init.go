@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/base/problem"
 	"github.com/mcue/mcue/internal/base/uri"
 	"github.com/mcue/mcue/internal/control/display"
 	"github.com/mcue/mcue/internal/device/daemon"
@@ -19,8 +20,18 @@ import (
 //go:embed init.yaml
 var firstDeviceFile string
 
-// noInterface stands in until the user names one: an interface is never guessed.
-const noInterface = "CHANGE-ME"
+// The placeholders stand in for what must never be guessed, until the user fills it in.
+const (
+	placeholderUser      = "sip:change-me@fire.example"
+	placeholderInterface = "CHANGE-ME"
+)
+
+// firstDevice holds the values that init writes into its template.
+type firstDevice struct {
+	user, organization string
+	group, l2GroupID   string
+	interfaces         []string
+}
 
 func initCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -30,31 +41,19 @@ func initCommand() *cobra.Command {
 		Example: `  mcue init --user sip:engine1@fire.example --organization "County Fire" --interface wlan0`,
 		Args:    cobra.MaximumNArgs(1),
 	}
-	out, flags := withOutput(cmd), cmd.Flags()
+	out := withOutput(cmd)
+	var device firstDevice
+	flags := cmd.Flags()
 	config := flags.String("config", daemon.DefaultPaths().Config, "the file to write")
-	values := make(map[string]*string)
-	for _, flag := range [][3]string{
-		{"user", "sip:change-me@fire.example", "the user's MC service ID"},
-		{"organization", "", "the user's organization (default: the domain of their ID)"},
-		{"group", "sip:ops@fire.example", "the group's ID"},
-		{"l2-group-id", "00A1B2", "the group's ProSe layer-2 ID, in hexadecimal"},
-	} {
-		values[flag[0]] = flags.String(flag[0], flag[1], flag[2])
-	}
-	interfaces := flags.StringSlice("interface", []string{noInterface}, "the network interface that reaches the group; give it again for another")
+	flags.StringVar(&device.user, "user", placeholderUser, "the user's MC service ID")
+	flags.StringVar(&device.organization, "organization", "", "the user's organization (default: the domain of their ID)")
+	flags.StringVar(&device.group, "group", "sip:ops@fire.example", "the group's ID")
+	flags.StringVar(&device.l2GroupID, "l2-group-id", "00A1B2", "the group's ProSe layer-2 ID, in hexadecimal")
+	flags.StringSliceVar(&device.interfaces, "interface", []string{placeholderInterface},
+		"the network interface that reaches the group; give it again for another")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		path := cmp.Or(append(args, *config)...)
-		name := uri.UserPart(*values["group"])
-		values["name"] = &name
-		*values["organization"] = cmp.Or(*values["organization"], groupcfg.Domain(*values["user"]))
-		// Go's quoting is also YAML's, so a value stays text.
-		text := os.Expand(firstDeviceFile, func(key string) string {
-			if key == "interface" {
-				return strings.Join(quoteAll(*interfaces), ", ")
-			}
-			return strconv.Quote(*values[key])
-		})
-		if err := createFile(path, text, 0o644); err != nil {
+		path := argumentOr(args, *config)
+		if err := createFile(path, device.text(), 0o644); err != nil {
 			return err
 		}
 		if _, err := groupcfg.Load(path); err != nil {
@@ -76,9 +75,44 @@ func initCommand() *cobra.Command {
 	return cmd
 }
 
-func quoteAll(words []string) (quoted []string) {
-	for _, word := range words {
-		quoted = append(quoted, strconv.Quote(word))
+// text fills in the template. Go's quoting is also YAML's, so each value stays text.
+func (d firstDevice) text() string {
+	var interfaces []string
+	for _, name := range d.interfaces {
+		interfaces = append(interfaces, strconv.Quote(name))
 	}
-	return quoted
+	values := map[string]string{
+		"user":         strconv.Quote(d.user),
+		"organization": strconv.Quote(cmp.Or(d.organization, groupcfg.Domain(d.user))),
+		"interface":    strings.Join(interfaces, ", "),
+		"group":        strconv.Quote(d.group),
+		"name":         strconv.Quote(uri.UserPart(d.group)),
+		"l2-group-id":  strconv.Quote(d.l2GroupID),
+	}
+	return os.Expand(firstDeviceFile, func(key string) string { return values[key] })
+}
+
+// refusePlaceholders reports each placeholder that is left in the file of a device, with its line.
+// A device with one would start, but would reach nobody, or raise alerts in nobody's name.
+func refusePlaceholders(path string, device *groupcfg.Device) error {
+	var problems problem.List
+	file := peekYAML(peekText(path))
+	if strings.EqualFold(uri.UserPart(device.User.ID), uri.UserPart(placeholderUser)) {
+		at := problem.Place{File: path, Line: file.Peek("user").Peek("id").Line, Key: "user.id"}
+		problems.Errorf(at, `%s is the placeholder of "mcue init"; write this user's own ID, such as sip:engine1@fire.example`,
+			device.User.ID)
+	}
+	written := file.Peek("interfaces").List()
+	for i, name := range device.Interfaces {
+		if !strings.EqualFold(name, placeholderInterface) {
+			continue
+		}
+		at := problem.Place{File: path, Key: "interfaces"}
+		if i < len(written) {
+			at.Line = written[i].Line
+		}
+		problems.Errorf(at, `%s is the placeholder of "mcue init"; write the interface that reaches the group, `+
+			`such as wlan0 ("ip link" lists them)`, name)
+	}
+	return problems.Err()
 }

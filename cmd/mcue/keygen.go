@@ -1,12 +1,6 @@
 package main
 
 import (
-	"errors"
-	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
-
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/internal/control/display"
@@ -15,9 +9,10 @@ import (
 
 func keygenCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "keygen FILE",
-		Short:   "Make a key that seals a group",
-		Long:    "Make a key that seals a group: name it as the group's key_file on every member's device.\nSuch a file also serves as a hosted user's api_token_file.",
+		Use:   "keygen FILE",
+		Short: "Make a key that seals a group",
+		Long: `Make a key that seals a group: name it as the group's key_file on every member's device.
+Such a file also serves as a hosted user's api_token_file.`,
 		Example: "  mcue keygen ops.key",
 		Args:    oneArgument,
 	}
@@ -32,32 +27,9 @@ func keygenCommand() *cobra.Command {
 			Fingerprint string `json:"fingerprint"`
 		}{args[0], key.String()}
 		return show(out, made, func(p *display.Printer) {
-			p.Linef(display.Plain, "Wrote %s, with fingerprint %v. To seal a group, name it as key_file on every member's device.", made.File, key)
+			const next = "To seal a group, name it as key_file on every member's device."
+			p.Linef(display.Plain, "Wrote %s, with fingerprint %v. %s", made.File, key, next)
 		})
 	}
 	return cmd
-}
-
-// newFile never overwrites.
-func newFile(path string, mode fs.FileMode) (*os.File, error) {
-	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
-		return nil, err
-	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if errors.Is(err, fs.ErrExist) {
-		return nil, fmt.Errorf("%s exists already, and is left as it is; remove it, or name another file", path)
-	}
-	return file, err
-}
-
-func createFile(path, content string, mode fs.FileMode) error {
-	file, err := newFile(path, mode)
-	if err != nil {
-		return err
-	}
-	_, err = file.WriteString(content)
-	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
-		_ = os.Remove(path)
-	}
-	return err
 }

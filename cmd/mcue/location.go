@@ -18,9 +18,11 @@ func locationCommand() *cobra.Command {
 		Args:    noArguments,
 	}
 	flags := set.Flags()
-	lat, lon := flags.Float64("lat", 0, "latitude in degrees, negative in the south"), flags.Float64("lon", 0, "longitude in degrees, negative in the west")
-	altitude, accuracy := flags.Float64("altitude", 0, "altitude in metres"), flags.Float64("accuracy", 0, "horizontal accuracy in metres")
-	_, _ = set.MarkFlagRequired("lat"), set.MarkFlagRequired("lon") // Both exist.
+	lat := flags.Float64("lat", 0, "latitude in degrees, negative in the south")
+	lon := flags.Float64("lon", 0, "longitude in degrees, negative in the west")
+	altitude := flags.Float64("altitude", 0, "altitude in metres")
+	accuracy := flags.Float64("accuracy", 0, "horizontal accuracy in metres")
+	requireFlags(set, "lat", "lon")
 
 	location := withSubcommands("location", "Give the device's position", example)
 	location.AddCommand(withAgent(set, func(ctx context.Context, agent remote, _ []string) error {

@@ -27,7 +27,8 @@ func logCommand() *cobra.Command {
 		events, status, err := readLog(ctx, r, *stateDir, int(min(*last, math.MaxInt32)))
 		if errors.Is(err, api.ErrNoAgent) {
 			return fmt.Errorf("%w; --state-dir reads the journal without one", err)
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		if !r.json {
@@ -43,6 +44,8 @@ func logCommand() *cobra.Command {
 	})
 }
 
+// readLog returns the latest events, or all if last is zero, and the status to show them with.
+// It reads the state folder if one is named, and otherwise asks the agent.
 func readLog(ctx context.Context, r remote, stateDir string, last int) ([]api.Event, api.Status, error) {
 	if stateDir != "" {
 		events, err := agent.ReadJournal(stateDir)

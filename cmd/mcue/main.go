@@ -13,7 +13,7 @@ import (
 func main() {
 	cobra.EnableCommandSorting = false // The help lists the commands in the order of use.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	code := execute(ctx, newRoot())
+	code := execute(ctx, newRoot(), os.Args[1:])
 	stop()
 	os.Exit(code)
 }
@@ -30,23 +30,26 @@ func newRoot() *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	for _, section := range []struct {
-		title    string
-		commands []*cobra.Command
-	}{
-		{"In an emergency:", []*cobra.Command{alertCommand(), cancelCommand(), respondCommand(), dismissCommand(), checkInCommand()}},
-		{"On a running device:", []*cobra.Command{statusCommand(), watchCommand(), logCommand(), consoleCommand(), locationCommand(), selectCommand(), reloadCommand()}},
-		{"With a server:", []*cobra.Command{affiliateCommand(), deaffiliateCommand(), aliasCommand(), regroupCommand()}},
-		{"Setting up:", []*cobra.Command{initCommand(), checkCommand(), keygenCommand(), provisionCommand(), runCommand(), serverCommand()}},
-		{"In the field:", []*cobra.Command{drillCommand(), doctorCommand(), pingCommand(), monitorCommand(), decodeCommand()}},
-	} {
-		root.AddGroup(&cobra.Group{ID: section.title, Title: section.title})
-		for _, command := range section.commands {
-			command.GroupID = section.title
-			root.AddCommand(command)
-		}
-	}
+	addSection(root, "In an emergency:",
+		alertCommand(), cancelCommand(), respondCommand(), dismissCommand(), checkInCommand())
+	addSection(root, "On a running device:",
+		statusCommand(), watchCommand(), logCommand(), consoleCommand(), locationCommand(), selectCommand(), reloadCommand())
+	addSection(root, "With a server:",
+		affiliateCommand(), deaffiliateCommand(), aliasCommand(), regroupCommand())
+	addSection(root, "Setting up:",
+		initCommand(), checkCommand(), keygenCommand(), provisionCommand(), runCommand(), serverCommand())
+	addSection(root, "In the field:",
+		drillCommand(), doctorCommand(), pingCommand(), monitorCommand(), decodeCommand())
 	root.AddCommand(versionCommand())
 	root.SetFlagErrorFunc(explainFlag)
 	return root
+}
+
+// addSection adds commands that the help lists under one title.
+func addSection(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, command := range commands {
+		command.GroupID = title
+		root.AddCommand(command)
+	}
 }

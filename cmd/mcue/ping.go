@@ -21,6 +21,16 @@ import (
 
 const shortestPingInterval = 100 * time.Millisecond
 
+type pingFlags struct {
+	*output
+	device   *deviceFlags
+	group    string
+	count    int
+	interval time.Duration
+	// walkPath is the file of a coverage walk, or empty.
+	walkPath string
+}
+
 func pingCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "ping",
@@ -31,53 +41,73 @@ With --json it prints a line for each ping, and then the sums. It exits 4 if nob
 		Example: "  mcue ping\n  mcue ping --group ops --count 20\n  mcue ping --out walk.geojson",
 		Args:    noArguments,
 	}
-	out, f := withOutput(cmd), withDevice(cmd)
-	var pings probe.Pings
-	group := cmd.Flags().String("group", "", testGroupUsage)
-	cmd.Flags().IntVar(&pings.Count, "count", 5, "the number of pings; 0 goes on until interrupted")
-	cmd.Flags().DurationVar(&pings.Interval, "interval", time.Second, "the time between pings, and so the longest round trip")
-	path := cmd.Flags().String("out", "", "record the walk in this new .csv or .geojson file")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		ctx := cmd.Context()
-		if pings.Count < 0 || pings.Interval < shortestPingInterval {
-			return usageErrorf("--count cannot be negative, and --interval is at least %v", shortestPingInterval)
-		}
-		device, agent, err := f.load(ctx)
-		if err == nil {
-			pings.Group, err = testGroup(device, *group)
-		}
-		if err != nil {
-			return err
-		}
-		pings.Position, pings.Alarm = followPosition(ctx, device, agent), func(alert probe.RealAlert) { out.stderr().Linef(display.Alarm, "%v", alert) }
-		record := probe.Walk(func(probe.Round) error { return nil })
-		if *path != "" {
-			var file *os.File
-			if record, file, err = startWalk(*path); err != nil {
-				return err
-			}
-			defer file.Close()
-			if !cmd.Flags().Changed("count") {
-				pings.Count = 0
-			}
-			if device.Location.GPSD == "" {
-				out.stderr().Linef(display.Caution, `The device has no location.gpsd, so the walk moves only with "mcue location set".`)
-			}
-		}
-		return onAir(ctx, out, device, func(station *probe.Station) error {
-			survey, err := station.Ping(ctx, pings, func(round probe.Round) error { return errors.Join(record(round), show(out, round, round.Print)) })
-			if err != nil {
-				return err
-			}
-			if err := show(out, survey, survey.Print); err != nil || survey.InRange() > 0 {
-				return err
-			}
-			return exitError{code: exitUnconfirmed}
-		})
-	}
+	f := &pingFlags{output: withOutput(cmd), device: withDevice(cmd)}
+	flags := cmd.Flags()
+	flags.StringVar(&f.group, "group", "", testGroupUsage)
+	flags.IntVar(&f.count, "count", 5, "the number of pings; 0 goes on until interrupted")
+	flags.DurationVar(&f.interval, "interval", time.Second, "the time between pings, and so the longest round trip")
+	flags.StringVar(&f.walkPath, "out", "", "record the walk in this new .csv or .geojson file")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return f.run(cmd.Context()) }
 	return cmd
 }
 
+func (f *pingFlags) run(ctx context.Context) error {
+	if f.count < 0 || f.interval < shortestPingInterval {
+		return usageErrorf("--count cannot be negative, and --interval is at least %v", shortestPingInterval)
+	}
+	device, agent, err := f.device.load(ctx)
+	if err != nil {
+		return err
+	}
+	group, err := testGroup(device, f.group)
+	if err != nil {
+		return err
+	}
+	pings := probe.Pings{
+		Group:    group,
+		Interval: f.interval,
+		Count:    f.count,
+		Position: followPosition(ctx, device, agent),
+		Alarm:    func(alert probe.RealAlert) { f.stderr().Linef(display.Alarm, "%v", alert) },
+	}
+	if f.walkPath == "" {
+		return f.survey(ctx, device, pings, func(probe.Round) error { return nil })
+	}
+
+	record, file, err := startWalk(f.walkPath)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if !f.cmd.Flags().Changed("count") {
+		pings.Count = 0
+	}
+	if device.Location.GPSD == "" {
+		f.stderr().Linef(display.Caution, `The device has no location.gpsd, so the walk moves only with "mcue location set".`)
+	}
+	return f.survey(ctx, device, pings, record)
+}
+
+// survey pings, records and prints each round, and then prints the sums.
+func (f *pingFlags) survey(ctx context.Context, device *groupcfg.Device, pings probe.Pings, record probe.Walk) error {
+	return onAir(ctx, f.output, device, func(station *probe.Station) error {
+		survey, err := station.Ping(ctx, pings, func(round probe.Round) error {
+			return errors.Join(record(round), show(f.output, round, round.Print))
+		})
+		if err != nil {
+			return err
+		}
+		if err := show(f.output, survey, survey.Print); err != nil {
+			return err
+		}
+		if survey.InRange() == 0 {
+			return exitError{code: exitUnconfirmed}
+		}
+		return nil
+	})
+}
+
+// startWalk creates the file of a coverage walk, in the format that its name asks for. The caller closes it.
 func startWalk(path string) (probe.Walk, *os.File, error) {
 	kind := strings.ToLower(filepath.Ext(path))
 	if kind != ".csv" && kind != ".geojson" && kind != ".json" {
@@ -96,23 +126,25 @@ func startWalk(path string) (probe.Walk, *os.File, error) {
 	return walk, file, err
 }
 
-// followPosition returns a function that gives gpsd's fix while it has one. Without gpsd it gives the agent's position, or the fixed one.
+// followPosition returns a function that gives the tester's position, or nil.
+// That is gpsd's fix while it has one. Without gpsd it is the agent's position, or else the fixed one.
 func followPosition(ctx context.Context, device *groupcfg.Device, agent *api.Client) func() *api.Location {
-	var latest atomic.Pointer[api.Location]
 	switch {
 	case device.Location.GPSD != "":
+		var latest atomic.Pointer[api.Location]
 		go platform.FollowGPSD(ctx, device.Location.GPSD, func(fix announce.Location, err error) {
-			if latest.Store(nil); err == nil {
-				latest.Store(api.DescribeLocation(&fix))
+			if err != nil {
+				latest.Store(nil)
+				return
 			}
+			latest.Store(api.DescribeLocation(&fix))
 		})
+		return latest.Load
 	case agent != nil:
 		return func() *api.Location {
-			status, _ := agent.Status(ctx) // Then there is no position.
+			status, _ := agent.Status(ctx) // If the agent does not answer, the round has no position.
 			return status.Location
 		}
-	default:
-		latest.Store(api.DescribeLocation(device.Location.Fixed))
 	}
-	return latest.Load
+	return func() *api.Location { return api.DescribeLocation(device.Location.Fixed) }
 }

@@ -28,7 +28,7 @@ kept in a folder beside the fleet file: back it up, and keep it off the devices.
 	cmd.Flags().StringVar(&o.Out, "out", "", "the folder for the bundles")
 	cmd.Flags().StringVar((*string)(&o.Secrets), "secrets", "", secretsUsage)
 	cmd.Flags().BoolVar(&o.XML, "xml", false, "also write the 3GPP group documents and user profiles")
-	_ = cmd.MarkFlagRequired("out") // It exists.
+	requireFlags(cmd, "out")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		config, err := groupcfg.Load(args[0])
 		if err != nil {

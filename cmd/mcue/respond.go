@@ -30,6 +30,7 @@ confirms it, which only mcue does. USER is an ID, or its user part if that is un
 	})
 }
 
+// awaitAnswer follows the answer that a command has just given, until the device in emergency confirms it.
 func awaitAnswer(result api.Result) awaited {
 	meant := justAnswered(result)
 	return awaited{

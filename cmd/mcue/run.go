@@ -11,10 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/internal/device/daemon"
-	"github.com/mcue/mcue/internal/fleet/provision"
 )
-
-const trustUsage = "accept only bundles signed by this key: the fleet.pub that provision wrote"
 
 func runCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -29,28 +26,37 @@ nothing: an alert resumes at the next start. SIGHUP reloads the configuration.`,
 	cmd.Flags().StringVar(&o.Config, "config", o.Config, "the device file or bundle, or set MCUE_CONFIG")
 	cmd.Flags().StringVar(&o.StateDir, "state-dir", o.StateDir, "the folder for state and journal, or set MCUE_STATE_DIR")
 	cmd.Flags().StringVar(&o.Socket, "socket", o.Socket, "the control socket, or set MCUE_SOCKET")
-	trust := cmd.Flags().String("trust", "", trustUsage)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+	trust := withTrust(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if o.Config == "" || o.StateDir == "" || o.Socket == "" {
 			return usageErrorf("--config, --state-dir and --socket cannot be empty")
 		}
-		if o.Trusted, err = provision.ReadPublicKey(*trust); err != nil {
-			return exitError{exitUsage, err}
+		trusted, err := trust.key()
+		if err != nil {
+			return err
 		}
-		// The agent is one loop. A second scheduler thread would only spin at each wake-up, which costs battery.
-		if os.Getenv("GOMAXPROCS") == "" {
-			runtime.GOMAXPROCS(1)
-		}
-		if os.Getenv("GOGC") == "" { // Repeats allocate nothing, so collecting early costs little, and a flood needs less memory.
-			debug.SetGCPercent(50)
-		}
+		o.Trusted = trusted
+		tuneRuntime()
 		o.Reloads, o.Log = serviceSignalsAndLog(cmd)
 		return withInitHint(o.Config, daemon.Run(cmd.Context(), o))
 	}
 	return cmd
 }
 
-// serviceSignalsAndLog sets a process up to run unattended: neither a closed log nor a closed terminal may end an emergency.
+// tuneRuntime suits Go's runtime to a device with a battery and little memory, unless the environment says otherwise.
+func tuneRuntime() {
+	// The agent is one loop. A second scheduler thread would only spin at each wake-up, which costs battery.
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(1)
+	}
+	// Repeats allocate nothing, so collecting early costs little, and a flood needs less memory.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50)
+	}
+}
+
+// serviceSignalsAndLog sets a process up to run unattended:
+// neither a closed log nor a closed terminal may end an emergency.
 func serviceSignalsAndLog(cmd *cobra.Command) (reloads <-chan os.Signal, log *slog.Logger) {
 	signal.Ignore(syscall.SIGPIPE)
 	hangUps := make(chan os.Signal, 1)

@@ -24,9 +24,10 @@ its users' tokens first. It listens on loopback unless the fleet file says other
 	var o server.Options
 	cmd.Flags().StringVar(&o.FleetFile, "config", "", "the fleet file")
 	cmd.Flags().StringVar((*string)(&o.Secrets), "secrets", "", secretsUsage)
-	cmd.Flags().StringVar(&o.StateDir, "state-dir", "", "the folder for affiliations and open alerts (default: fleet.state, for fleet.yaml)")
+	cmd.Flags().StringVar(&o.StateDir, "state-dir", "",
+		"the folder for affiliations and open alerts (default: fleet.state, for fleet.yaml)")
 	gateway := cmd.Flags().Bool("partner-gateway", false, "run the gateway server that hides the system from its partners, instead")
-	_ = cmd.MarkFlagRequired("config") // It exists.
+	requireFlags(cmd, "config")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		o.Secrets = cmp.Or(o.Secrets, provision.SecretsOf(o.FleetFile))
 		o.StateDir = cmp.Or(o.StateDir, strings.TrimSuffix(o.FleetFile, filepath.Ext(o.FleetFile))+".state")

@@ -35,20 +35,21 @@ func waitFlag(cmd *cobra.Command, what string) *time.Duration {
 
 // confirm waits for a confirmation, prints the outcome, and turns it into the exit code.
 func (r remote) confirm(ctx context.Context, result api.Result, wait time.Duration, what awaited) error {
-	reached, lost := r.poll(ctx, &result.Status, wait, what)
+	reached, pollErr := r.poll(ctx, &result.Status, wait, what)
 	r.noteUnsaved(result)
 	r.stderr().Warnings(result.Warnings)
-	if err := show(r.output, result, func(p *display.Printer) {
+	err := show(r.output, result, func(p *display.Printer) {
 		what.print(p, result.Status, reached)
 		p.Outcomes(result.Outcomes)
-	}); err != nil {
+	})
+	if err != nil {
 		return err
 	}
 	switch {
 	case wait <= 0 || reached == confirmed:
 		return refusedPart(result)
-	case lost != nil:
-		return lost
+	case pollErr != nil:
+		return pollErr
 	case reached == superseded:
 		return exitError{exitUnconfirmed, errors.New(`that alert was replaced or removed before anyone confirmed; run "mcue status"`)}
 	}

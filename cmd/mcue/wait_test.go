@@ -74,10 +74,9 @@ func runAgainst(t *testing.T, agent api.Agent, line string) (int, string) {
 
 	var output bytes.Buffer
 	root := newRoot()
-	root.SetArgs(append(strings.Fields(line), "--socket", socket))
 	root.SetOut(&output)
 	root.SetErr(&output)
-	code := execute(t.Context(), root)
+	code := execute(t.Context(), root, append(strings.Fields(line), "--socket", socket))
 	return code, output.String()
 }
 

@@ -40,7 +40,8 @@ func watch(ctx context.Context, agent remote, _ []string) error {
 	for event := range events {
 		if !agent.json && needsFreshStatus(event, time.Since(refreshed)) {
 			if fresh, err := agent.Status(ctx); err == nil {
-				status, refreshed = fresh, time.Now()
+				status = fresh
+				refreshed = time.Now()
 			}
 		}
 		if err := show(agent.output, event, func(p *display.Printer) { p.LiveEvent(event, status) }); err != nil {
@@ -48,7 +49,7 @@ func watch(ctx context.Context, agent remote, _ []string) error {
 		}
 	}
 	select {
-	case <-ctx.Done(): // The usual way to end.
+	case <-ctx.Done(): // An interrupt is the usual way to end.
 		return nil
 	default:
 		return exitError{exitNoAgent, errors.New(`LOST THE AGENT: no more alerts will be shown here; run "mcue status"`)}
@@ -58,9 +59,11 @@ func watch(ctx context.Context, agent remote, _ []string) error {
 // needsFreshStatus reports whether a status of some age is too old to show an event with.
 func needsFreshStatus(event api.Event, age time.Duration) bool {
 	switch event.Type {
-	case api.EventReloaded, api.EventHeardCancelled: // The groups may have changed, or the user may have another alert open.
+	case api.EventReloaded, api.EventHeardCancelled:
+		// The groups may have changed, or the user who cancelled may have another alert open.
 		return true
-	default: // Distances are from where this device is now.
+	default:
+		// The distance to an alert is measured from where this device is now.
 		return event.Location != nil && age > time.Second
 	}
 }

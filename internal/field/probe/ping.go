@@ -34,17 +34,17 @@ type Round struct {
 	Location *api.Location `json:"location"`
 	Sent     bool          `json:"sent"`
 	Answers  []Answer      `json:"answers"`
-	// Silent holds the members, and those who have answered before, who did not.
+	// Silent holds the members, and those who have answered before, who did not answer now.
 	Silent []announce.UserID `json:"silent"`
 }
 
-// Answer is an agent's.
+// Answer is one agent's reply to one ping.
 type Answer struct {
 	User      announce.UserID `json:"user"`
 	RoundTrip float64         `json:"round_trip_ms"`
-	// Gateways counts those that it came through.
+	// Gateways counts the gateways that the answer came through.
 	Gateways int `json:"gateways"`
-	// Busy means that it has a real alert in view.
+	// Busy means that the agent has a real alert in view.
 	Busy bool `json:"busy"`
 }
 
@@ -72,71 +72,126 @@ func (s Survey) InRange() int {
 }
 
 func (r *Reach) add(a Answer) {
-	if r.Answers++; r.Answers == 1 {
+	r.Answers++
+	if r.Answers == 1 {
 		r.Best = a.RoundTrip
 	}
-	r.Best, r.Worst, r.Gateways = min(r.Best, a.RoundTrip), max(r.Worst, a.RoundTrip), a.Gateways
+	r.Best = min(r.Best, a.RoundTrip)
+	r.Worst = max(r.Worst, a.RoundTrip)
 	r.Mean += (a.RoundTrip - r.Mean) / float64(r.Answers)
+	r.Gateways = a.Gateways
+}
+
+// pingRun is the state of one call of [Station.Ping].
+type pingRun struct {
+	Pings
+	station *Station
+	// known holds the members and those who have answered, by canonical ID.
+	known map[announce.UserID]*Reach
+	// alarmed holds the real alerts that Alarm has been told of.
+	alarmed map[RealAlert]bool
 }
 
 // Ping gives each round to a function as it ends. A round that ctx cuts short is not counted.
 func (s *Station) Ping(ctx context.Context, p Pings, each func(Round) error) (Survey, error) {
-	if !s.ready && p.Count != 0 { // A walk may begin out of range.
+	endless := p.Count == 0
+	if !s.ready && !endless { // A coverage walk may begin where no link works.
 		return Survey{}, errNotReady
 	}
-	survey, known, alarms := Survey{Group: p.Group.ID, Agents: []Reach{}}, make(map[announce.UserID]*Reach), make(map[RealAlert]bool)
+	run := &pingRun{Pings: p, station: s, known: make(map[announce.UserID]*Reach), alarmed: make(map[RealAlert]bool)}
 	for _, user := range s.others(p.Group) {
-		known[user.Canonical()] = &Reach{User: user}
+		run.known[user.Canonical()] = &Reach{User: user}
 	}
-	var err error
-	for err == nil && (p.Count == 0 || survey.Pings < p.Count) {
-		round := Round{Number: survey.Pings + 1, Location: p.Position(), Time: time.Now(), Answers: []Answer{}, Silent: []announce.UserID{}}
-		answers := s.pingOnce(ctx, p, &round, alarms)
+	rounds := 0
+	for endless || rounds < p.Count {
+		round := Round{
+			Number:   rounds + 1,
+			Location: p.Position(),
+			Time:     time.Now(),
+			Answers:  []Answer{},
+			Silent:   []announce.UserID{},
+		}
+		answers := run.pingOnce(ctx, &round)
 		if ctx.Err() != nil {
 			break
 		}
-		for key, answer := range answers {
-			if known[key] == nil && len(known) < emergency.MaxRoster {
-				known[key] = &Reach{User: answer.User}
-			}
+		run.tally(&round, answers)
+		rounds++
+		if err := each(round); err != nil {
+			return run.survey(rounds), err
 		}
-		for _, key := range slices.Sorted(maps.Keys(known)) {
-			if answer, answered := answers[key]; answered {
-				known[key].add(answer)
-				round.Answers = append(round.Answers, answer)
-			} else {
-				round.Silent = append(round.Silent, known[key].User)
-			}
-		}
-		survey.Pings, err = round.Number, each(round)
 	}
-	for _, key := range slices.Sorted(maps.Keys(known)) {
-		known[key].Loss = 1 - float64(known[key].Answers)/float64(max(survey.Pings, 1))
-		survey.Agents = append(survey.Agents, *known[key])
-	}
-	return survey, err
+	return run.survey(rounds), nil
 }
 
-// pingOnce returns the first answer of each agent, by canonical ID.
-func (s *Station) pingOnce(ctx context.Context, p Pings, round *Round, alarms map[RealAlert]bool) map[announce.UserID]Answer {
-	answers, serial := make(map[announce.UserID]Answer), rand.Uint32()
-	// Any stamp has it sealed.
-	round.Sent = s.send(announce.Message{Type: announce.Ping, Group: p.Group.ID, Originator: s.device.User.ID, Serial: serial, Stamp: announce.Stamp{Alert: 1}})
-	for end := round.Time.Add(p.Interval); ctx.Err() == nil && time.Now().Before(end); {
-		s.Await(ctx, end, func(d prose.Datagram) {
-			v, alert := s.read(d, p.Group)
-			if alert != nil && !alarms[*alert] && len(alarms) < emergency.MaxHeard {
-				alarms[*alert] = true
-				p.Alarm(*alert)
-			}
-			if v == nil || v.Type != announce.Pong || v.Serial != serial {
-				return
-			}
-			user := announce.UserID(v.Sender)
-			if _, again := answers[user.Canonical()]; !again && len(answers) < emergency.MaxRoster {
-				answers[user.Canonical()] = Answer{user, debrief.Milliseconds(time.Since(round.Time)), int(d.Hops), v.Busy}
-			}
-		})
+// pingOnce sends the ping of a round, and returns the first answer of each agent, by canonical ID.
+func (r *pingRun) pingOnce(ctx context.Context, round *Round) map[announce.UserID]Answer {
+	serial := rand.Uint32()
+	round.Sent = r.station.send(announce.Message{
+		Type:       announce.Ping,
+		Group:      r.Group.ID,
+		Originator: r.station.device.User.ID,
+		Serial:     serial,
+		Stamp:      announce.Stamp{Alert: 1}, // Only a message with a stamp is sealed, and any stamp will do.
+	})
+	answers := make(map[announce.UserID]Answer)
+	take := func(d prose.Datagram) {
+		v, alert := r.station.read(d, r.Group)
+		if alert != nil {
+			r.alarmOnce(*alert)
+		}
+		if v == nil || v.Type != announce.Pong || v.Serial != serial {
+			return
+		}
+		user := announce.UserID(v.Sender)
+		if _, again := answers[user.Canonical()]; again || len(answers) >= emergency.MaxRoster {
+			return
+		}
+		answers[user.Canonical()] = Answer{
+			User:      user,
+			RoundTrip: debrief.Milliseconds(time.Since(round.Time)),
+			Gateways:  int(d.Hops),
+			Busy:      v.Busy,
+		}
+	}
+	end := round.Time.Add(r.Interval)
+	for ctx.Err() == nil && time.Now().Before(end) {
+		r.station.Await(ctx, end, take)
 	}
 	return answers
+}
+
+func (r *pingRun) alarmOnce(alert RealAlert) {
+	if r.alarmed[alert] || len(r.alarmed) >= emergency.MaxHeard {
+		return
+	}
+	r.alarmed[alert] = true
+	r.Alarm(alert)
+}
+
+// tally adds the answers to each agent's sums, and notes in the round who has answered and who has not.
+func (r *pingRun) tally(round *Round, answers map[announce.UserID]Answer) {
+	for key, answer := range answers {
+		if r.known[key] == nil && len(r.known) < emergency.MaxRoster {
+			r.known[key] = &Reach{User: answer.User}
+		}
+	}
+	for _, key := range slices.Sorted(maps.Keys(r.known)) {
+		if answer, answered := answers[key]; answered {
+			r.known[key].add(answer)
+			round.Answers = append(round.Answers, answer)
+		} else {
+			round.Silent = append(round.Silent, r.known[key].User)
+		}
+	}
+}
+
+func (r *pingRun) survey(rounds int) Survey {
+	survey := Survey{Group: r.Group.ID, Pings: rounds, Agents: []Reach{}}
+	for _, key := range slices.Sorted(maps.Keys(r.known)) {
+		reach := *r.known[key]
+		reach.Loss = 1 - float64(reach.Answers)/float64(max(rounds, 1))
+		survey.Agents = append(survey.Agents, reach)
+	}
+	return survey
 }

@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -27,31 +26,34 @@ type Station struct {
 	device   *groupcfg.Device
 	network  multicast.Port
 	channels []channel
-	ready    bool
+	// ready means that some interface could send when the station joined.
+	ready bool
 }
 
+// channel is one way of reaching a group. A group has two if it is used in both IP versions.
 type channel struct {
 	*prose.Channel
-	group   *groupcfg.Group
-	address netip.Addr
+	group *groupcfg.Group
 }
 
-// Join returns once the sockets are open.
+// Join joins the groups of a device, and returns once the sockets are open.
 func Join(ctx context.Context, network multicast.Port, device *groupcfg.Device) (*Station, error) {
-	s, ledger := &Station{device: device, network: network}, prose.NewLedger(nil)
+	s := &Station{device: device, network: network}
+	ledger := prose.NewLedger(nil)
 	for i := range device.Groups {
 		for _, link := range device.OffNetwork.Links(&device.Groups[i]) {
 			opened, err := prose.NewChannel(link, ledger)
 			if err != nil {
 				return nil, err
 			}
-			s.channels = append(s.channels, channel{opened, &device.Groups[i], link.Address})
+			s.channels = append(s.channels, channel{opened, &device.Groups[i]})
 		}
 	}
 	network.Configure(multicast.VisitorPlan(device))
 	select {
 	case report := <-network.Reports():
-		s.Warnings, s.ready = report.Warnings, slices.ContainsFunc(report.Interfaces, func(i api.Interface) bool { return i.State == "ready" })
+		s.Warnings = report.Warnings
+		s.ready = slices.ContainsFunc(report.Interfaces, func(i api.Interface) bool { return i.State == "ready" })
 		return s, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
@@ -66,9 +68,12 @@ func (s *Station) send(m announce.Message) (left bool) {
 		if ch.group.ID != m.Group {
 			continue
 		}
-		datagrams, _ := ch.Encode(m) // The IDs were checked with the file.
+		datagrams, _ := ch.Encode(m) // It fails only for a bad ID, and the device file has none.
 		for _, d := range datagrams {
-			left = slices.ContainsFunc(s.network.Send(d), func(a prose.Attempt) bool { return a.Err == nil }) || left
+			attempts := s.network.Send(d)
+			if slices.ContainsFunc(attempts, func(a prose.Attempt) bool { return a.Err == nil }) {
+				left = true
+			}
 		}
 	}
 	return left
@@ -94,7 +99,7 @@ func (s *Station) Await(ctx context.Context, deadline time.Time, take func(prose
 	}
 }
 
-// RealAlert is an emergency that was heard during a test. User may be empty.
+// RealAlert is an emergency that was heard during a test. Its fields are empty if the message did not show them.
 type RealAlert struct {
 	User  announce.UserID
 	Group announce.GroupID
@@ -114,18 +119,28 @@ func (s *Station) read(d prose.Datagram, on *groupcfg.Group) (*announce.View, *R
 		switch {
 		case v != nil && v.Type == announce.Alert: // It may be for a regroup, which has another group's address.
 			return nil, &RealAlert{announce.UserID(v.Originator), announce.GroupID(v.Group)}
-		case err == nil && ch.group.ID == on.ID && v.Type.Test() && announce.UserID(v.Originator).Canonical() == s.device.User.ID.Canonical() &&
-			(on.Security() == emergency.Open || !v.Stamp.IsZero()):
+		case err == nil && ch.group.ID == on.ID && s.isOwnTest(v, on):
 			return v, nil
 		}
 	}
 	return nil, nil
 }
 
+// isOwnTest reports whether a message belongs to a ping or an exercise of this station.
+// On a group with a key, only a sealed message counts, and that is one with a stamp.
+func (s *Station) isOwnTest(v *announce.View, on *groupcfg.Group) bool {
+	credible := on.Security() == emergency.Open || !v.Stamp.IsZero()
+	return credible && v.Type.Test() && s.isOwnUser(announce.UserID(v.Originator))
+}
+
+func (s *Station) isOwnUser(user announce.UserID) bool {
+	return user.Canonical() == s.device.User.ID.Canonical()
+}
+
 // others returns the members of a group but for this user, if the device has the list.
 func (s *Station) others(g *groupcfg.Group) (users []announce.UserID) {
 	for _, member := range g.Members {
-		if member.ID.Canonical() != s.device.User.ID.Canonical() {
+		if !s.isOwnUser(member.ID) {
 			users = append(users, member.ID)
 		}
 	}
