@@ -62,7 +62,8 @@ func (b *bed) prepare(host *nslan.Host, name, settings string) *unit {
 	dir, err := os.MkdirTemp("", "mcue") // A test's own folder can be too long for a socket.
 	testenv.Must(b.t, err)
 	u := &unit{t: b.t, user: announce.UserID("sip:" + name + "@x")}
-	u.Device, err = agentproc.New(nslan.Self, host, dir, fmt.Sprintf("user: {id: %q, organization: Test}\ninterfaces: [e0]\n%s", u.user, settings))
+	deviceFile := fmt.Sprintf("user: {id: %q, organization: Test}\ninterfaces: [e0]\n%s", u.user, settings)
+	u.Device, err = agentproc.New(nslan.Self, host, dir, deviceFile)
 	testenv.Must(b.t, err)
 	b.t.Cleanup(func() {
 		u.Kill()

@@ -31,13 +31,22 @@ type browser struct {
 
 // openBrowser fails the test on any error in a page's script, and on anything that its security policy blocks.
 func openBrowser(on *unit) browser {
-	t, nsenter := on.t, testenv.Program(on.t, "nsenter")
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testenv.Program(t, "chromium")), chromedp.IgnoreCertErrors,
-		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
-		chromedp.ModifyCmdFunc(func(cmd *exec.Cmd) {
-			cmd.Path, cmd.Args = nsenter, append([]string{"nsenter", fmt.Sprintf("--net=/proc/%d/ns/net", on.PID()), cmd.Path}, cmd.Args[1:]...)
-			cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-		}))
+	t := on.t
+	nsenter := testenv.Program(t, "nsenter")
+	enterHost := func(cmd *exec.Cmd) {
+		cmd.Args = append([]string{"nsenter", fmt.Sprintf("--net=/proc/%d/ns/net", on.PID()), cmd.Path}, cmd.Args[1:]...)
+		cmd.Path = nsenter
+		cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	}
+	options := append(chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(testenv.Program(t, "chromium")),
+		chromedp.IgnoreCertErrors,
+		chromedp.DisableGPU,
+		chromedp.Flag("disable-quic", true),
+		chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		chromedp.ModifyCmdFunc(enterHost),
+	)
 	ctx, stop := chromedp.NewExecAllocator(context.Background(), options...)
 	t.Cleanup(stop)
 	ctx, closeTab := chromedp.NewContext(ctx)
@@ -48,8 +57,10 @@ func openBrowser(on *unit) browser {
 	var reading sync.WaitGroup
 	reading.Go(func() {
 		for message, err := range messages {
-			// A request to an agent that has been killed is reported there too.
-			if text := fmt.Sprintf("%+v", message); err == nil && !strings.Contains(text, "Failed to load resource") && !strings.Contains(text, "AudioContext") {
+			text := fmt.Sprintf("%+v", message)
+			// A request to an agent that has been killed shows as a failure to load.
+			harmless := strings.Contains(text, "Failed to load resource") || strings.Contains(text, "AudioContext")
+			if err == nil && !harmless {
 				t.Errorf("the browser says: %s", text)
 			}
 		}

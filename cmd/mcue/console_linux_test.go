@@ -54,8 +54,10 @@ func TestConsoleGuards(t *testing.T) {
 // TestConsole is one story, since a browser is slow to start.
 func TestConsole(t *testing.T) {
 	b := newBed(t)
-	group := fmt.Sprintf("groups: [{id: 'sip:ops@x', name: %[1]q, l2_group_id: 00A1B2, members: ['sip:a@x', {id: 'sip:b@x', name: %[1]q}, {id: 'sip:c@x', name: %[1]q}]}]\n", markup)
-	u := b.prepare(lantest.NewHost(t), "a", group+at(48.1173, 11.5167)+"gateway: {listen: '127.0.0.1:8443', users: [{id: 'sip:phone@x', api_token_file: token}]}")
+	group := fmt.Sprintf("groups: [{id: 'sip:ops@x', name: %[1]q, l2_group_id: 00A1B2, "+
+		"members: ['sip:a@x', {id: 'sip:b@x', name: %[1]q}, {id: 'sip:c@x', name: %[1]q}]}]\n", markup)
+	const gateway = "gateway: {listen: '127.0.0.1:8443', users: [{id: 'sip:phone@x', api_token_file: token}]}"
+	u := b.prepare(lantest.NewHost(t), "a", group+at(48.1173, 11.5167)+gateway)
 	u.write("token", "0123456789ab#%/+")
 	b.plug(u.Host)
 	peer := b.start("b", opsGroup+at(48.1200, 11.5167))
@@ -69,14 +71,17 @@ func TestConsole(t *testing.T) {
 	}`)
 
 	t.Log("A tap raises nothing, and a hold does, even with a second finger on the button.")
-	evaluate[bool](page, `for (const name of ["pointerdown", "pointerup", "click"]) document.getElementById("alert").dispatchEvent(new PointerEvent(name, {detail: 1})); true`)
+	evaluate[bool](page, `for (const name of ["pointerdown", "pointerup", "click"])
+		document.getElementById("alert").dispatchEvent(new PointerEvent(name, {detail: 1})); true`)
 	page.want("a tap, which is all that a screen reader can do, only asks", "ask.open")
 	page.tap("#ask-no")
-	if time.Sleep(1200 * time.Millisecond); u.status().Emergency {
+	time.Sleep(1200 * time.Millisecond)
+	if u.status().Emergency {
 		t.Fatal("a short press raised the alert")
 	}
 	release := page.press("#alert")
-	evaluate[bool](page, `for (const name of ["pointerdown", "pointerup"]) document.getElementById("alert").dispatchEvent(new PointerEvent(name, {pointerId: 99})); true`)
+	evaluate[bool](page, `for (const name of ["pointerdown", "pointerup"])
+		document.getElementById("alert").dispatchEvent(new PointerEvent(name, {pointerId: 99})); true`)
 	page.await("YOUR ALERT IS ACTIVE", "Received by 2 devices", "✓ "+markup, markup+": not confirmed")
 	release()
 	_, err := peer.Respond(t.Context(), api.RespondRequest{User: "a", Note: markup})
@@ -99,17 +104,26 @@ func TestConsole(t *testing.T) {
 	t.Log("An alert is heard, sounded, plotted and answered.")
 	peer.raise()
 	page.await("ALERT: "+markup, "301 m N · 000°")
-	page.want("it sounds, and a screen reader is told", `tones > 0 && document.getElementById("say-urgent").textContent.includes("301 m N")`)
-	page.want("it is plotted due north", `{ const dot = marks.querySelector("circle"); Math.abs(dot.cx.baseVal.value) < 1 && Math.round(dot.cy.baseVal.value) == -105 }`)
+	page.want("it sounds, and a screen reader is told",
+		`tones > 0 && document.getElementById("say-urgent").textContent.includes("301 m N")`)
+	page.want("it is plotted due north", `{
+		const dot = marks.querySelector("circle");
+		Math.abs(dot.cx.baseVal.value) < 1 && Math.round(dot.cy.baseVal.value) == -105;
+	}`)
 	page.tap(".respond")
 	page.await("You are coming. Their device has confirmed that.")
-	b.stranger()(announce.Port, encode(t, announce.Message{Type: announce.Alert, Originator: markup + "\u202e", Organization: markup + strings.Repeat("W", 500)}))
+	b.stranger()(announce.Port, encode(t, announce.Message{
+		Type:         announce.Alert,
+		Originator:   markup + "\u202e",
+		Organization: markup + strings.Repeat("W", 500),
+	}))
 	page.await("ALERT: "+markup+"\ufffd", "Position unknown")
 	b.stranger()(announce.Port, []byte("\x15\x11\x00\x09sip:ops@x\x00\x07sip:d@x"))
 	page.want("an MCData alert is an alert too", `unreadable.innerText.includes("sip:d@x") && document.title.startsWith("(3) ALERT")`)
 	page.want("no text became markup", `!window.owned && !document.querySelector("img, b")`)
 	page.want("it fits a phone, and every control a glove", `document.documentElement.scrollWidth <= innerWidth &&
-		[...document.querySelectorAll("button, summary")].filter(b => b.checkVisibility()).every(b => b.innerText && b.offsetHeight >= 60 && b.offsetWidth >= 60)`)
+		[...document.querySelectorAll("button, summary")].filter(b => b.checkVisibility())
+			.every(b => b.innerText && b.offsetHeight >= 60 && b.offsetWidth >= 60)`)
 	page.want("nothing came from outside", `performance.getEntriesByType("resource").every(r => r.name.startsWith(location.origin))`)
 
 	t.Log("It says when the agent is lost, and a press made meanwhile, by key, goes out when that is back.")
@@ -130,7 +144,8 @@ func TestConsole(t *testing.T) {
 	testenv.Must(t, err)
 	page.open(phone.consoleAddresses()[0])
 	page.await("phone\n@x", "Hold to alert", "ALERT: a")
-	page.want("there is no sign of it", `location.protocol == "https:" && own.hidden && hush.hidden && !document.title.includes("EMERGENCY")`)
+	page.want("there is no sign of it",
+		`location.protocol == "https:" && own.hidden && hush.hidden && !document.title.includes("EMERGENCY")`)
 	page.tap("summary")
 	page.tap("#cancel-any")
 	page.agree()
@@ -151,8 +166,12 @@ func TestConsole(t *testing.T) {
 	t.Log("A report keeps text as text too.")
 	report := filepath.Join(t.TempDir(), "report.html")
 	result := debrief.Result{
-		Scenario: markup, About: markup, Alerts: []debrief.Alert{{By: markup, Group: markup}}, Listeners: []debrief.Listener{{Alert: 1, Name: markup}},
-		Checks: []debrief.Check{{Claim: markup, FailedOn: []string{markup}}}, Steps: []debrief.Moment{{What: markup}},
+		Scenario:  markup,
+		About:     markup,
+		Alerts:    []debrief.Alert{{By: markup, Group: markup}},
+		Listeners: []debrief.Listener{{Alert: 1, Name: markup}},
+		Checks:    []debrief.Check{{Claim: markup, FailedOn: []string{markup}}},
+		Steps:     []debrief.Moment{{What: markup}},
 		Timelines: []debrief.Timeline{{Device: markup, Moments: []debrief.Moment{{Type: markup, What: markup}}}},
 	}
 	data, err := debrief.Format(report)(result.Conclude())

@@ -59,13 +59,13 @@ gateway: {tak: {interface: e0}}
 	awaitEvent(`callsign="a-Alert"`)
 	awaitEvent(`callsign="a-Alert"`)
 	u.awaitConfirmed()
-	webClient{t: t, host: u.Host}.await(`mcue_datagrams_total{result="sent"} [1-9].*\nmcue_emergency 1\n.*mcue_interface_ready{interface="e0"} 1`, "GET http://127.0.0.1:9101/metrics")
+	const metrics = `mcue_datagrams_total{result="sent"} [1-9].*\nmcue_emergency 1\n.*mcue_interface_ready{interface="e0"} 1`
+	webClient{t: t, host: u.Host}.await(metrics, "GET http://127.0.0.1:9101/metrics")
 	u.cancel()
 	awaitEvent(`cancel="true"`)
 	awaitEvent(`cancel="true"`)
-	testenv.Eventually(t, "the hooks have run", func() bool {
-		return regexp.MustCompile(`^{"hook":"alert","own":true.*\n{"hook":"confirmed".*sip:b@x.*\n{"hook":"cancelled".*\n$`).MatchString(testenv.ReadFile(t, hookLog))
-	})
+	hooks := regexp.MustCompile(`^{"hook":"alert","own":true.*\n{"hook":"confirmed".*sip:b@x.*\n{"hook":"cancelled".*\n$`)
+	testenv.Eventually(t, "the hooks have run", func() bool { return hooks.MatchString(testenv.ReadFile(t, hookLog)) })
 }
 
 func TestTimersFromTheCommandLine(t *testing.T) {

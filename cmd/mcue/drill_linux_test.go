@@ -21,7 +21,9 @@ func TestDrill(t *testing.T) {
 	// In a user namespace that maps nobody, a process can make no further namespace.
 	confined := &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWUSER}
 	ordinaryUser := &syscall.SysProcAttr{
-		Cloneflags: syscall.CLONE_NEWUSER, UidMappings: []syscall.SysProcIDMap{{ContainerID: 1000, Size: 1}}, GidMappings: []syscall.SysProcIDMap{{ContainerID: 1000, Size: 1}},
+		Cloneflags:  syscall.CLONE_NEWUSER,
+		UidMappings: []syscall.SysProcIDMap{{ContainerID: 1000, Size: 1}},
+		GidMappings: []syscall.SysProcIDMap{{ContainerID: 1000, Size: 1}},
 	}
 	for name, test := range map[string]struct {
 		as                   *syscall.SysProcAttr
@@ -44,12 +46,17 @@ func TestDrill(t *testing.T) {
 			lantest.Need(t)
 			var notes strings.Builder
 			cmd := exec.CommandContext(t.Context(), "mcue", strings.Fields("drill --json "+test.args)...)
-			cmd.SysProcAttr, cmd.Stderr = test.as, &notes
+			cmd.SysProcAttr = test.as
+			cmd.Stderr = &notes
 			output, _ := cmd.Output()
 			var r debrief.Result
+			err := json.Unmarshal(output, &r)
 			passed := test.heard > 0
-			if json.Unmarshal(output, &r) != nil || r.Passed != passed || cmd.ProcessState.Success() != passed || r.Network != test.network || r.Devices != test.devices ||
-				r.Heard != test.heard || r.Acknowledged != test.heard || (r.CancelAcknowledged == 0) == passed || !strings.Contains(notes.String(), test.notes) {
+			rightVerdict := r.Passed == passed && cmd.ProcessState.Success() == passed
+			rightField := r.Network == test.network && r.Devices == test.devices
+			rightCounts := r.Heard == test.heard && r.Acknowledged == test.heard && (r.CancelAcknowledged > 0) == passed
+			rightResult := rightVerdict && rightField && rightCounts
+			if err != nil || !rightResult || !strings.Contains(notes.String(), test.notes) {
 				t.Errorf("%v\n%.500s\n%s", cmd.ProcessState, output, &notes)
 			}
 		})
@@ -65,7 +72,10 @@ func TestInterruptedDrillLeavesNothing(t *testing.T) {
 			stdout, err := cmd.StdoutPipe()
 			testenv.Must(t, err)
 			testenv.Must(t, cmd.Start())
-			for lines := bufio.NewScanner(stdout); lines.Scan() && !strings.Contains(lines.Text(), "raises"); { //nolint:revive // It only skips lines.
+			for lines := bufio.NewScanner(stdout); lines.Scan(); {
+				if strings.Contains(lines.Text(), "raises") {
+					break
+				}
 			}
 			family := descendants(strconv.Itoa(cmd.Process.Pid))
 			if len(family) < 6 {

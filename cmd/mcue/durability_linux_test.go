@@ -30,7 +30,11 @@ func TestKillAtRandomInstants(t *testing.T) {
 		if s.Alert == nil {
 			return 0
 		}
-		return 2*s.Alert.RaisedAt.UnixNano() + map[bool]int64{false: 1}[s.Emergency]
+		raised := 2 * s.Alert.RaisedAt.UnixNano()
+		if s.Emergency {
+			return raised
+		}
+		return raised + 1
 	}
 	for range 200 {
 		confirmed := a.status()
@@ -39,7 +43,8 @@ func TestKillAtRandomInstants(t *testing.T) {
 		interrupted := false
 		for ; presses > 0 && !interrupted; presses-- {
 			result, err := press(t.Context(), a, !confirmed.Emergency)
-			if interrupted = err != nil || !result.Saved; !interrupted {
+			interrupted = err != nil || !result.Saved
+			if !interrupted {
 				confirmed = result.Status
 			}
 		}
@@ -48,7 +53,9 @@ func TestKillAtRandomInstants(t *testing.T) {
 		a.Kill()
 
 		resumed := a.start().status()
-		if got, want := progress(resumed), progress(confirmed); got < want || (got > want && !interrupted) || len(resumed.Warnings) > 0 {
+		wentBack := progress(resumed) < progress(confirmed)
+		ranAhead := progress(resumed) > progress(confirmed) && !interrupted
+		if wentBack || ranAhead || len(resumed.Warnings) > 0 {
 			t.Fatalf("confirmed %+v\nresumed %+v, with %v", confirmed.Alert, resumed.Alert, resumed.Warnings)
 		}
 	}
@@ -78,7 +85,8 @@ func TestDamagedStateFallsBack(t *testing.T) {
 	a.raise()
 	a.Kill()
 	testenv.Must(t, os.Truncate(filepath.Join(a.StateDir, "alert.cbor"), 20))
-	if a.start().awaitWarnings("state-damaged"); !a.status().Emergency {
+	a.start().awaitWarnings("state-damaged")
+	if !a.status().Emergency {
 		t.Error("the emergency ended")
 	}
 	a.Stop()
@@ -165,12 +173,21 @@ func TestStateOfEveryFormatVersionOpens(t *testing.T) {
 			journal, err := a.Log(t.Context(), 0)
 			testenv.Must(t, err)
 			own, heard := s.Alert, s.Heard[0]
-			got := fmt.Sprint(s.User, s.Emergency, own.Group, own.AcknowledgedBy[0].User, own.Responses[0].Note, s.Location.Lat, s.Groups[0].Keys != nil,
-				heard.User, heard.State, heard.Verified, heard.Location.Lon, heard.Response.Note, journal[0].Type, len(journal) > 8,
-				s.Groups[1].Name, s.Groups[1].Affiliation)
-			want := fmt.Sprint("sip:a@x", true, "sip:ops@x", "sip:b@x", "on my way", 48.5, true, "sip:b@x", api.Lost, true, 11.25, "hold on", api.EventStarted, true,
-				"cached", "affiliating")
-			if got = strings.Replace(got, string(api.Active), string(api.Lost), 1); got != want { // It is lost only once the clock has passed TFE1.
+			got := fmt.Sprint(
+				s.User, s.Emergency, own.Group, own.AcknowledgedBy[0].User, own.Responses[0].Note, s.Location.Lat,
+				heard.User, heard.State, heard.Verified, heard.Location.Lon, heard.Response.Note,
+				journal[0].Type, len(journal) > 8,
+				s.Groups[0].Keys != nil, s.Groups[1].Name, s.Groups[1].Affiliation,
+			)
+			want := fmt.Sprint(
+				"sip:a@x", true, "sip:ops@x", "sip:b@x", "on my way", 48.5,
+				"sip:b@x", api.Lost, true, 11.25, "hold on",
+				api.EventStarted, true,
+				true, "cached", "affiliating",
+			)
+			// The heard alert is lost only once the clock has passed TFE1.
+			got = strings.Replace(got, string(api.Active), string(api.Lost), 1)
+			if got != want {
 				t.Errorf("%s\nwant %s", got, want)
 			}
 			a.awaitWarnings("config-refused", "no-interface", "server-unreachable")
@@ -189,7 +206,9 @@ func TestGatewayStateOfEveryFormatVersionOpens(t *testing.T) {
 			own, hosted := gate.start().status(), gate.hosted("wearable").status()
 			regroup := own.Groups[len(own.Groups)-1]
 			got := fmt.Sprintln(own.CheckIn.Seconds, regroup.ID, regroup.Regroup.Groups, len(own.Heard), hosted.Emergency, hosted.Silent)
-			if want := fmt.Sprintln(7200, "sip:bridge@fire.example", []string{"sip:ops@fire.example", "sip:patrol@police.example"}, 2, true, true); got != want {
+			regrouped := []string{"sip:ops@fire.example", "sip:patrol@police.example"}
+			want := fmt.Sprintln(7200, "sip:bridge@fire.example", regrouped, 2, true, true)
+			if got != want {
 				t.Errorf("%s\nwant %s", got, want)
 			}
 			_, token, _ := strings.Cut(gate.consoleAddresses()[0], "#")

@@ -19,7 +19,8 @@ import (
 // launch runs a command on a unit's host, with that unit's files as the defaults. The function that it returns waits for the end.
 func (u *unit) launch(command string) (cmd *exec.Cmd, finish func(code int, pattern string) string) {
 	cmd = exec.CommandContext(u.t.Context(), "mcue", strings.Fields(command)...)
-	cmd.Dir, cmd.Env = filepath.Dir(u.Socket), append(os.Environ(), "MCUE_CONFIG="+u.Config, "MCUE_SOCKET="+u.Socket, "MCUE_STATE_DIR="+u.StateDir)
+	cmd.Dir = filepath.Dir(u.Socket)
+	cmd.Env = append(os.Environ(), "MCUE_CONFIG="+u.Config, "MCUE_SOCKET="+u.Socket, "MCUE_STATE_DIR="+u.StateDir)
 	var stdout strings.Builder
 	stderr, err := os.Create(u.file("stderr"))
 	testenv.Must(u.t, err)
@@ -28,8 +29,9 @@ func (u *unit) launch(command string) (cmd *exec.Cmd, finish func(code int, patt
 	testenv.Must(u.t, u.Host.Start(cmd))
 	return cmd, func(code int, pattern string) string {
 		u.t.Helper()
-		_ = cmd.Wait() // The code says it all.
-		if output := stdout.String() + testenv.ReadFile(u.t, u.file("stderr")); cmd.ProcessState.ExitCode() != code || !regexp.MustCompile("(?s)"+pattern).MatchString(output) {
+		_ = cmd.Wait() // The exit code is checked next.
+		output := stdout.String() + testenv.ReadFile(u.t, u.file("stderr"))
+		if cmd.ProcessState.ExitCode() != code || !regexp.MustCompile("(?s)"+pattern).MatchString(output) {
 			u.t.Fatalf("mcue %s: %v, want %d and %s\n%s", command, cmd.ProcessState, code, pattern, output)
 		}
 		return stdout.String()
@@ -70,7 +72,8 @@ func (u *unit) withKey() *unit {
 func TestPingAndCoverageWalk(t *testing.T) {
 	b := newBed(t)
 	near, far := b.laptop("=near", sealedOps).withKey().start(), b.laptop("far", sealedOps).withKey().start()
-	tester := b.laptop("tester", strings.Replace(sealedOps, "}", ", members: ['sip:tester@x', 'sip:absent@x']}", 1)+at(48.1, -11.5)).withKey()
+	withMembers := strings.Replace(sealedOps, "}", ", members: ['sip:tester@x', 'sip:absent@x']}", 1)
+	tester := b.laptop("tester", withMembers+at(48.1, -11.5)).withKey()
 	tester.run("ping --count 2", 0, `sip:=near@x +[12] of 2 .* ms\nsip:absent@x +0 of 2 +100%.*sip:far@x +[12] of 2 .*2 agents in range`)
 	b.laptop("stranger", opsGroup).run("ping --count 1 --interval 300ms", 4, "0 agents in range")
 
@@ -93,7 +96,8 @@ func TestPingAndCoverageWalk(t *testing.T) {
 			Geometry struct{ Coordinates [2]float64 }
 		}
 	}
-	if err := json.Unmarshal([]byte(testenv.ReadFile(t, tester.file("walk.geojson"))), &file); err != nil || file.Features[1].Geometry.Coordinates != [2]float64{-11.5, 48.1} {
+	err := json.Unmarshal([]byte(testenv.ReadFile(t, tester.file("walk.geojson"))), &file)
+	if err != nil || file.Features[1].Geometry.Coordinates != [2]float64{-11.5, 48.1} {
 		t.Errorf("the file of a walk that was killed: %v: %v", err, file)
 	}
 	if status := far.status(); len(status.Heard)+len(status.Exercises)+len(status.Warnings) > 0 {
@@ -112,9 +116,12 @@ func TestMonitorAndDecode(t *testing.T) {
 	listener.raise()
 	b.stranger()(announce.Port, []byte("\x11\x00\x09sip:ops@x\x00\x20cut"))
 	tester.awaitFile("ops.pcapng", "cut")
-	testenv.Eventually(t, "the sealed alert is recorded", func() bool { return len(testenv.ReadFile(t, tester.file("ops.pcapng"))) > 600 })
+	testenv.Eventually(t, "the sealed alert is recorded", func() bool {
+		return len(testenv.ReadFile(t, tester.file("ops.pcapng"))) > 600
+	})
 	testenv.Must(t, monitor.Process.Signal(os.Interrupt))
-	const opened, bad = `198.18.0.2 > 239.0.161.178:8810  ALERT from sip:listener@x of Test on sip:ops@x \(sealed\)`, "ALERT is BAD: originating user ID at octet 13 is cut short"
+	const opened = `198.18.0.2 > 239.0.161.178:8810  ALERT from sip:listener@x of Test on sip:ops@x \(sealed\)`
+	const bad = "ALERT is BAD: originating user ID at octet 13 is cut short"
 	if output := finish(0, opened); !strings.Contains(output, bad) || len(listener.status().Alert.AcknowledgedBy) != 0 {
 		t.Errorf("the monitor missed the bad message, or replied:\n%s", output)
 	}
@@ -123,16 +130,19 @@ func TestMonitorAndDecode(t *testing.T) {
 	tester.run("decode ops.pcapng --key-file key --group sip:ops@x", 0, opened)
 	tester.run("decode ops.pcapng --key-file key --group sip:other@x", 0, "none of the keys opens it")
 
-	fields, err := exec.CommandContext(t.Context(), testenv.Program(t, "tshark"), "-r", tester.file("ops.pcapng"), "-o", "udp.check_checksum:TRUE", "-T", "fields",
+	fields, err := exec.CommandContext(t.Context(), testenv.Program(t, "tshark"),
+		"-r", tester.file("ops.pcapng"), "-o", "udp.check_checksum:TRUE", "-T", "fields",
 		"-e", "frame.interface_name", "-e", "ip.src", "-e", "ip.dst", "-e", "udp.dstport", "-e", "udp.checksum.status").Output()
-	if err != nil || !bytes.Contains(fields, []byte("e0\t198.18.0.2\t239.0.161.178\t8810\t1\n")) || !bytes.Contains(fields, []byte("\t8809\t1\n")) {
+	const companion = "e0\t198.18.0.2\t239.0.161.178\t8810\t1\n"
+	if err != nil || !bytes.Contains(fields, []byte(companion)) || !bytes.Contains(fields, []byte("\t8809\t1\n")) {
 		t.Errorf("tshark: %v\n%s", err, fields)
 	}
 }
 
 func TestLiveDrill(t *testing.T) {
 	s := newSystem(t, "rights: [cancel-others,", "rights: [relay, cancel-others,")
-	gate, dispatcher := s.relaying("", "{relay: true, tak: {interface: e0, address: '239.0.161.178:8809'}}\nhooks: [{on: [alert, heard, cancelled, lost], run: [/no/such/siren]}]")
+	gate, dispatcher := s.relaying("", "{relay: true, tak: {interface: e0, address: '239.0.161.178:8809'}}\n"+
+		"hooks: [{on: [alert, heard, cancelled, lost], run: [/no/such/siren]}]")
 	const air = "groups: [{id: 'sip:air@x', name: air, l2_group_id: 00A1B2}]\n"
 	tester, observer := s.laptop("tester", air), s.laptop("observer", air)
 	monitor, endMonitor := observer.launch("monitor")
@@ -154,7 +164,8 @@ func TestLiveDrill(t *testing.T) {
 	if traffic := endMonitor(0, "EXERCISE ALERT ACK"); strings.Contains(traffic, ":8809") {
 		t.Errorf("something left the companion port:\n%s", traffic)
 	}
-	if gate.awaitWarnings("no-tls"); len(dispatcher.status().Heard)+len(dispatcher.status().Exercises) > 0 {
+	gate.awaitWarnings("no-tls")
+	if len(dispatcher.status().Heard)+len(dispatcher.status().Exercises) > 0 {
 		t.Error("the exercise reached the server")
 	}
 

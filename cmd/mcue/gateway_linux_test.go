@@ -36,8 +36,9 @@ func (u *unit) hosted(name string) *unit {
 func TestHostedUsersOverHTTPS(t *testing.T) {
 	const origin, token, otherToken = "https://198.18.0.2:8443", "Bearer 0123456789abcdef", "Bearer fedcba9876543210"
 	const watchLine = "    - {id: 'sip:watch@x', api_token_file: watch.token}\n"
+	const phoneLine = "    - {id: 'sip:phone@x', api_token_file: phone.token}\n"
 	b := newBed(t)
-	gate := b.prepare(lantest.NewHost(t), "gate", opsGroup+"gateway:\n  listen: 198.18.0.2\n  users:\n"+watchLine+"    - {id: 'sip:phone@x', api_token_file: phone.token}\n")
+	gate := b.prepare(lantest.NewHost(t), "gate", opsGroup+"gateway:\n  listen: 198.18.0.2\n  users:\n"+watchLine+phoneLine)
 	gate.write("watch.token", token[7:])
 	gate.write("phone.token", otherToken[7:])
 	gate.start().await("cannot listen yet", func(s api.Status) bool { return strings.Contains(fmt.Sprint(s.Warnings), "listen-failed") })
@@ -89,7 +90,9 @@ func TestGatewayOfAFleet(t *testing.T) {
 	dispatcher.await("has it from the server", func(s api.Status) bool {
 		return len(s.Heard) == 1 && s.Heard[0].OnServer && s.Heard[0].User == hosted.user
 	})
-	hosted.await("has the server's own word", func(s api.Status) bool { return acceptedByServer(s.Alert.Server) && s.Alert.Server.Via == "" })
+	hosted.await("has the server's own word", func(s api.Status) bool {
+		return acceptedByServer(s.Alert.Server) && s.Alert.Server.Via == ""
+	})
 	if gate.status().Emergency {
 		t.Error("the gateway's own user is in emergency too")
 	}
@@ -97,9 +100,11 @@ func TestGatewayOfAFleet(t *testing.T) {
 
 // relaying starts "boss" as a relay on the group "air", and "a" as a dispatcher who has only the server.
 func (s *system) relaying(groupSettings, gateway string) (gate, dispatcher *unit) {
+	const common = "off_network: {tfe1: 1500ms, tfe2: 300ms}\n" +
+		"server: {address: 'tcp://198.18.0.2', service_uri: 'sip:mcptt@x', token_file: token}\n"
 	secrets := provision.SecretsOf(s.server.FleetFile)
 	start := func(name, settings string) *unit {
-		u := s.prepare(lantest.NewHost(s.t), name, fmt.Sprintf("off_network: {tfe1: 1500ms, tfe2: 300ms}\nserver: {address: 'tcp://198.18.0.2', service_uri: 'sip:mcptt@x', token_file: token}\n%s", settings))
+		u := s.prepare(lantest.NewHost(s.t), name, common+settings)
 		u.write("token", string(secrets.Token(u.user)))
 		u.write("b.token", string(secrets.Token("sip:b@x")))
 		u.write("key", strings.Repeat("ab", 32))
@@ -114,7 +119,8 @@ func (s *system) relaying(groupSettings, gateway string) (gate, dispatcher *unit
 
 // radio has another maker's device send one message as "b", and returns that user.
 func radio(t *testing.T, send func(uint16, []byte), kind announce.Type) *unit {
-	payload, err := announce.Message{Type: kind, Group: "sip:air@x", Originator: "sip:b@x", Sender: "sip:b@x", Organization: "Other"}.Encode()
+	message := announce.Message{Type: kind, Group: "sip:air@x", Originator: "sip:b@x", Sender: "sip:b@x", Organization: "Other"}
+	payload, err := message.Encode()
 	testenv.Must(t, err)
 	send(announce.Port, payload)
 	return &unit{user: "sip:b@x"}
@@ -144,7 +150,10 @@ func TestRelayNeverPassesAnUnverifiedAlertOnAsVerified(t *testing.T) {
 	s := newSystem(t, "rights: [cancel-others,", "rights: [relay, cancel-others,")
 	_, dispatcher := s.relaying(", key_file: key", "{relay: true, credentials: [{user: 'sip:b@x', token_file: b.token}]}")
 	send := s.stranger()
-	dispatcher.await("hears the radio", func(s api.Status) bool { return radio(t, send, announce.Alert) != nil && len(s.Heard) == 1 })
+	dispatcher.await("hears the radio", func(s api.Status) bool {
+		radio(t, send, announce.Alert)
+		return len(s.Heard) == 1
+	})
 	dispatcher.awaitHeard(&unit{user: "sip:b@x"}, api.Lost)
 	if heard := dispatcher.status().Heard; len(heard) != 1 || heard[0].Verified {
 		t.Errorf("%+v", heard)

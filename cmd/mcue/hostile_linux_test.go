@@ -22,7 +22,8 @@ import (
 )
 
 func sealedGroup(t *testing.T) string {
-	return fmt.Sprintf("groups: [{id: 'sip:ops@x', l2_group_id: 00A1B2, key_file: %q}]\n", testenv.WriteFiles(t, "ops.key", prose.NewKey().Hex()))
+	keyFile := testenv.WriteFiles(t, "ops.key", prose.NewKey().Hex())
+	return fmt.Sprintf("groups: [{id: 'sip:ops@x', l2_group_id: 00A1B2, key_file: %q}]\n", keyFile)
 }
 
 func TestForgedCancel(t *testing.T) {
@@ -51,7 +52,8 @@ func TestSealedAlertGetsThroughAFlood(t *testing.T) {
 	flood := func() {
 		for range 500 {
 			forged++
-			send(announce.Port, encode(t, announce.Message{Type: announce.Alert, Originator: announce.UserID(fmt.Sprint("sip:", forged, "@forged"))}))
+			user := announce.UserID(fmt.Sprint("sip:", forged, "@forged"))
+			send(announce.Port, encode(t, announce.Message{Type: announce.Alert, Originator: user}))
 			send(announce.CompanionPort, fmt.Appendf(nil, "\xa3\x00\x01\x01\x01\x05\x58\x30%48d", forged))
 		}
 	}
@@ -65,7 +67,8 @@ func TestSealedAlertGetsThroughAFlood(t *testing.T) {
 		return len(a.status().Alert.AcknowledgedBy) == 1
 	})
 	if s := listener.status(); s.Heard[0].User != a.user || len(s.Heard) > emergency.MaxHeard || s.Counters.Sent > 20 {
-		t.Errorf("%s is first of %d; %d datagrams sent for %d received", s.Heard[0].User, len(s.Heard), s.Counters.Sent, s.Counters.Received)
+		t.Errorf("%s is first of %d; %d datagrams sent for %d received",
+			s.Heard[0].User, len(s.Heard), s.Counters.Sent, s.Counters.Received)
 	}
 }
 
@@ -87,7 +90,8 @@ func TestPeersTextStaysText(t *testing.T) {
 		outputs[command] = string(output)
 	}
 	for name, output := range outputs {
-		if !strings.Contains(output, "forged") || strings.ContainsAny(output, "\x1b\a\r\u009b\u202e") || strings.Contains(output, "\ntime=forged") {
+		tookEffect := strings.ContainsAny(output, "\x1b\a\r\u009b\u202e") || strings.Contains(output, "\ntime=forged")
+		if tookEffect || !strings.Contains(output, "forged") {
 			t.Errorf("%s: %q", name, output)
 		}
 	}
@@ -98,9 +102,10 @@ func TestControlSocket(t *testing.T) {
 	if info, err := os.Stat(a.Socket); err != nil || info.Mode().Perm() != 0o660 {
 		t.Errorf("the socket's mode is %v, %v", info.Mode(), err)
 	}
-	client := http.Client{Timeout: time.Minute, Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+	dial := func(ctx context.Context, _, _ string) (net.Conn, error) {
 		return new(net.Dialer).DialContext(ctx, "unix", a.Socket)
-	}}}
+	}
+	client := http.Client{Timeout: time.Minute, Transport: &http.Transport{DisableKeepAlives: true, DialContext: dial}}
 	for _, step := range []struct{ route, body, want string }{
 		{"GET /v1/status", "", `200 .*"emergency":false,.*"alert":null,"heard":\[\]`},
 		{"DELETE /v1/alert", "", `200 {"changed":false`},

@@ -161,13 +161,15 @@ func TestReversePathFilterIsNamed(t *testing.T) {
 			testenv.Must(t, err)
 			testenv.Must(t, listener.Host.Sysctl("ipv4/conf/e0/rp_filter", mode))
 			listener.start()
-			if a.raise(); mode == "0" {
+			a.raise()
+			if mode == "0" {
 				listener.awaitHeard(a, api.Active)
 				return
 			}
 			listener.await("names the sysctl", func(s api.Status) bool {
 				_, _ = listener.Reload(t.Context(), api.ReloadRequest{}) // It looks again at once, rather than in 20 s.
-				return len(s.Heard) == 0 && len(s.Warnings) == 1 && strings.Contains(s.Warnings[0].Message, "sysctl net/ipv4/conf/e0/rp_filter=0")
+				const remedy = "sysctl net/ipv4/conf/e0/rp_filter=0"
+				return len(s.Heard) == 0 && len(s.Warnings) == 1 && strings.Contains(s.Warnings[0].Message, remedy)
 			})
 		})
 	}
@@ -176,7 +178,8 @@ func TestReversePathFilterIsNamed(t *testing.T) {
 func TestSnoopingWithoutAQuerier(t *testing.T) {
 	ip, b := testenv.Program(t, "ip"), newBed(t)
 	// The bridge takes itself for the querier, never asks again, and forgets a member after 2 s.
-	const snooping = "link set " + nslan.Bridge + " type bridge mcast_snooping 1 mcast_querier 1 mcast_membership_interval 200 mcast_query_response_interval 10" +
+	const snooping = "link set " + nslan.Bridge + " type bridge mcast_snooping 1 mcast_querier 1" +
+		" mcast_membership_interval 200 mcast_query_response_interval 10" +
 		" mcast_query_interval 100000 mcast_startup_query_count 1 mcast_startup_query_interval 100000"
 	testenv.Must(t, b.Switch.Do(exec.CommandContext(t.Context(), ip, strings.Fields(snooping)...).Run))
 	forgotten, rejoining := b.start("b", opsGroup), b.start("c", opsGroup+"off_network: {rejoin: 1s}")

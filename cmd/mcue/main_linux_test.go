@@ -73,10 +73,16 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 // eventually PATTERN COMMAND... repeats a command until its output matches.
 func eventually(ts *testscript.TestScript, _ bool, args []string) {
 	pattern := regexp.MustCompile("(?m)" + args[0])
-	for end := time.Now().Add(testenv.Patience); ts.Exec(args[1], args[2:]...) != nil || !pattern.MatchString(ts.ReadFile("stdout")); time.Sleep(20 * time.Millisecond) {
+	end := time.Now().Add(testenv.Patience)
+	for {
+		err := ts.Exec(args[1], args[2:]...)
+		if err == nil && pattern.MatchString(ts.ReadFile("stdout")) {
+			return
+		}
 		if time.Now().After(end) {
 			ts.Fatalf("no match for %s", pattern)
 		}
+		time.Sleep(20 * time.Millisecond)
 	}
 }
 

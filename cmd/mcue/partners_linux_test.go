@@ -51,15 +51,19 @@ func newAgencies(t *testing.T) (fire, police *agency) {
 		host, home := lantest.NewHost(t), filepath.Join(dir, names[i])
 		b.plug(host)
 		testenv.Must(t, os.Mkdir(home, 0o700))
-		file, bundles, err := provision.WriteFleet(home, fmt.Sprintf(agencyFleet, names[i], nslan.Address(1+i).Addr(), names[1-i], nslan.Address(2-i).Addr()))
+		fleet := fmt.Sprintf(agencyFleet, names[i], nslan.Address(1+i).Addr(), names[1-i], nslan.Address(2-i).Addr())
+		file, bundles, err := provision.WriteFleet(home, fleet)
 		testenv.Must(t, err)
-		a.Server, a.boss, a.unit = agentproc.NewServer(nslan.Self, host, file), b.prepare(lantest.NewHost(t), "boss", ""), b.prepare(lantest.NewHost(t), "unit", "")
+		a.Server = agentproc.NewServer(nslan.Self, host, file)
+		a.boss = b.prepare(lantest.NewHost(t), "boss", "")
+		a.unit = b.prepare(lantest.NewHost(t), "unit", "")
 		for name, u := range map[string]*unit{"boss": a.boss, "unit": a.unit} {
 			u.user = announce.UserID("sip:" + name + "@" + names[i])
 			u.Config = bundles[u.user]
 		}
 		t.Cleanup(func() {
-			if a.Kill(); t.Failed() || strings.Contains(a.LogText(), "DATA RACE") {
+			a.Kill()
+			if t.Failed() || strings.Contains(a.LogText(), "DATA RACE") {
 				t.Errorf("the log of %s:\n%s", names[i], a.LogText())
 			}
 		})
@@ -81,7 +85,8 @@ func (a *agency) awaitReady() {
 	a.t.Helper()
 	testenv.Eventually(a.t, "the partner is connected", func() bool {
 		log := a.LogText()
-		return strings.LastIndex(log, "partner connected") > max(strings.LastIndex(log, "partner unreachable"), strings.LastIndex(log, "msg=ready"))
+		lastApart := max(strings.LastIndex(log, "partner unreachable"), strings.LastIndex(log, "msg=ready"))
+		return strings.LastIndex(log, "partner connected") > lastApart
 	})
 	a.boss.awaitAffiliation("own", "affiliated")
 	a.unit.awaitAffiliation("own", "affiliated")
@@ -133,7 +138,9 @@ func TestGroupOfAPartnerSystem(t *testing.T) {
 	police.restart()
 	police.unit.awaitHeard(fire.unit, api.Active)
 	fire.boss.awaitAffiliation("theirs", "affiliated")
-	fire.unit.await("has it confirmed across", func(s api.Status) bool { return acceptedByServer(s.Alert.Server) && len(s.Alert.AcknowledgedBy) == 3 })
+	fire.unit.await("has it confirmed across", func(s api.Status) bool {
+		return acceptedByServer(s.Alert.Server) && len(s.Alert.AcknowledgedBy) == 3
+	})
 
 	// The guest's server dies with the home's cancel on its way to it.
 	fire.freeze()
@@ -147,7 +154,8 @@ func TestRegroupAcrossSystems(t *testing.T) {
 	fire, police := newAgencies(t)
 	everyone := []*unit{fire.boss, fire.unit, police.boss, police.unit}
 	police.unit.Stop()
-	fire.boss.cli("regroup create own theirs --id incident", 0, "Accepted as sip:incident@fire; waiting.*is in force.\nNot acknowledged by 1: sip:unit@police")
+	fire.boss.cli("regroup create own theirs --id incident", 0,
+		"Accepted as sip:incident@fire; waiting.*is in force.\nNot acknowledged by 1: sip:unit@police")
 	police.unit.start()
 	awaitRegroups([]announce.GroupID{"sip:incident@fire"}, everyone...)
 	police.boss.cli("regroup create own", 1, "refused: group is regrouped: sip:own@police")
@@ -162,7 +170,8 @@ func TestRegroupAcrossSystems(t *testing.T) {
 	}
 	fire.awaitReady()
 	police.awaitReady()
-	fire.boss.cli("regroup create --user sip:unit@police --user sip:unit@fire --id incident", 0, "regroup-[0-9a-f]{6}@fire is in force.\nEvery member has acknowledged")
+	fire.boss.cli("regroup create --user sip:unit@police --user sip:unit@fire --id incident", 0,
+		"regroup-[0-9a-f]{6}@fire is in force.\nEvery member has acknowledged")
 	pair := police.unit.status().Groups[4].ID
 
 	// The partner dies with the cancel on its way to it.
@@ -194,7 +203,9 @@ func TestServerKilledWhileARegroupIsProposed(t *testing.T) {
 	police.awaitUnread()
 	fire.freeze()
 	testenv.Must(t, police.Signal(syscall.SIGCONT))
-	testenv.Eventually(t, "the partner consents", func() bool { return strings.Contains(police.LogText(), "status=200 group=sip:half@fire") })
+	testenv.Eventually(t, "the partner consents", func() bool {
+		return strings.Contains(police.LogText(), "status=200 group=sip:half@fire")
+	})
 	fire.restart()
 	if result := <-asked; result.Regroup != nil {
 		t.Errorf("the requester was told %+v", result.Regroup)
@@ -223,7 +234,11 @@ func TestOfTwoOverlappingRegroupsAtMostOneIsMade(t *testing.T) {
 		}
 		awaitRegroups(winners, fire.unit, police.unit)
 		for _, id := range winners {
-			map[bool]*unit{true: fire.boss, false: police.boss}[strings.HasSuffix(string(id), "@fire")].cli("regroup cancel "+string(id), 0, "Every member")
+			owner := police.boss
+			if strings.HasSuffix(string(id), "@fire") {
+				owner = fire.boss
+			}
+			owner.cli("regroup cancel "+string(id), 0, "Every member")
 		}
 	}
 }

@@ -23,12 +23,14 @@ import (
 func runPeer(t *testing.T, host *nslan.Host, program string, args ...string) (wait func(...os.Signal)) {
 	var output bytes.Buffer
 	cmd := exec.CommandContext(t.Context(), program, args...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr = t.TempDir(), &output, &output
+	cmd.Dir = t.TempDir()
+	cmd.Stdout, cmd.Stderr = &output, &output
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) } // It leads a process group of its own.
 	testenv.Must(t, host.Start(cmd))
 	finish := sync.OnceValue(cmd.Wait)
 	t.Cleanup(func() {
-		if _ = finish(); t.Failed() {
+		_ = finish() // A test that needs the program to succeed calls wait.
+		if t.Failed() {
 			errorLog, _ := os.ReadFile(filepath.Join(cmd.Dir, "errors"))
 			t.Logf("%s:\n%.6000s\n%.6000s", program, errorLog, &output)
 		}
@@ -71,7 +73,10 @@ func TestSIPpAsClient(t *testing.T) {
 	s := newSystem(t)
 	b, boss, host := s.join("b"), s.join("boss"), lantest.NewHost(t)
 	s.plug(host)
-	sipp(t, host, "client.xml", fmt.Sprintf("198.18.0.2:5060 -i %v -m 1 -key token %s -oocsf %s", nslan.Address(s.hosts).Addr(), s.tokenOfA(), peerFile(t, "answer.xml")))()
+	options := fmt.Sprintf("198.18.0.2:5060 -i %v -m 1 -key token %s -oocsf %s",
+		nslan.Address(s.hosts).Addr(), s.tokenOfA(), peerFile(t, "answer.xml"))
+	finished := sipp(t, host, "client.xml", options)
+	finished()
 
 	// Its headers and its body claimed to be the boss, but its token was a's.
 	b.await("has the alert as a's", func(s api.Status) bool {

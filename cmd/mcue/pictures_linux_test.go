@@ -17,7 +17,8 @@ import (
 //	go test -tags pictures ./cmd/mcue -run Pictures -screenshots FOLDER
 func TestPictures(t *testing.T) {
 	const group = "groups: [{id: 'sip:ops@x', name: ops, l2_group_id: 00A1B2, members: [" +
-		"{id: 'sip:engine1@x', name: Engine 1}, {id: 'sip:medic2@x', name: Medic 2}, {id: 'sip:ladder3@x', name: Ladder 3}, {id: 'sip:rescue4@x', name: Rescue 4}]}]\n" +
+		"{id: 'sip:engine1@x', name: Engine 1}, {id: 'sip:medic2@x', name: Medic 2}, " +
+		"{id: 'sip:ladder3@x', name: Ladder 3}, {id: 'sip:rescue4@x', name: Rescue 4}]}]\n" +
 		"off_network: {tfe1: 3s, tfe2: 1s}\n"
 	b := newBed(t)
 	var units []*unit
@@ -55,7 +56,9 @@ func TestPictures(t *testing.T) {
 	page.picture("lost", 390, 844)
 
 	report := filepath.Join(*screenshots, "report.html")
-	_ = exec.CommandContext(t.Context(), "mcue", "drill", "--loss", "0.3", "--timing", "standard", "--devices", "8", "--report", report).Run() // It is meant to fail.
+	drill := exec.CommandContext(t.Context(), "mcue", "drill",
+		"--loss", "0.3", "--timing", "standard", "--devices", "8", "--report", report)
+	_ = drill.Run() // It is meant to fail.
 	page.open("file://" + report)
 	page.picture("report", 900, 1900)
 }

@@ -86,7 +86,8 @@ func (s *system) join(name string) *unit {
 
 func (s *system) reload(replacements ...string) {
 	before := strings.Count(s.server.LogText(), "reloaded")
-	testenv.Must(s.t, os.WriteFile(s.server.FleetFile, []byte(strings.NewReplacer(replacements...).Replace(testenv.ReadFile(s.t, s.server.FleetFile))), 0o600))
+	fleet := strings.NewReplacer(replacements...).Replace(testenv.ReadFile(s.t, s.server.FleetFile))
+	testenv.Must(s.t, os.WriteFile(s.server.FleetFile, []byte(fleet), 0o600))
 	testenv.Must(s.t, s.server.Signal(syscall.SIGHUP))
 	testenv.Eventually(s.t, "the server has reloaded", func() bool { return strings.Count(s.server.LogText(), "reloaded") > before })
 }
@@ -142,7 +143,9 @@ func TestAlertThroughTheServer(t *testing.T) {
 			s := newSystem(t, "address: tls", "address: "+transport)
 			a := s.join("a")
 			alertThroughServer(a, s.join("b"), s.join("boss"))
-			if metrics := s.get("/metrics"); !strings.Contains(metrics, "mcue_server_clients 3\n") || s.get("/healthz") != "200 ok\n" || strings.Contains(a.LogText(), s.tokenOfA()) {
+			metrics := s.get("/metrics")
+			tokenLogged := strings.Contains(a.LogText(), s.tokenOfA())
+			if !strings.Contains(metrics, "mcue_server_clients 3\n") || s.get("/healthz") != "200 ok\n" || tokenLogged {
 				t.Errorf("the metrics or the health are wrong, or a token is logged:\n%s", metrics)
 			}
 		})
@@ -199,7 +202,11 @@ func TestAreasAtTheServer(t *testing.T) {
 	s := newSystem(t)
 	b := s.join("b")
 	b.cli("affiliate site", 1, "refused")
-	for _, step := range [][2]string{{"--lat 11 --lon 11", "affiliated"}, {"--lat 13 --lon 11", "none"}, {"--lat 11 --lon 11", "affiliated"}} {
+	for _, step := range [][2]string{
+		{"--lat 11 --lon 11", "affiliated"},
+		{"--lat 13 --lon 11", "none"},
+		{"--lat 11 --lon 11", "affiliated"},
+	} {
 		b.cli("location set "+step[0], 0, "")
 		b.awaitAffiliation("site", step[1])
 	}
@@ -234,7 +241,8 @@ func TestRefusedAlertStaysOnTheAir(t *testing.T) {
 	b.awaitHeard(a, api.Cancelled)
 
 	s.reload("name: air,", "name: air, enabled: false,")
-	a.cli("alert --group air --wait 20s", 0, `EMERGENCY.*received by 1 device.*REFUSED by the server: group is disabled \(403, warning 115\)`)
+	a.cli("alert --group air --wait 20s", 0,
+		`EMERGENCY.*received by 1 device.*REFUSED by the server: group is disabled \(403, warning 115\)`)
 }
 
 func TestOneEmergencyOverTwoPathsAndOutages(t *testing.T) {
@@ -306,7 +314,7 @@ func TestGroupEmergencyOffNetwork(t *testing.T) {
 	b := newBed(t)
 	member, officer := b.start("a", opsGroup), b.prepare(lantest.NewHost(t), "b", opsGroup)
 	b.plug(officer.Host)
-	testenv.Must(t, os.WriteFile(officer.Config, []byte(strings.Replace(testenv.ReadFile(t, officer.Config), "Test", "Test, rights: [end-emergency]", 1)), 0o600))
+	officer.rewrite("organization: Test", "organization: Test, rights: [end-emergency]")
 	officer.start()
 	const when, caller = "\x00\x65\x53\xf1\x00", "\x00\x07sip:c@x"
 	b.stranger()(announce.Port, []byte("\x02\x12\x34\x03\x27\x10"+when+when+"\x00\x09sip:ops@x\x00\x05v=0\r\n"+caller+caller))

@@ -3,7 +3,6 @@ package main
 import (
 	"bufio"
 	"fmt"
-	"os"
 	"os/exec"
 	"strings"
 	"syscall"
@@ -15,7 +14,8 @@ import (
 
 func TestWatchShowsEventsAndSaysWhenItLosesTheAgent(t *testing.T) {
 	b := newBed(t)
-	a, listener := b.start("a", opsGroup+"location: {fixed: {lat: 48, lon: 11.01}}"), b.start("b", opsGroup+"location: {fixed: {lat: 48, lon: 11}}")
+	a := b.start("a", opsGroup+at(48, 11.01))
+	listener := b.start("b", opsGroup+at(48, 11))
 	watch := exec.CommandContext(t.Context(), "mcue", "watch", "--socket", listener.Socket)
 	output, err := watch.StdoutPipe()
 	testenv.Must(t, err)
@@ -36,7 +36,8 @@ func TestWatchShowsEventsAndSaysWhenItLosesTheAgent(t *testing.T) {
 	expect("ALERT from sip:a@x, Test, on ops: 745 m E (090°)")
 	listener.Kill()
 	expect("LOST THE AGENT")
-	if _ = watch.Wait(); watch.ProcessState.ExitCode() != exitNoAgent {
+	_ = watch.Wait() // The exit code is checked next.
+	if watch.ProcessState.ExitCode() != exitNoAgent {
 		t.Error(watch.ProcessState)
 	}
 }
@@ -46,8 +47,8 @@ func TestHangUpReloadsWithoutAGap(t *testing.T) {
 	a, listener := b.start("a", opsGroup+"off_network: {timing: standard, tfe2: 10ms}"), b.start("b", opsGroup)
 	a.raise()
 	for _, name := range []string{"one", "two", "three"} {
-		text := strings.Replace(testenv.ReadFile(t, listener.Config), "groups: [", fmt.Sprintf("groups: [{id: 'sip:%s@x', l2_group_id: 0B000%d}, ", name, len(listener.status().Groups)), 1)
-		testenv.Must(t, os.WriteFile(listener.Config, []byte(text), 0o600))
+		group := fmt.Sprintf("{id: 'sip:%s@x', l2_group_id: 0B000%d}, ", name, len(listener.status().Groups))
+		listener.rewrite("groups: [", "groups: ["+group)
 		testenv.Must(t, listener.Signal(syscall.SIGHUP))
 		listener.await("has group "+name, func(s api.Status) bool { return strings.Contains(string(s.Groups[0].ID), name) })
 	}

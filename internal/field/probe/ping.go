@@ -111,8 +111,8 @@ func (s *Station) Ping(ctx context.Context, p Pings, each func(Round) error) (Su
 			Answers:  []Answer{},
 			Silent:   []announce.UserID{},
 		}
-		answers := run.pingOnce(ctx, &round)
-		if ctx.Err() != nil {
+		answers, cutShort := run.pingOnce(ctx, &round)
+		if cutShort {
 			break
 		}
 		run.tally(&round, answers)
@@ -125,7 +125,7 @@ func (s *Station) Ping(ctx context.Context, p Pings, each func(Round) error) (Su
 }
 
 // pingOnce sends the ping of a round, and returns the first answer of each agent, by canonical ID.
-func (r *pingRun) pingOnce(ctx context.Context, round *Round) map[announce.UserID]Answer {
+func (r *pingRun) pingOnce(ctx context.Context, round *Round) (answers map[announce.UserID]Answer, cutShort bool) {
 	serial := rand.Uint32()
 	round.Sent = r.station.send(announce.Message{
 		Type:       announce.Ping,
@@ -134,7 +134,7 @@ func (r *pingRun) pingOnce(ctx context.Context, round *Round) map[announce.UserI
 		Serial:     serial,
 		Stamp:      announce.Stamp{Alert: 1}, // Only a message with a stamp is sealed, and any stamp will do.
 	})
-	answers := make(map[announce.UserID]Answer)
+	answers = make(map[announce.UserID]Answer)
 	take := func(d prose.Datagram) {
 		v, alert := r.station.read(d, r.Group)
 		if alert != nil {
@@ -158,7 +158,7 @@ func (r *pingRun) pingOnce(ctx context.Context, round *Round) map[announce.UserI
 	for ctx.Err() == nil && time.Now().Before(end) {
 		r.station.Await(ctx, end, take)
 	}
-	return answers
+	return answers, ctx.Err() != nil
 }
 
 func (r *pingRun) alarmOnce(alert RealAlert) {
