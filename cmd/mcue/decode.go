@@ -38,10 +38,11 @@ Encrypted Wi-Fi frames cannot be read, and are counted.`,
 	out := withOutput(cmd)
 	digits := cmd.Flags().String("hex", "", "one message, in hex")
 	config := cmd.Flags().String("config", "", "open sealed frames with the keys in this device file or bundle")
+	trust := withTrust(cmd)
 	keyFile := cmd.Flags().String("key-file", "", "open sealed frames with the key in this file")
 	group := cmd.Flags().String("group", "", "the ID of that key's group")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		groups, err := keysFor(*config, *keyFile, announce.GroupID(*group))
+		groups, err := keysFor(*config, trust, *keyFile, announce.GroupID(*group))
 		if err != nil {
 			return err
 		}
@@ -131,9 +132,12 @@ func summarizeCapture(p *display.Printer, s dissect.Summary) {
 }
 
 // keysFor returns the groups of a device, and one more for a key file.
-func keysFor(config, keyFile string, group announce.GroupID) (groups []groupcfg.Group, err error) {
+func keysFor(config string, trust *trustFlag, keyFile string, group announce.GroupID) (groups []groupcfg.Group, err error) {
+	if config == "" && trust.path != "" {
+		return nil, usageErrorf("--trust checks the bundle that --config names, so give that too")
+	}
 	if config != "" {
-		device, err := loadDevice(config)
+		device, err := trust.loadDevice(config)
 		if err != nil {
 			return nil, err
 		}

@@ -56,8 +56,6 @@ func (f *trustFlag) loadDevice(path string) (*groupcfg.Device, error) {
 	return config.Device, nil
 }
 
-func loadDevice(path string) (*groupcfg.Device, error) { return new(trustFlag).loadDevice(path) }
-
 func notSigned(path string) error {
 	return usageErrorf("%s is not a bundle, so it has no signature to check", path)
 }
