@@ -15,7 +15,7 @@ import (
 	"github.com/mcue/mcue/internal/server/partner"
 )
 
-// Options is how to run.
+// Options says how to run a server or a gateway server.
 type Options struct {
 	// FleetFile is read again for each signal on Reloads. The addresses to listen on are read only at the start.
 	FleetFile string
@@ -41,10 +41,11 @@ type configuration struct {
 	certificate tls.Certificate
 	// trust is nil without partners.
 	trust *partner.Trust
-	// users holds canonical IDs by the hash of their token, so that the time of a look-up says nothing of it.
+	// users holds canonical IDs by the hash of their token, so that the time of a look-up says nothing of the token.
 	users map[[sha256.Size]byte]announce.UserID
 }
 
+// userOf returns the user whose token this is, or "".
 func (c *configuration) userOf(token groupcfg.Secret) announce.UserID {
 	return c.users[sha256.Sum256([]byte(token))]
 }
@@ -69,10 +70,12 @@ func (o Options) load() (*configuration, error) {
 		return nil, err
 	}
 	c := &configuration{fleet: fleet, users: make(map[[sha256.Size]byte]announce.UserID)}
-	if c.certificate, err = o.Secrets.ServerCertificate(); err != nil {
+	c.certificate, err = o.Secrets.ServerCertificate()
+	if err != nil {
 		return nil, fmt.Errorf(`%w; run "mcue provision" first, or name its folder with --secrets`, err)
 	}
-	if c.trust, err = o.loadTrust(fleet.System); err != nil {
+	c.trust, err = o.loadTrust(fleet.System)
+	if err != nil {
 		return nil, err
 	}
 	for _, user := range c.fleet.Users {

@@ -2,11 +2,8 @@ package server
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
-	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/mcue/mcue/groupcfg"
@@ -19,9 +16,11 @@ import (
 // partnerLinks holds the links that were made under one trust.
 type partnerLinks struct {
 	trust *partner.Trust
-	stop  context.CancelFunc
+	// stop ends all the links.
+	stop context.CancelFunc
 	// links has nil for a partner that is known to be down.
-	links     map[groupcfg.SystemName]*partner.Link
+	links map[groupcfg.SystemName]*partner.Link
+	// listening means that the socket for partners' requests is open. It stays open across reloads.
 	listening bool
 }
 
@@ -44,7 +43,8 @@ func (o Options) loadTrust(system *groupcfg.System) (*partner.Trust, error) {
 	return trust, nil
 }
 
-// linkPartners makes the links anew if anything that they rest on has changed. It comes before the system is given a new fleet.
+// linkPartners makes the links anew if a certificate, a CA or a partner's address has changed.
+// It must be called before the system is given the new fleet.
 func (s *server) linkPartners(config *configuration) error {
 	p := &s.partners
 	if p.trust.Equal(config.trust) {
@@ -58,22 +58,18 @@ func (s *server) linkPartners(config *configuration) error {
 	}
 	s.metrics.partners.Reset()
 	ctx, stop := context.WithCancel(s.ctx)
-	p.trust, p.stop, p.links = config.trust, stop, make(map[groupcfg.SystemName]*partner.Link)
+	p.trust = config.trust
+	p.stop = stop
+	p.links = make(map[groupcfg.SystemName]*partner.Link)
 	for _, system := range config.fleet.System.Partners {
-		report := func(link *partner.Link, reason error) {
-			s.post(func() {
-				if ctx.Err() == nil {
-					s.setLink(system.Name, link, reason)
-				}
-			})
-		}
-		go partner.Keep(ctx, config.trust, system.Name, func(link *partner.Link) { report(link, nil) }, func(reason error) { report(nil, reason) })
+		go s.keepLink(ctx, config.trust, system.Name)
 	}
 	if p.listening || config.trust == nil {
 		return nil
 	}
 	address := config.fleet.System.PartnerListen
-	if err := partner.Serve(s.ctx, address, func() *partner.Trust { return s.config.Load().trust }, s.partnerRequest); err != nil {
+	currentTrust := func() *partner.Trust { return s.config.Load().trust }
+	if err := partner.Serve(s.ctx, address, currentTrust, s.partnerRequest); err != nil {
 		return fmt.Errorf("%w; stop what holds the port, or change server.partner_listen", err)
 	}
 	p.listening = true
@@ -81,17 +77,36 @@ func (s *server) linkPartners(config *configuration) error {
 	return nil
 }
 
-func (s *server) setLink(name groupcfg.SystemName, link *partner.Link, reason error) {
-	before, known := s.partners.links[name]
-	if s.partners.links[name] = link; link != nil {
-		s.log.Info("partner connected", "system", name)
-		s.metrics.partners.WithLabelValues(string(name)).Set(1)
-		s.system.PartnerUp(time.Now(), name)
-	} else if before != nil || !known {
-		s.log.Warn("partner unreachable", "system", name, "error", safetext.Line(reason.Error()))
-		s.metrics.partners.WithLabelValues(string(name)).Set(0)
-		s.system.PartnerDown(time.Now(), name)
+// keepLink holds the link to one partner until ctx ends. It runs off the loop.
+func (s *server) keepLink(ctx context.Context, trust *partner.Trust, name groupcfg.SystemName) {
+	report := func(work func()) {
+		s.post(func() {
+			if ctx.Err() == nil { // Otherwise a reload has replaced this link.
+				work()
+			}
+		})
 	}
+	up := func(link *partner.Link) { report(func() { s.linkUp(name, link) }) }
+	down := func(reason error) { report(func() { s.linkDown(name, reason) }) }
+	partner.Keep(ctx, trust, name, up, down)
+}
+
+func (s *server) linkUp(name groupcfg.SystemName, link *partner.Link) {
+	s.partners.links[name] = link
+	s.log.Info("partner connected", "system", name)
+	s.metrics.partners.WithLabelValues(string(name)).Set(1)
+	s.system.PartnerUp(time.Now(), name)
+}
+
+// linkDown reports an outage once, however many attempts to connect fail during it.
+func (s *server) linkDown(name groupcfg.SystemName, reason error) {
+	if link, known := s.partners.links[name]; known && link == nil {
+		return
+	}
+	s.partners.links[name] = nil
+	s.log.Warn("partner unreachable", "system", name, "error", safetext.Line(reason.Error()))
+	s.metrics.partners.WithLabelValues(string(name)).Set(0)
+	s.system.PartnerDown(time.Now(), name)
 }
 
 func (s *server) askPartner(request mcsystem.PartnerRequest) {
@@ -102,47 +117,11 @@ func (s *server) askPartner(request mcsystem.PartnerRequest) {
 	}
 }
 
+// partnerRequest takes a partner's request. It is called off the loop.
 func (s *server) partnerRequest(from groupcfg.SystemName, body mcxml.Body, reply func(mcxml.Verdict)) {
 	s.post(func() {
 		verdict := s.system.HandlePartner(time.Now(), from, body)
 		s.logRequest(body, verdict, slog.String("partner", string(from)))
 		s.confirm(verdict, reply)
 	})
-}
-
-// RunGateway runs the system's gateway server, instead of its server, until ctx ends. Of the secrets it needs only the partner certificate.
-func RunGateway(ctx context.Context, o Options) error {
-	var trust atomic.Pointer[partner.Trust]
-	load := func() (*groupcfg.PartnerGateway, error) {
-		fleet, err := o.loadFleet()
-		if err != nil {
-			return nil, err
-		}
-		if fleet.System.Gateway == nil {
-			return nil, errors.New(o.FleetFile + " has no server.partner_gateway")
-		}
-		loaded, err := o.loadTrust(fleet.System)
-		if err == nil {
-			trust.Store(loaded)
-		}
-		return fleet.System.Gateway, err
-	}
-	gateway, err := load()
-	if err != nil {
-		return ConfigError{err}
-	}
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	if err := partner.ServeGateway(ctx, gateway.Listen, trust.Load, o.Log); err != nil {
-		return fmt.Errorf("%w; stop what holds the port, or change server.partner_gateway.listen", err)
-	}
-	o.ready(slog.String("listening", strings.Join(gateway.Listen, " ")))
-	o.onReload(ctx, func() error {
-		_, err := load()
-		if err == nil {
-			o.Log.Info("reloaded")
-		}
-		return err
-	})
-	return nil
 }

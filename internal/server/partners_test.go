@@ -79,12 +79,18 @@ func newHiddenSystems(t *testing.T) (fire, police *hiddenSystem) {
 		}
 		home, other := filepath.Join(dir, s.name), systems[1-i]
 		testenv.Must(t, os.Mkdir(home, 0o700))
-		file, bundles, err := provision.WriteFleet(home, fmt.Sprintf(hiddenFleet, s.name, other.name, s.ports[0], s.ports[1], s.ports[2], s.ports[3], other.tap.Addr()))
+		text := fmt.Sprintf(hiddenFleet, s.name, other.name, s.ports[0], s.ports[1], s.ports[2], s.ports[3], other.tap.Addr())
+		file, bundles, err := provision.WriteFleet(home, text)
 		testenv.Must(t, err)
 		config, err := groupcfg.Load(bundles[announce.UserID("sip:boss@"+s.name)])
 		testenv.Must(t, err)
-		s.fleetFile, s.user = file, agent.New(agent.Options{
-			Device: config.Bundle.Device, Network: memlan.New(0, 0).Plug(), Store: new(agent.MemoryStore), Clock: new(memlan.Clock), Log: slog.New(slog.DiscardHandler),
+		s.fleetFile = file
+		s.user = agent.New(agent.Options{
+			Device:  config.Bundle.Device,
+			Network: memlan.New(0, 0).Plug(),
+			Store:   new(agent.MemoryStore),
+			Clock:   new(memlan.Clock),
+			Log:     slog.New(slog.DiscardHandler),
 		})
 	}
 	for _, listener := range reserved {
@@ -123,10 +129,14 @@ func (c *crossing) Write(data []byte) (int, error) {
 // read sits before one gateway server. It has both systems' keys, and so can open the TLS.
 func (c *crossing) read(t *testing.T, from, to *hiddenSystem) {
 	theirs, ours := to.certificate(t), from.certificate(t)
-	listener := tls.NewListener(to.tap, &tls.Config{Certificates: []tls.Certificate{theirs}, ClientAuth: tls.RequireAnyClientCert, VerifyConnection: func(state tls.ConnectionState) error {
-		_, err := fmt.Fprintf(c, "hello %s %s\n", state.ServerName, state.PeerCertificates[0].Raw)
-		return err
-	}})
+	listener := tls.NewListener(to.tap, &tls.Config{
+		Certificates: []tls.Certificate{theirs},
+		ClientAuth:   tls.RequireAnyClientCert,
+		VerifyConnection: func(state tls.ConnectionState) error {
+			_, err := fmt.Fprintf(c, "hello %s %s\n", state.ServerName, state.PeerCertificates[0].Raw)
+			return err
+		},
+	})
 	dialer := to.dialer(t, ours)
 	go func() {
 		for in, err := listener.Accept(); err == nil; in, err = listener.Accept() {
@@ -182,7 +192,10 @@ func TestNothingInnerCrossesBetweenGatewayServers(t *testing.T) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	crossed := c.text.String()
-	for _, wanted := range []string{"hello police", "PUBLISH sip:police ", "MESSAGE sip:fire ", "alert-ind>", "acknowledged-by", ">create<", ">remove<", "SIP/2.0 480", "regroup-result"} {
+	for _, wanted := range []string{
+		"hello police", "PUBLISH sip:police ", "MESSAGE sip:fire ", "alert-ind>", "acknowledged-by",
+		">create<", ">remove<", "SIP/2.0 480", "regroup-result",
+	} {
 		if !strings.Contains(crossed, wanted) {
 			t.Errorf("nothing with %q crossed", wanted)
 		}
@@ -195,7 +208,9 @@ func TestNothingInnerCrossesBetweenGatewayServers(t *testing.T) {
 		t.Errorf("this crossed: %q", leak)
 	}
 	// All here share one IP address, so a second Via is what would give an inner one away.
-	if vias, messages := strings.Count(crossed, "\r\nVia: "), strings.Count(crossed, "\r\nCSeq: "); vias != messages || regexp.MustCompile(`Via: .*,`).MatchString(crossed) {
+	vias := strings.Count(crossed, "\r\nVia: ")
+	messages := strings.Count(crossed, "\r\nCSeq: ")
+	if vias != messages || regexp.MustCompile(`Via: .*,`).MatchString(crossed) {
 		t.Errorf("%d messages crossed, with %d Via headers", messages, vias)
 	}
 }
@@ -219,17 +234,26 @@ func TestOnlyAPartnersOwnCertificateOpensAndOnlyAtTheGateway(t *testing.T) {
 		"another CA":                          {impostor.certificate(t), fire.ports[3], "police", "police", 0},
 		"our certificate for clients":         {forClients, fire.ports[1], "police", "police", 0},
 	} {
-		contentType, data := mcxml.Body{Presence: &mcxml.Presence{User: announce.UserID("sip:boss@" + c.speaks), Tuples: []mcxml.Tuple{{Client: "all"}}}}.Encode()
+		presence := &mcxml.Presence{User: announce.UserID("sip:boss@" + c.speaks), Tuples: []mcxml.Tuple{{Client: "all"}}}
+		contentType, data := mcxml.Body{Presence: presence}.Encode()
 		flow, err := sipflow.Dial(t.Context(), groupcfg.Endpoint{HostPort: "127.0.0.1:" + c.port}, fire.dialer(t, c.as).Config, nil)
 		testenv.Must(t, err)
+		response, err := flow.Do(&sipflow.Request{
+			Method:  sipflow.Publish,
+			URI:     "sip:fire",
+			From:    sipflow.Party{URI: "sip:" + c.from, Tag: "t"},
+			To:      sipflow.Party{URI: "sip:fire"},
+			CallID:  "c",
+			CSeq:    1,
+			Headers: sipflow.Headers{{"Content-Type", contentType}},
+			Body:    data,
+		}, testenv.Patience)
+		flow.Close(nil)
 		status := 0
-		if response, err := flow.Do(&sipflow.Request{
-			Method: sipflow.Publish, URI: "sip:fire", From: sipflow.Party{URI: "sip:" + c.from, Tag: "t"}, To: sipflow.Party{URI: "sip:fire"},
-			CallID: "c", CSeq: 1, Body: data, Headers: sipflow.Headers{{"Content-Type", contentType}},
-		}, testenv.Patience); err == nil {
+		if err == nil {
 			status = response.Status
 		}
-		if flow.Close(nil); status != c.status {
+		if status != c.status {
 			t.Errorf("%s: got %d, want %d", name, status, c.status)
 		}
 	}

@@ -3,21 +3,20 @@ package server
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"log/slog"
-	"strconv"
 	"strings"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/base/safetext"
 	"github.com/mcue/mcue/internal/server/mcsystem"
 	"github.com/mcue/mcue/internal/sip/mcxml"
 	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
-// call is one request.
+// call is one SIP request from a client, while it is being decided.
 type call struct {
 	*sipflow.Request
 	origin
@@ -30,16 +29,19 @@ type call struct {
 	reply sipflow.Response
 }
 
+// event returns the event package of a PUBLISH or a SUBSCRIBE, without its parameters.
 func (c *call) event() string {
 	event, _, _ := strings.Cut(c.Headers.Get("Event"), ";")
 	return strings.ToLower(strings.TrimSpace(event))
 }
 
+// header adds a header to the response.
 func (c *call) header(name, value string) {
 	c.reply.Headers = append(c.reply.Headers, [2]string{name, value})
 }
 
-// receive reads the body on the flow's goroutine, so that one client's XML costs the others nothing.
+// receive takes a client's request. It reads the body on the connection's goroutine,
+// so that one client's XML costs the others nothing, and leaves the rest to the loop.
 func (s *server) receive(flow *sipflow.Flow, request *sipflow.Request, respond func(sipflow.Response)) {
 	body, err := mcxml.Decode(request.Headers.Get("Content-Type"), request.Body)
 	c := &call{Request: request, origin: origin{flow, request.Hop}, body: body, info: cmp.Or(body.Info, &mcxml.Info{})}
@@ -52,31 +54,26 @@ func (s *server) receive(flow *sipflow.Flow, request *sipflow.Request, respond f
 			return
 		}
 		c.from = s.byOrigin[c.origin]
-		switch verdict := s.admit(c, err); {
-		case !verdict.OK() || request.Method == sipflow.Options:
+		verdict := s.admit(c, err)
+		if !verdict.OK() || request.Method == sipflow.Options {
 			answer(verdict)
-		default:
-			s.decide(c, func(verdict mcxml.Verdict) { s.confirm(verdict, answer) })
+			return
 		}
+		s.decide(c, func(verdict mcxml.Verdict) { s.confirm(verdict, answer) })
 	})
 }
 
-// admit makes the checks that every request has.
+// admit makes the checks that every request has. unreadable is the error, if any, from reading its body.
 func (s *server) admit(c *call, unreadable error) mcxml.Verdict {
-	limiter := s.connections[c.flow].anonymous
-	if c.from != nil {
-		if limiter = c.from.requests; c.info.Alert != mcxml.Absent && c.info.Relayed == nil {
-			limiter = c.from.alerts
-		}
-		if c.from.uri == "" {
-			c.from.expires = time.Now().Add(longestRegistration)
-		}
+	if c.from != nil && c.from.uri == "" { // A client that never registers is kept by its requests.
+		c.from.expires = time.Now().Add(longestRegistration)
 	}
+	allowed := s.limiterFor(c).Allow()
 	switch {
-	case !limiter.Allow():
+	case !allowed:
 		s.metrics.limited.WithLabelValues("rate").Inc()
 		c.header("Retry-After", "1")
-		return mcxml.Verdict{Status: 503, Warning: mcxml.WarnNotAllowed, Text: "function not allowed due to the limit on requests a second"}
+		return overLimit(503, "the limit on requests a second")
 	case errors.Is(unreadable, mcxml.ErrEncrypted):
 		return mcxml.Refusal(403, mcxml.WarnEncrypted)
 	case unreadable != nil:
@@ -85,6 +82,22 @@ func (s *server) admit(c *call, unreadable error) mcxml.Verdict {
 		return mcxml.Refusal(404, mcxml.WarnUnknownUser)
 	}
 	return mcxml.Acceptance()
+}
+
+// limiterFor returns the allowance that a request counts against.
+func (s *server) limiterFor(c *call) *rate.Limiter {
+	switch {
+	case c.from == nil:
+		return s.connections[c.flow].anonymous
+	case c.info.Alert != mcxml.Absent && c.info.Relayed == nil:
+		return c.from.alerts
+	default:
+		return c.from.requests
+	}
+}
+
+func overLimit(status int, limit string) mcxml.Verdict {
+	return mcxml.Verdict{Status: status, Warning: mcxml.WarnNotAllowed, Text: "function not allowed due to " + limit}
 }
 
 func (c *call) publishesSettings() bool {
@@ -112,96 +125,17 @@ func (s *server) decide(c *call, reply mcsystem.Reply) {
 	}
 }
 
-func (s *server) register(c *call) mcxml.Verdict {
-	value := c.Headers.Get("Contact")
-	asked := cmp.Or(sipflow.ContactExpires(value), c.Headers.Get("Expires"))
-	life := longestRegistration
-	if seconds, err := strconv.ParseUint(asked, 10, 32); err == nil {
-		life = min(life, time.Duration(seconds)*time.Second)
-	}
-	if life == 0 || value == "" { // A de-registration, or only a query.
-		if c.from != nil && life == 0 {
-			s.drop(c.from)
-		}
-		return mcxml.Acceptance()
-	}
-
-	registered := contact{c.To.URI, sipflow.URIOf(value), c.Headers.All("Path"), time.Now().Add(life)}
-	switch {
-	case c.info.Token != "":
-		if verdict := s.authorise(c, registered, true); !verdict.OK() {
-			return verdict
-		}
-		c.from.contact = registered
-	case c.from != nil:
-		c.from.contact = registered
-	case len(s.registrations) >= maxRegistrations:
-		return mcxml.Verdict{Status: 503}
-	default: // The token may follow in a PUBLISH.
-		s.registrations[c.origin] = contact{registered.identity, registered.uri, registered.path, time.Now().Add(logOnPatience)}
-	}
-	c.header("Contact", fmt.Sprintf("<%s>;expires=%.0f", sipflow.EscapeURI(registered.uri), life.Seconds()))
-	c.header("Expires", fmt.Sprintf("%.0f", life.Seconds()))
-	return mcxml.Acceptance()
-}
-
-// authorise binds the origin to the user of the token (TS 24.379 7.3.2, 7.3.3).
-// A new registration replaces the client's other bindings, which are most likely dead.
-func (s *server) authorise(c *call, at contact, replaces bool) mcxml.Verdict {
-	const mostBindings = 4
-	key := mcsystem.ClientKey{User: s.config.Load().userOf(c.info.Token), ID: c.info.ClientID}
-	if key.User == "" || key.ID == "" || len(key.ID) > groupcfg.MaxText {
-		return mcxml.Refusal(403, mcxml.WarnAuthorisationFailed)
-	}
-	if c.from != nil && c.from.client == key {
-		return mcxml.Acceptance()
-	}
-	if c.from != nil {
-		s.drop(c.from)
-	}
-	if replaces || len(s.byClient[key]) >= mostBindings {
-		s.dropClient(key)
-	}
-	verdict := s.system.LogOn(time.Now(), key, c.info.Abilities)
-	if verdict.OK() {
-		c.from = &binding{origin: c.origin, contact: at, client: key, token: c.info.Token, abilities: c.info.Abilities}
-		s.bind(c.from)
-		s.log.Debug("logged on", "user", key.User)
-	}
-	return verdict
-}
-
-func (s *server) publishSettings(c *call) mcxml.Verdict {
-	verdict := mcxml.Acceptance()
-	switch {
-	case c.info.Token != "":
-		at, registered := s.registrations[c.origin]
-		if at.expires = time.Now().Add(longestRegistration); !registered {
-			at.identity = c.From.URI
-		}
-		delete(s.registrations, c.origin)
-		verdict = s.authorise(c, at, registered)
-	case c.from == nil:
-		verdict = mcxml.Refusal(404, mcxml.WarnUnknownUser)
-	}
-	if !verdict.OK() {
-		return verdict
-	}
-	if c.Headers.Get("Expires") == "0" {
-		s.dropClient(c.from.client)
-		s.system.LogOff(c.from.client)
-	}
-	return published(c)
-}
-
+// published returns the success of a PUBLISH, and adds the headers that RFC 3903 requires of it.
 func published(c *call) mcxml.Verdict {
 	c.header("SIP-ETag", sipflow.NewID())
 	c.header("Expires", cmp.Or(c.Headers.Get("Expires"), mcxml.Forever))
 	return mcxml.Acceptance()
 }
 
+// publishPresence takes a PUBLISH of affiliations or functional aliases. One that expires at once removes them all.
 func (s *server) publishPresence(c *call, reply mcsystem.Reply) {
-	expires, presence := c.Headers.Get("Expires"), c.body.Presence
+	expires := c.Headers.Get("Expires")
+	presence := c.body.Presence
 	if presence == nil && expires == "0" {
 		presence = &mcxml.Presence{User: c.from.client.User, Tuples: []mcxml.Tuple{{Client: c.from.client.ID}}}
 	}
@@ -231,12 +165,13 @@ func (s *server) publishPresence(c *call, reply mcsystem.Reply) {
 func (s *server) logRequest(body mcxml.Body, verdict mcxml.Verdict, from slog.Attr) {
 	var what, group string
 	info := cmp.Or(body.Info, &mcxml.Info{})
+	acceptedBeat := info.Renews && verdict.OK()
 	switch {
 	case len(body.Regroups) == 1 && body.Regroups[0].Remove:
 		what, group = "regroup cancel", string(body.Regroups[0].ID)
 	case len(body.Regroups) == 1:
 		what, group = "regroup", string(body.Regroups[0].ID)
-	case info.Alert == mcxml.Absent || info.AlertReceived != mcxml.Absent || (info.Renews && verdict.OK()):
+	case info.Alert == mcxml.Absent || info.AlertReceived != mcxml.Absent || acceptedBeat:
 		return
 	case info.Alert == mcxml.True:
 		what = "alert"
@@ -244,13 +179,14 @@ func (s *server) logRequest(body mcxml.Body, verdict mcxml.Verdict, from slog.At
 		what = "cancel"
 	}
 	attrs := []slog.Attr{from, slog.Int("status", verdict.Status)}
-	for _, field := range [][2]string{
-		{"group", cmp.Or(group, info.RequestURI, string(info.CallingGroup))}, {"calling_user", string(info.CallingUser)},
-		{"originated_by", string(info.OriginatedBy)}, {"warning", verdict.Text},
-	} {
-		if field[1] != "" {
-			attrs = append(attrs, slog.String(field[0], safetext.Line(field[1])))
+	add := func(key, value string) {
+		if value != "" {
+			attrs = append(attrs, slog.String(key, safetext.Line(value)))
 		}
 	}
+	add("group", cmp.Or(group, info.RequestURI, string(info.CallingGroup)))
+	add("calling_user", string(info.CallingUser))
+	add("originated_by", string(info.OriginatedBy))
+	add("warning", verdict.Text)
 	s.log.LogAttrs(s.ctx, slog.LevelInfo, what, attrs...)
 }

@@ -1,4 +1,3 @@
-// Package server runs an MC system: SIP, XCAP, health and metrics around [mcsystem.System], and its store.
 package server
 
 import (
@@ -17,14 +16,16 @@ import (
 	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
-// server is owned by one goroutine, but for the fields that say otherwise.
+// server is a running MC system. One goroutine, the loop, owns it. Others give the loop work by post or ask.
 type server struct {
+	// Any goroutine may use these.
 	ctx     context.Context
 	log     *slog.Logger
 	calls   chan func()
-	config  atomic.Pointer[configuration] // for any goroutine
-	metrics *metrics                      // for any goroutine
+	config  atomic.Pointer[configuration]
+	metrics *metrics
 
+	// Only the loop may use these.
 	connectionLimit int
 	system          *mcsystem.System
 	partners        partnerLinks
@@ -48,8 +49,14 @@ func Run(ctx context.Context, o Options) error {
 
 	const backlog = 256
 	s := &server{
-		ctx: ctx, log: o.Log, calls: make(chan func(), backlog), metrics: newMetrics(), connectionLimit: cmp.Or(o.connectionLimit, maxConnections),
-		system: mcsystem.New(time.Now(), config.fleet, records), directory: newDirectory(), committer: committer{store: store},
+		ctx:             ctx,
+		log:             o.Log,
+		calls:           make(chan func(), backlog),
+		metrics:         newMetrics(),
+		connectionLimit: cmp.Or(o.connectionLimit, maxConnections),
+		system:          mcsystem.New(time.Now(), config.fleet, records),
+		directory:       newDirectory(),
+		committer:       committer{store: store},
 	}
 	s.config.Store(config)
 	if err := s.listen(config.fleet.System); err != nil {
@@ -86,7 +93,7 @@ func (s *server) listen(system *groupcfg.System) error {
 	return s.serveHTTP("metrics", system.MetricsListen, nil, s.metricsHandler())
 }
 
-// post hands work to the loop. A busy loop holds the caller back, and so a flow's reading.
+// post hands work to the loop. It blocks while the loop is far behind, which stops the caller reading its connection.
 func (s *server) post(work func()) {
 	select {
 	case s.calls <- work:
@@ -117,7 +124,8 @@ func (s *server) loop() {
 	for {
 		s.flush()
 		if next := s.system.Deadline(); !next.IsZero() && (due == nil || next.Before(dueAt)) {
-			due, dueAt = time.After(time.Until(next)), next
+			due = time.After(time.Until(next))
+			dueAt = next
 		}
 		select {
 		case work := <-s.calls:
@@ -133,7 +141,8 @@ func (s *server) loop() {
 	}
 }
 
-// flush carries out the system's effects. An alert goes to the members at once; what confirms something waits for the store.
+// flush carries out the system's effects. An alert goes to the members at once.
+// Whatever confirms something waits for the store, so that no crash can undo what a user was told.
 func (s *server) flush() {
 	effects := s.system.Effects()
 	s.markDirty(effects)
@@ -141,7 +150,7 @@ func (s *server) flush() {
 		s.askPartner(request)
 	}
 	for _, d := range effects.Deliveries {
-		if info := d.Body.Info; info != nil && (info.AlertReceived != mcxml.Absent || info.EmergencyReceived != mcxml.Absent || info.RegroupResult != nil) {
+		if isConfirmation(d.Body.Info) {
 			s.onceStored(func() { s.deliver(d) }, nil)
 		} else {
 			s.deliver(d)
@@ -153,6 +162,15 @@ func (s *server) flush() {
 	s.commit()
 }
 
+// isConfirmation reports whether a MESSAGE is a receipt or the result of a regroup. info may be nil.
+func isConfirmation(info *mcxml.Info) bool {
+	if info == nil {
+		return false
+	}
+	return info.AlertReceived != mcxml.Absent || info.EmergencyReceived != mcxml.Absent || info.RegroupResult != nil
+}
+
+// reload reads the configuration off the loop, and has the loop put it in force.
 func (s *server) reload(o Options) error {
 	config, err := o.load()
 	if err != nil {

@@ -18,10 +18,15 @@ import (
 // storeVersion is the format of server.db. testdata/server holds a sample of each.
 const storeVersion = "2"
 
-const metaBucket, clientBucket, alertBucket, regroupBucket, guestBucket = "meta", "clients", "records", "regroups", "guests"
-
-// alertBucketV1 held one alert for each user and group.
-const alertBucketV1 = "alerts"
+const (
+	metaBucket    = "meta"
+	clientBucket  = "clients"
+	alertBucket   = "records"
+	regroupBucket = "regroups"
+	guestBucket   = "guests"
+	// alertBucketV1 held one alert for each user and group, in version 1.
+	alertBucketV1 = "alerts"
+)
 
 // store holds the system's records as CBOR, under their CBOR keys.
 type store struct {
@@ -35,44 +40,65 @@ type write struct {
 	key, value []byte
 }
 
+// openStore opens the store in a folder, making or upgrading it if need be, and returns all that it holds.
 func openStore(dir string, fleet *groupcfg.Fleet) (_ *store, records mcsystem.Records, err error) {
 	path := filepath.Join(dir, "server.db")
-	s := &store{}
-	if s.encoder, err = (cbor.EncOptions{Time: cbor.TimeRFC3339Nano}).EncMode(); err == nil {
-		err = os.MkdirAll(dir, 0o700)
-	}
-	if err == nil {
-		s.db, err = bolt.Open(path, 0o600, &bolt.Options{Timeout: time.Second})
-	}
+	s, err := openFile(path)
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return nil, records, fmt.Errorf("%s is in use by another server; stop that one, or give this one its own --state-dir", path)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, records, fmt.Errorf("%s: %w; choose another folder with --state-dir", path, err)
 	}
-
 	err = s.db.Update(func(tx *bolt.Tx) error {
-		meta, err := tx.CreateBucketIfNotExists([]byte(metaBucket))
-		if err != nil {
+		if err := s.bringUpToDate(tx, fleet); err != nil {
 			return err
 		}
-		switch version := string(meta.Get([]byte("version"))); version {
-		case "", storeVersion:
-		case "1":
-			if err := s.upgrade(tx, fleet); err != nil {
-				return err
-			}
-		default:
-			return fmt.Errorf("format version %q is from a later release", version)
-		}
-		return errors.Join(meta.Put([]byte("version"), []byte(storeVersion)),
-			readAll(tx, clientBucket, &records.Clients), readAll(tx, alertBucket, &records.Alerts),
-			readAll(tx, regroupBucket, &records.Regroups), readAll(tx, guestBucket, &records.Guests))
+		return errors.Join(
+			readAll(tx, clientBucket, &records.Clients),
+			readAll(tx, alertBucket, &records.Alerts),
+			readAll(tx, regroupBucket, &records.Regroups),
+			readAll(tx, guestBucket, &records.Guests),
+		)
 	})
 	if err != nil {
 		s.close()
 		return nil, records, fmt.Errorf("%s: %w", path, err)
 	}
 	return s, records, nil
+}
+
+func openFile(path string) (*store, error) {
+	encoder, err := cbor.EncOptions{Time: cbor.TimeRFC3339Nano}.EncMode()
+	if err != nil {
+		return nil, err
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return nil, err
+	}
+	db, err := bolt.Open(path, 0o600, &bolt.Options{Timeout: time.Second})
+	if err != nil {
+		return nil, err
+	}
+	return &store{db: db, encoder: encoder}, nil
+}
+
+// bringUpToDate leaves the store in the format of storeVersion, and refuses that of a later release.
+func (s *store) bringUpToDate(tx *bolt.Tx, fleet *groupcfg.Fleet) error {
+	meta, err := tx.CreateBucketIfNotExists([]byte(metaBucket))
+	if err != nil {
+		return err
+	}
+	switch version := string(meta.Get([]byte("version"))); version {
+	case "", storeVersion:
+	case "1":
+		if err := s.upgrade(tx, fleet); err != nil {
+			return err
+		}
+	default:
+		return fmt.Errorf("format version %q is from a later release", version)
+	}
+	return meta.Put([]byte("version"), []byte(storeVersion))
 }
 
 // upgrade rewrites the alerts of version 1. It is all one transaction, so a crash leaves the old store or the new.
@@ -98,8 +124,9 @@ func readAll[T any](tx *bolt.Tx, name string, records *[]*T) error {
 		return err
 	}
 	return bucket.ForEach(func(_, value []byte) error {
-		*records = append(*records, new(T))
-		return cbor.Unmarshal(value, (*records)[len(*records)-1])
+		record := new(T)
+		*records = append(*records, record)
+		return cbor.Unmarshal(value, record)
 	})
 }
 
@@ -111,7 +138,7 @@ func writesOf[K comparable, T any](s *store, bucket string, changed keySet[K], f
 	return writes
 }
 
-// writeOf deletes the key if the record is nil.
+// writeOf returns the write of one record, which deletes the key if the record is nil.
 func writeOf[K comparable, T any](s *store, bucket string, key K, record *T) write {
 	w := write{bucket: bucket}
 	w.key, _ = s.encoder.Marshal(key) // These types always encode.

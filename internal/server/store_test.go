@@ -32,10 +32,13 @@ func TestStoreOfEveryFormatVersionOpens(t *testing.T) {
 		testenv.Must(t, err)
 		s.close()
 		a, alert, held := clients[0], alerts[0], alerts[0].Stored
-		got := fmt.Sprintf("%d %v %v %v %.2f; %d %v %v %v %s %s %.2f %v %v %d", len(clients), a.Key.User, a.Groups, a.Aliases, a.Position.Lat,
+		got := fmt.Sprintf("%d %v %v %v %.2f; %d %v %v %v %s %s %.2f %v %v %d",
+			len(clients), a.Key.User, a.Groups, a.Aliases, a.Position.Lat,
 			len(alerts), alert.Postings[0].On, held.User, held.State, held.Organization, held.Alias, held.Location.Lon,
 			alert.Sender == a.Key, alert.Postings[0].Told[clients[1].Key], len(alert.Raisers))
-		if want := "2 sip:a@x [sip:ops@x] [sip:chief@x] 48.50; 2 sip:ops@x sip:a@x active County Fire sip:chief@x 11.50 true true 1"; got != want {
+		want := "2 sip:a@x [sip:ops@x] [sip:chief@x] 48.50; " +
+			"2 sip:ops@x sip:a@x active County Fire sip:chief@x 11.50 true true 1"
+		if got != want {
 			t.Errorf("%s holds\n%s\nwant\n%s", folder, got, want)
 		}
 	}
@@ -63,9 +66,12 @@ func TestIncidentOfEveryFormatVersionOpens(t *testing.T) {
 		testenv.Must(t, err)
 		s.close()
 		relayed, regroup, guest := records.Alerts[0], records.Regroups[0], records.Guests[0]
-		got := fmt.Sprintln(relayed.Stored.User, relayed.Stored.Open(), len(relayed.Relays), relayed.Stored.ID != 0, len(relayed.Postings[0].Partners),
+		got := fmt.Sprintln(relayed.Stored.User, relayed.Stored.Open(), len(relayed.Relays), relayed.Stored.ID != 0,
+			len(relayed.Postings[0].Partners),
 			regroup.ID, regroup.Systems, guest.User, guest.Groups)
-		if want := "sip:crew@fire.example true 1 true 1 sip:bridge@fire.example [fire.example police.example] sip:car7@police.example [sip:ops@fire.example]\n"; got != want {
+		want := "sip:crew@fire.example true 1 true 1 " +
+			"sip:bridge@fire.example [fire.example police.example] sip:car7@police.example [sip:ops@fire.example]\n"
+		if got != want {
 			t.Errorf("%s holds\n%swant\n%s", folder, got, want)
 		}
 	}

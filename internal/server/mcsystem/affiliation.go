@@ -8,7 +8,10 @@ import (
 	"github.com/mcue/mcue/internal/sip/mcxml"
 )
 
-// admits applies the checks of TS 23.280 10.8.3.1 step 3 that do not change with time. Nc6 is kept by the fleet file.
+// This file decides which groups a client is affiliated to (TS 23.280 10.8).
+
+// admits applies the checks of TS 23.280 10.8.3.1 step 3 that do not change with time. g may be nil.
+// Nc6, the most members that a group may have, is checked when the fleet file is read.
 func admits(u *user, g *group) mcxml.Verdict {
 	if g == nil || g.stub {
 		return mcxml.Refusal(404, mcxml.WarnUnknownGroup)
@@ -28,7 +31,8 @@ func (g *group) admits(member bool) mcxml.Verdict {
 	return mcxml.Acceptance()
 }
 
-// withinN2 counts distinct groups across all the user's clients.
+// withinN2 reports whether a user can add a group without passing N2, the most that they may be affiliated to.
+// It counts distinct groups across all the user's clients.
 func withinN2(u *user, adding announce.GroupID) bool {
 	groups := map[announce.GroupID]bool{}
 	for _, c := range u.clients {
@@ -39,7 +43,7 @@ func withinN2(u *user, adding announce.GroupID) bool {
 	return u.N2 == 0 || groups[adding] || len(groups) < u.N2
 }
 
-// mayEnter needs a position if the group has an area. mayStay does not: not knowing is no reason to remove someone.
+// mayEnter reports whether a client is known to be inside both of a group's areas, where the group has them.
 func mayEnter(c *Client, g *group) bool {
 	in := func(area *groupcfg.Area) bool {
 		return area == nil || (c.Position != nil && area.Contains(*c.Position))
@@ -47,34 +51,52 @@ func mayEnter(c *Client, g *group) bool {
 	return in(g.PermittedArea) && in(g.MandatoryArea)
 }
 
+// mayStay is false only for a client that is known to be outside the group's mandatory area.
+// Neither leaving the permitted area nor a missing position is a reason to remove someone.
 func mayStay(c *Client, g *group) bool {
 	return g.MandatoryArea == nil || c.Position == nil || g.MandatoryArea.Contains(*c.Position)
 }
 
+// affiliate puts a client in a group, and tells it of the alerts that are open there. The caller makes the checks.
 func (s *System) affiliate(c *Client, g *group) {
-	c.Groups, g.affiliated[c], s.stirred[c] = append(c.Groups, g.key), true, true
-	c.Suspended, c.Withdrawn = without(c.Suspended, g.key), without(c.Withdrawn, g.key)
-	s.store(c)
+	c.Groups = append(c.Groups, g.key)
+	c.Suspended = without(c.Suspended, g.key)
+	c.Withdrawn = without(c.Withdrawn, g.key)
+	g.affiliated[c] = true
+	s.stirred[c] = true
+	s.storeClient(c)
 	s.replay(c, func(p *Posting) bool { return p.Open() && p.group == g })
 }
 
 func (s *System) deaffiliate(c *Client, id announce.GroupID) {
-	c.Groups, c.asking, s.stirred[c] = without(c.Groups, id), without(c.asking, id), true
+	c.Groups = without(c.Groups, id)
+	c.asking = without(c.asking, id)
+	s.stirred[c] = true
 	if g := s.groups[id]; g != nil {
 		delete(g.affiliated, c)
 		s.markUnsaid(c.Key.User, g.home)
 	}
-	s.store(c)
+	s.storeClient(c)
 }
 
 // withdraw is a de-affiliation by someone else, which a client that is away must not undo.
 func (s *System) withdraw(c *Client, id announce.GroupID) {
-	if s.deaffiliate(c, id); !c.online {
+	s.deaffiliate(c, id)
+	if !c.online {
 		c.Withdrawn = append(c.Withdrawn, id)
 	}
 }
 
-// setGroups makes a client's groups the wanted ones, as far as the checks allow. There is no refusal: what is left out was refused.
+// suspend notes a group that a client is to be affiliated to once it is inside the group's areas.
+func (s *System) suspend(c *Client, g *group) {
+	if !slices.Contains(c.Suspended, g.key) {
+		c.Suspended = append(c.Suspended, g.key)
+		s.storeClient(c)
+	}
+}
+
+// setGroups makes a client's groups the wanted ones, as far as the checks allow.
+// It gives no verdict: the client sees from the NOTIFY which groups were left out.
 func (s *System) setGroups(u *user, c *Client, wanted []announce.GroupID) {
 	var groups []*group
 	for _, id := range wanted {
@@ -88,158 +110,89 @@ func (s *System) setGroups(u *user, c *Client, wanted []announce.GroupID) {
 		}
 	}
 	for _, g := range groups {
-		switch {
-		case g.affiliated[c]:
-		case !mayEnter(c, g):
+		if g.affiliated[c] {
+			continue
+		}
+		if !mayEnter(c, g) {
 			s.suspend(c, g)
-		case withinN2(u, g.key):
+		} else if withinN2(u, g.key) {
 			s.join(u, c, g)
 		}
 	}
 }
 
-// publishGroups keeps a client that was away from undoing a de-affiliation, which it cannot tell from a server that forgot it.
+// publishGroups sets a client's groups at its own request or another's.
+//
+// A client that returns to find a group gone cannot tell a de-affiliation from a server that forgot it,
+// and so asks for the group again. That one request is ignored for the groups that were withdrawn.
 func (s *System) publishGroups(u *user, c *Client, wanted []announce.GroupID, byItself bool) {
 	if byItself {
-		wanted = slices.DeleteFunc(slices.Clone(wanted), func(id announce.GroupID) bool { return slices.Contains(c.Withdrawn, id.Canonical()) })
+		withdrawn := func(id announce.GroupID) bool { return slices.Contains(c.Withdrawn, id.Canonical()) }
+		wanted = slices.DeleteFunc(slices.Clone(wanted), withdrawn)
 		c.Withdrawn = nil
-		s.store(c)
+		s.storeClient(c)
 	}
 	before := slices.Clone(c.Groups)
-	if s.setGroups(u, c, wanted); !c.online {
-		c.Withdrawn = append(c.Withdrawn, slices.DeleteFunc(before, func(id announce.GroupID) bool { return slices.Contains(c.Groups, id) })...)
-	}
-}
-
-func (s *System) suspend(c *Client, g *group) {
-	if !slices.Contains(c.Suspended, g.key) {
-		c.Suspended = append(c.Suspended, g.key)
-		s.store(c)
-	}
-}
-
-// target returns the user that a request is about, if the requester is that user or has the right.
-func (s *System) target(from *user, id announce.UserID, right groupcfg.Rights) (*user, mcxml.Verdict) {
-	switch to := s.users[id.Canonical()]; {
-	case to != from && from.Rights&right == 0:
-		return nil, forbidden("user authorisation")
-	case to == nil:
-		return nil, mcxml.Verdict{Status: 404}
-	default:
-		return to, mcxml.Acceptance()
-	}
-}
-
-// Publish decides a presence PUBLISH: for the client itself, for another of the user's, or for another user's (TS 24.379 9.2.2.2.3, 9A.2.2.2.3).
-// For a partner's group the verdict waits for its home (TS 23.280 10.8.3.2.2, 10.8.5.2.1).
-func (s *System) Publish(from ClientKey, p *mcxml.Presence, reply Reply) {
-	if verdict := s.publish(from, p); !verdict.OK() {
-		reply(verdict)
-		return
-	}
-	change := Change{p.User.Canonical(), p.AboutAliases, p.PublishID}
-	s.tellHomes(change.User, func(verdict mcxml.Verdict) {
-		if reply(verdict); !verdict.OK() {
-			change.PublishID = "" // Or the client would take what is missing as refused.
-		}
-		s.effects.Changes = append(s.effects.Changes, change)
-	})
-}
-
-func (s *System) publish(from ClientKey, p *mcxml.Presence) mcxml.Verdict {
-	requester := s.users[from.User]
-	if requester == nil || len(p.Tuples) != 1 {
-		return mcxml.Verdict{Status: 400}
-	}
-	right := groupcfg.RightAffiliateOthers
-	if p.AboutAliases {
-		right = 0
-	}
-	u, verdict := s.target(requester, p.User, right)
-	if u == nil {
-		return verdict
-	}
-	tuple := p.Tuples[0]
-	c := s.Client(ClientKey{u.key, tuple.Client})
-	switch {
-	case c == nil:
-		return mcxml.Verdict{Status: 404}
-	case !p.AboutAliases:
-		s.publishGroups(u, c, tuple.Groups, from == c.Key)
-	case len(permittedAliases(u, tuple.Aliases)) < len(tuple.Aliases):
-		return mcxml.Refusal(403, mcxml.WarnAliasForbidden)
-	default:
-		c.Aliases = permittedAliases(u, tuple.Aliases)
-		s.store(c)
-	}
-	return mcxml.Acceptance()
-}
-
-func hasAlias(aliases []groupcfg.FunctionalAlias, alias groupcfg.FunctionalAlias) bool {
-	return slices.ContainsFunc(aliases, func(other groupcfg.FunctionalAlias) bool {
-		return announce.UserID(other).Canonical() == announce.UserID(alias).Canonical()
-	})
-}
-
-func permittedAliases(u *user, wanted []groupcfg.FunctionalAlias) (permitted []groupcfg.FunctionalAlias) {
-	for _, alias := range wanted {
-		if hasAlias(u.FunctionalAliases, alias) && !hasAlias(permitted, alias) {
-			permitted = append(permitted, alias)
+	s.setGroups(u, c, wanted)
+	for _, id := range before {
+		if !c.online && !slices.Contains(c.Groups, id) {
+			c.Withdrawn = append(c.Withdrawn, id)
 		}
 	}
-	return permitted
 }
 
-// MayWatch decides a presence SUBSCRIBE. Changing a user's affiliations needs their client IDs, so that right is enough too.
-func (s *System) MayWatch(from ClientKey, id announce.UserID) mcxml.Verdict {
-	if s.users[from.User] == nil {
-		return mcxml.Refusal(404, mcxml.WarnUnknownUser)
+// review holds a client against its profile, its groups and the areas (TS 24.379 6.3.2.4).
+// It follows a new position or a new fleet.
+func (s *System) review(u *user, c *Client) {
+	before := slices.Clone(c.Groups)
+	s.leaveBarredGroups(u, c)
+	s.rejoinSuspendedGroups(u, c)
+	if !slices.Equal(before, c.Groups) {
+		s.tellWatchers(Change{User: u.key})
 	}
-	_, verdict := s.target(s.users[from.User], id, groupcfg.RightWatchAffiliation|groupcfg.RightAffiliateOthers)
-	return verdict
+	if aliases := permittedAliases(u, c.Aliases); len(aliases) < len(c.Aliases) {
+		c.Aliases = aliases
+		s.tellWatchers(Change{User: u.key, AboutAliases: true})
+		s.storeClient(c)
+	}
+	if c.Position != nil && c.online {
+		s.reviewAlertAreas(u, c)
+	}
 }
 
-// Presence returns the body of a NOTIFY.
-func (s *System) Presence(change Change) *mcxml.Presence {
-	p := &mcxml.Presence{User: change.User, AboutAliases: change.AboutAliases, Notification: true, PublishID: change.PublishID}
-	u := s.users[change.User]
-	if u == nil {
-		return p
-	}
-	for _, c := range u.clients {
-		tuple := mcxml.Tuple{Client: c.Key.ID, Aliases: slices.Clone(c.Aliases)}
-		if !change.AboutAliases {
-			tuple.Aliases = nil
-			for _, id := range c.Groups {
-				tuple.Groups = append(tuple.Groups, s.groups[id].ID)
-			}
+// leaveBarredGroups takes a client out of the groups that it may no longer be in.
+// A user in emergency stays in the group, wherever they are carried.
+func (s *System) leaveBarredGroups(u *user, c *Client) {
+	for i, id := range slices.Clone(c.Groups) {
+		g := s.groups[id]
+		admitted := admits(u, g).OK() && g.key == id // A reload may have made the ID an alias of another group.
+		pastN2 := u.N2 > 0 && i >= u.N2
+		switch {
+		case !admitted || pastN2:
+			s.deaffiliate(c, id)
+		case !mayStay(c, g) && !g.holdsAlertOf(u.key):
+			s.deaffiliate(c, id)
+			s.suspend(c, g)
+			s.tellGroupArea(c, g, false)
 		}
-		p.User, p.Tuples = u.ID, append(p.Tuples, tuple)
 	}
-	return p
 }
 
-// recommend passes on a request that a user change their affiliations, if they could (TS 23.280 10.8.5.1.2).
-func (s *System) recommend(from *user, id announce.UserID, command *mcxml.Command) mcxml.Verdict {
-	to, verdict := s.target(from, id, groupcfg.RightRecommendAffiliation)
-	if to == nil {
-		return verdict
-	}
-	for _, groupID := range command.Affiliate {
-		g := s.groups[groupID.Canonical()]
-		if verdict := admits(to, g); !verdict.OK() {
-			return verdict
+// rejoinSuspendedGroups affiliates a client to the groups whose areas it has come into.
+func (s *System) rejoinSuspendedGroups(u *user, c *Client) {
+	for _, id := range slices.Clone(c.Suspended) {
+		g := s.groups[id]
+		if !admits(u, g).OK() || g.affiliated[c] {
+			continue
 		}
-		if !withinN2(to, g.key) && len(command.Deaffiliate) == 0 {
-			return mcxml.Refusal(486, mcxml.WarnTooManyAffiliations)
+		homeCanDecide := g.home == "" || s.reachable(g.home)
+		if mayEnter(c, g) && withinN2(u, g.key) && homeCanDecide {
+			s.join(u, c, g)
+			s.tellGroupArea(c, g, true)
 		}
 	}
-	before := len(s.effects.Deliveries)
-	for _, c := range to.clients {
-		s.deliver(c, mcxml.Body{Info: &mcxml.Info{CallingUser: from.ID}, Command: command}, nil)
-	}
-	if len(s.effects.Deliveries) == before {
-		return mcxml.Verdict{Status: 480}
-	}
-	return mcxml.Acceptance()
+}
+
+func (s *System) tellGroupArea(c *Client, g *group, inside bool) {
+	s.deliver(c, mcxml.Body{Info: &mcxml.Info{AssociatedGroup: g.ID, GroupArea: mcxml.FlagOf(inside)}}, nil)
 }

@@ -30,7 +30,8 @@ func phone() mcsystem.ClientKey { return mcsystem.ClientKey{User: "sip:a@x", ID:
 
 func (l listeners) say(from mcsystem.ClientKey, alert mcxml.Flag, id announce.AlertID, beat announce.Beat) {
 	info := &mcxml.Info{RequestURI: "sip:ops@x", Alert: alert}
-	info.Records, info.Renews = mcxml.Naming(announce.Record{Alert: id, Press: 1, Beat: beat, Lease: 30 * time.Second}), beat > 1
+	info.Records = mcxml.Naming(announce.Record{Alert: id, Press: 1, Beat: beat, Lease: 30 * time.Second})
+	info.Renews = beat > 1
 	l.Handle(l.now, from, mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
 		if !verdict.OK() {
 			l.t.Fatal(verdict)

@@ -9,10 +9,13 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 )
 
+// build puts a fleet in force, and fits the records to it. It serves both the start and a reload.
 func (s *System) build(fleet *groupcfg.Fleet, held Records) {
 	s.index(fleet)
 	for _, r := range held.Regroups {
-		if s.regroups[r.index().key] = r; !r.proposed {
+		r.index()
+		s.regroups[r.key] = r
+		if !r.proposed {
 			s.install(r)
 		}
 	}
@@ -39,15 +42,22 @@ func (s *System) build(fleet *groupcfg.Fleet, held Records) {
 	}
 }
 
-// index replaces all that is derived from the fleet file, and leaves no records.
+// index replaces all that is derived from the fleet file. It leaves out the clients, regroups and guests,
+// for the caller to put back. A partner that stays keeps its link and its requests under way.
 func (s *System) index(fleet *groupcfg.Fleet) {
 	before := s.partners
-	s.fleet, s.users, s.groups = fleet, make(map[announce.UserID]*user), make(map[announce.GroupID]*group)
-	s.regroups, s.guests = make(map[announce.GroupID]*Regroup), make(map[announce.UserID]*Guest)
-	s.partners, s.domains = make(map[groupcfg.SystemName]*partner), map[string]bool{string(s.name()): true}
+	s.fleet = fleet
+	s.users = make(map[announce.UserID]*user)
+	s.groups = make(map[announce.GroupID]*group)
+	s.regroups = make(map[announce.GroupID]*Regroup)
+	s.guests = make(map[announce.UserID]*Guest)
+	s.partners = make(map[groupcfg.SystemName]*partner)
+	s.domains = map[string]bool{string(s.name()): true}
+
 	for _, config := range fleet.System.Partners {
 		p := cmp.Or(before[config.Name], &partner{awaiting: make(map[uint64]Reply)})
-		p.PartnerSystem, s.partners[config.Name] = config, p
+		p.PartnerSystem = config
+		s.partners[config.Name] = p
 	}
 	for i := range fleet.Groups {
 		g := s.newGroup(&fleet.Groups[i])
@@ -56,18 +66,33 @@ func (s *System) index(fleet *groupcfg.Fleet) {
 		}
 	}
 	for _, profile := range fleet.Users {
-		u := &user{Profile: profile, key: profile.ID.Canonical(), member: make(map[announce.GroupID]bool), areas: fleet.ServerAreas(profile)}
-		for _, id := range profile.Groups {
-			u.member[id.Canonical()] = true
-		}
-		s.users[u.key], s.domains[groupcfg.Domain(string(u.key))] = u, true
+		u := s.newUser(profile)
+		s.users[u.key] = u
+		s.domains[groupcfg.Domain(string(u.key))] = true
 	}
+}
+
+func (s *System) newUser(profile groupcfg.Profile) *user {
+	u := &user{
+		Profile: profile,
+		key:     profile.ID.Canonical(),
+		member:  make(map[announce.GroupID]bool),
+		areas:   s.fleet.ServerAreas(profile),
+	}
+	for _, id := range profile.Groups {
+		u.member[id.Canonical()] = true
+	}
+	return u
 }
 
 func (s *System) newGroup(config *groupcfg.Group) *group {
 	g := &group{
-		Group: config, key: config.ID.Canonical(), affiliated: make(map[*Client]bool),
-		home: groupcfg.PartnerOf(s.fleet.System, config.ID), listed: make(map[announce.UserID]bool), guests: make(guestList),
+		Group:      config,
+		key:        config.ID.Canonical(),
+		affiliated: make(map[*Client]bool),
+		home:       groupcfg.PartnerOf(s.fleet.System, config.ID),
+		listed:     make(map[announce.UserID]bool),
+		guests:     make(guestList),
 	}
 	for _, member := range config.Members {
 		if s.systemOf(member.ID) != "" {
@@ -84,11 +109,12 @@ func (s *System) restorePosting(p *Posting) {
 		p.From = "" // Nobody is left to ask, so a dispatcher here can cancel it.
 	}
 	p.group = nil
-	if p.Open() || len(p.Told)+len(p.Partners) > 0 {
+	if !p.settled() {
 		s.attach(p)
 	}
 }
 
+// restoreClient gives a client back to its user and groups. It has the record deleted if the user has been removed.
 func (s *System) restoreClient(c *Client) {
 	u := s.users[c.Key.User]
 	for _, id := range c.Groups {
@@ -99,7 +125,7 @@ func (s *System) restoreClient(c *Client) {
 		}
 	}
 	if u == nil {
-		s.store(c)
+		s.storeClient(c)
 	} else {
 		u.clients = append(u.clients, c)
 	}

@@ -34,6 +34,7 @@ func (s *System) join(u *user, c *Client, g *group) {
 	s.markUnsaid(u.key, g.home)
 }
 
+// markUnsaid notes that a home must be told of a change in a user's groups. For our own groups, home is empty.
 func (s *System) markUnsaid(user announce.UserID, home groupcfg.SystemName) {
 	if home != "" && !slices.Contains(s.unsaid[user], home) {
 		s.unsaid[user] = append(s.unsaid[user], home)
@@ -45,13 +46,15 @@ func (s *System) groupsAt(u *user, home groupcfg.SystemName) (groups []announce.
 	for _, c := range u.clients {
 		for _, id := range slices.Concat(c.Groups, c.asking) {
 			if g := s.groups[id]; g != nil && g.home == home {
-				groups, asks = append(groups, id), asks || !g.affiliated[c]
+				groups = append(groups, id)
+				asks = asks || !g.affiliated[c]
 			}
 		}
 	}
 	return slices.Compact(slices.Sorted(slices.Values(groups))), asks
 }
 
+// repeatAffiliations sends a partner again the groups that each of our users has there.
 func (s *System) repeatAffiliations(home groupcfg.SystemName) {
 	for _, key := range slices.Sorted(maps.Keys(s.users)) {
 		if groups, _ := s.groupsAt(s.users[key], home); len(groups) > 0 {
@@ -64,7 +67,8 @@ func (s *System) repeatAffiliations(home groupcfg.SystemName) {
 // tellHomes sends what has changed in a user's groups at partners. then, which may be nil, is called once
 // those that were asked for are decided. Leaving a group waits for nobody.
 func (s *System) tellHomes(key announce.UserID, then Reply) {
-	homes, u := s.unsaid[key], cmp.Or(s.users[key], &user{key: key})
+	u := cmp.Or(s.users[key], &user{key: key}) // A user who has been removed has no groups.
+	homes := s.unsaid[key]
 	delete(s.unsaid, key)
 	verdicts := gather(then)
 	for _, home := range homes {
@@ -74,7 +78,8 @@ func (s *System) tellHomes(key announce.UserID, then Reply) {
 			decided = verdicts.add()
 		}
 		s.ask(home, mcxml.Body{Presence: guestPresence(key, wanted)}, func(verdict mcxml.Verdict) {
-			if s.homeDecided(key, wanted, verdict); !verdict.Passing() {
+			s.homeDecided(key, wanted, verdict)
+			if !verdict.Passing() {
 				verdict = mcxml.Acceptance() // A refusal shows in the NOTIFY.
 			}
 			decided(verdict)
@@ -83,25 +88,30 @@ func (s *System) tellHomes(key announce.UserID, then Reply) {
 	verdicts.close()
 }
 
-// guestPresence has one tuple for all of the user's clients: the home need not know them.
+// allClients names the one tuple that stands for all of a guest's clients. The home need not know them.
+const allClients mcxml.ClientID = "all"
+
 func guestPresence(user announce.UserID, groups []announce.GroupID) *mcxml.Presence {
-	return &mcxml.Presence{User: user, Tuples: []mcxml.Tuple{{Client: "all", Groups: groups}}}
+	return &mcxml.Presence{User: user, Tuples: []mcxml.Tuple{{Client: allClients, Groups: groups}}}
 }
 
+// homeDecided makes the groups of a user's clients follow the home's verdict on those that were wanted.
 func (s *System) homeDecided(key announce.UserID, wanted []announce.GroupID, verdict mcxml.Verdict) {
 	u := s.users[key]
 	if u == nil {
 		return
 	}
-	granted := cmp.Or(verdict.Presence, &mcxml.Presence{}).Tuple("all").Groups
+	granted := cmp.Or(verdict.Presence, &mcxml.Presence{}).Tuple(allClients).Groups
 	changed := false
 	for _, c := range u.clients {
 		for _, id := range wanted {
-			g, asked := s.groups[id], slices.Contains(c.asking, id)
-			switch c.asking = without(c.asking, id); {
-			case g == nil || verdict.Passing():
+			asked := slices.Contains(c.asking, id)
+			c.asking = without(c.asking, id)
+			switch g := s.groups[id]; {
+			case g == nil || verdict.Passing(): // The group has gone, or the home has not decided.
 			case !slices.Contains(granted, id):
-				if c.Suspended = without(c.Suspended, id); g.affiliated[c] {
+				c.Suspended = without(c.Suspended, id)
+				if g.affiliated[c] {
 					s.withdraw(c, id)
 					changed = true
 				}
@@ -112,11 +122,11 @@ func (s *System) homeDecided(key announce.UserID, wanted []announce.GroupID, ver
 		}
 	}
 	if changed {
-		s.effects.Changes = append(s.effects.Changes, Change{User: key})
+		s.tellWatchers(Change{User: key})
 	}
 }
 
-// admitsGuest applies the home's checks (10.8.3.2.2 step 5).
+// admitsGuest applies the home's checks (TS 23.280 10.8.3.2.2 step 5). g may be nil.
 func (s *System) admitsGuest(user announce.UserID, g *group) mcxml.Verdict {
 	if g == nil || g.stub || g.home != "" {
 		return mcxml.Refusal(404, mcxml.WarnUnknownGroup)
@@ -128,9 +138,11 @@ func (s *System) admitsGuest(user announce.UserID, g *group) mcxml.Verdict {
 	return g.admits(permit.AllUsers || g.listed[user])
 }
 
-// partnerPresence takes the groups that a partner's user wants. About a user of ours, it is the home's call to ask again.
+// partnerPresence takes the groups that a partner's user wants here. An empty presence about a user of ours
+// has another meaning: the partner, as a home, wants that user's groups sent again.
 func (s *System) partnerPresence(p *partner, presence *mcxml.Presence) mcxml.Verdict {
-	user, verdict := presence.User.Canonical(), mcxml.Acceptance()
+	user := presence.User.Canonical()
+	verdict := mcxml.Acceptance()
 	switch {
 	case s.users[user] != nil && len(presence.Tuples) == 0:
 		s.markUnsaid(user, p.Name)
@@ -141,10 +153,11 @@ func (s *System) partnerPresence(p *partner, presence *mcxml.Presence) mcxml.Ver
 		return forbidden("the limit of 50,000 users of partner systems")
 	}
 	delete(p.doubtedGuests, user)
-	verdict.Presence = guestPresence(user, s.setGuest(user, presence.Tuple("all").Groups))
+	granted := s.setGuest(user, presence.Tuple(allClients).Groups)
+	verdict.Presence = guestPresence(user, granted)
 	verdict.Presence.Notification = true
 	s.reviewSystems()
-	for _, posting := range s.postings() {
+	for _, posting := range s.postings() { // The guest may have joined a group that has open alerts.
 		route, due := s.routeTo(p.Name, posting)
 		if due && posting.Open() && !slices.Equal(route.names(), posting.Partners[p.Name].names()) {
 			s.tellPartner(posting, p.Name, nil)
@@ -164,13 +177,16 @@ func (s *System) setGuest(user announce.UserID, wanted []announce.GroupID) (gran
 		}
 	}
 	for _, id := range wanted {
-		if g := s.groups[id.Canonical()]; s.admitsGuest(user, g).OK() && g.key == id.Canonical() && !slices.Contains(granted, g.key) {
+		g := s.listedGroup(id)
+		if s.admitsGuest(user, g).OK() && !slices.Contains(granted, g.key) {
 			granted = append(granted, g.key)
 			g.guests.add(s.systemOf(user), user)
 		}
 	}
-	if s.guests[user] = (&Guest{user, granted}); granted == nil {
+	if granted == nil {
 		delete(s.guests, user)
+	} else {
+		s.guests[user] = &Guest{User: user, Groups: granted}
 	}
 	if !slices.Equal(before, granted) {
 		s.effects.Guests = append(s.effects.Guests, user)
@@ -180,7 +196,9 @@ func (s *System) setGuest(user announce.UserID, wanted []announce.GroupID) (gran
 
 // reviewGuest follows a new fleet. A partner whose user has lost a group is told to ask again, and so finds out.
 func (s *System) reviewGuest(guest *Guest) {
-	if s.guests[guest.User] = guest; len(s.setGuest(guest.User, guest.Groups)) < len(guest.Groups) {
+	s.guests[guest.User] = guest
+	granted := s.setGuest(guest.User, guest.Groups)
+	if len(granted) < len(guest.Groups) {
 		s.ask(s.systemOf(guest.User), mcxml.Body{Presence: &mcxml.Presence{User: guest.User}}, nil)
 	}
 }
@@ -196,7 +214,8 @@ func (l guestList) add(system groupcfg.SystemName, user announce.UserID) {
 }
 
 func (l guestList) remove(system groupcfg.SystemName, user announce.UserID) {
-	if delete(l[system], user); len(l[system]) == 0 {
+	delete(l[system], user)
+	if len(l[system]) == 0 {
 		delete(l, system)
 	}
 }

@@ -15,7 +15,7 @@ const maxClients = 8
 // LogOn admits a client whose token the caller has checked (TS 24.379 7.3), and brings it up to date.
 func (s *System) LogOn(now time.Time, key ClientKey, abilities mcxml.Abilities) mcxml.Verdict {
 	s.now = now
-	u, c := s.users[key.User], s.Client(key)
+	u, c := s.lookUp(key)
 	if u == nil || key.ID == "" {
 		return mcxml.Refusal(403, mcxml.WarnAuthorisationFailed)
 	}
@@ -26,11 +26,13 @@ func (s *System) LogOn(now time.Time, key ClientKey, abilities mcxml.Abilities) 
 		c = &Client{Key: key}
 		u.clients = append(u.clients, c)
 		s.setGroups(u, c, u.ImplicitAffiliations)
-		s.effects.Changes = append(s.effects.Changes, Change{User: u.key})
+		s.tellWatchers(Change{User: u.key})
 	}
-	c.online, c.LoggedOn, c.lastNotice = true, now, make(map[announce.GroupID]*Receipt)
+	c.online = true
+	c.LoggedOn = now
+	c.lastNotice = make(map[announce.GroupID]*Receipt)
 	c.abilities = abilities
-	s.store(c)
+	s.storeClient(c)
 	s.updateRegroups(c)
 	s.listHeld(u, c)
 	s.replay(c, func(*Posting) bool { return true })
@@ -40,24 +42,23 @@ func (s *System) LogOn(now time.Time, key ClientKey, abilities mcxml.Abilities) 
 	if c.EntryOwed {
 		s.tellArea(c, true)
 	}
-	system := s.fleet.System
-	s.deliver(c, mcxml.Body{Location: &mcxml.Location{Configuration: &mcxml.Configuration{
-		Normal:    mcxml.Triggers{LeastInterval: time.Second, PeriodID: "period", Period: system.ReportPeriod, DistanceID: "distance", Metres: system.ReportMetres},
-		Emergency: &mcxml.Triggers{LeastInterval: time.Second, PeriodID: "period", Period: system.ReportPeriod, DistanceID: "distance", Metres: min(system.ReportMetres, 10)},
-	}}}, nil)
+	s.deliver(c, mcxml.Body{Location: &mcxml.Location{Configuration: s.reportTriggers()}}, nil)
 	return mcxml.Acceptance()
 }
 
-// makeRoom forgets the client that has been away longest, if need be: a device that has lost its state never logs off.
+// makeRoom reports whether a user can have one more client. If need be it forgets the absent client
+// that logged on longest ago, because a device that has lost its state never logs off.
 func (s *System) makeRoom(u *user) bool {
 	if len(u.clients) < maxClients {
 		return true
 	}
 	away := slices.DeleteFunc(slices.Clone(u.clients), func(c *Client) bool { return c.online })
-	if len(away) > 0 {
-		s.LogOff(slices.MinFunc(away, func(a, b *Client) int { return a.LoggedOn.Compare(b.LoggedOn) }).Key)
+	if len(away) == 0 {
+		return false
 	}
-	return len(away) > 0
+	oldest := slices.MinFunc(away, func(a, b *Client) int { return a.LoggedOn.Compare(b.LoggedOn) })
+	s.LogOff(oldest.Key)
+	return true
 }
 
 // Unreachable records that a client has lost its connection. It stays affiliated.
@@ -67,20 +68,20 @@ func (s *System) Unreachable(key ClientKey) {
 	}
 }
 
-// LogOff forgets a client and its affiliations (7.3.5). Its user's alerts stay.
+// LogOff forgets a client and its affiliations (TS 24.379 7.3.5). Its user's alerts stay.
 func (s *System) LogOff(key ClientKey) {
-	u, c := s.users[key.User], s.Client(key)
+	u, c := s.lookUp(key)
 	if c == nil {
 		return
 	}
 	c.online = false
 	s.setGroups(u, c, nil)
-	u.clients = slices.DeleteFunc(u.clients, func(other *Client) bool { return other == c })
+	u.clients = without(u.clients, c)
 	for _, p := range s.postings() {
 		s.settle(p, key)
 	}
-	s.store(c)
-	s.effects.Changes = append(s.effects.Changes, Change{User: u.key})
+	s.storeClient(c)
+	s.tellWatchers(Change{User: u.key})
 }
 
 // Profile returns a user's profile, or nil.
@@ -93,14 +94,17 @@ func (s *System) Profile(id announce.UserID) *groupcfg.Profile {
 
 // GroupFor returns what a user may know of a group, or nil if they may not retrieve it (TS 23.280 10.2.5).
 func (s *System) GroupFor(id announce.UserID, groupID announce.GroupID) *groupcfg.Group {
-	u, g := s.users[id.Canonical()], s.groups[groupID.Canonical()]
+	u := s.users[id.Canonical()]
+	g := s.groups[groupID.Canonical()]
 	if u == nil || g == nil || g.stub {
 		return nil
 	}
 	// "Every member" means nothing for an outsider, who has a right only by name.
 	view := *g.Group
 	if !u.member[g.key] {
-		view.MayRetrieve.Members, view.MayListMembers.Members, view.MayAlert = false, false, groupcfg.Audience{}
+		view.MayRetrieve.Members = false
+		view.MayListMembers.Members = false
+		view.MayAlert = groupcfg.Audience{}
 	}
 	if !view.MayRetrieve.Includes(u.ID) {
 		return nil

@@ -21,13 +21,15 @@ type PartnerRequest struct {
 	Body mcxml.Body
 }
 
+// partner is another MC system, and the state of our link to it.
 type partner struct {
 	groupcfg.PartnerSystem
 	up bool
-	// keepsRecords means that it has said so in a verdict, since the link came up.
+	// keepsRecords means that the partner has said in a verdict that it does, since the link came up.
 	keepsRecords bool
-	awaiting     map[uint64]Reply
-	// While it says everything again, these hold what it has not yet repeated.
+	// awaiting holds, by request ID, what to call with each verdict that is still to come.
+	awaiting map[uint64]Reply
+	// While the partner says everything again, these hold what it has not yet repeated.
 	doubtedGuests   map[announce.UserID]bool
 	doubtedRegroups map[announce.GroupID]bool
 }
@@ -40,6 +42,7 @@ func unreachable(system groupcfg.SystemName) mcxml.Verdict {
 
 func (s *System) name() groupcfg.SystemName { return s.fleet.System.Name }
 
+// systemOf returns the partner whose user this is, or "" for a user of ours or of no known system.
 func (s *System) systemOf(user announce.UserID) groupcfg.SystemName {
 	return groupcfg.PartnerOf(s.fleet.System, user)
 }
@@ -62,38 +65,44 @@ func (s *System) ask(system groupcfg.SystemName, body mcxml.Body, then Reply) {
 	s.effects.Requests = append(s.effects.Requests, PartnerRequest{system, s.serial, body})
 }
 
-// PartnerAnswered gives the end of a request.
+// PartnerAnswered gives the verdict on a [PartnerRequest]. It ignores a request that has ended already.
 func (s *System) PartnerAnswered(now time.Time, system groupcfg.SystemName, id uint64, verdict mcxml.Verdict) {
-	if p := s.partners[system]; p != nil && p.awaiting[id] != nil {
-		then := p.awaiting[id]
-		delete(p.awaiting, id)
-		s.now = now
-		p.keepsRecords = p.keepsRecords || (verdict.Info != nil && verdict.Info.Abilities.Records)
-		then(verdict)
+	p := s.partners[system]
+	if p == nil || p.awaiting[id] == nil {
+		return
 	}
+	then := p.awaiting[id]
+	delete(p.awaiting, id)
+	s.now = now
+	if verdict.Info != nil && verdict.Info.Abilities.Records {
+		p.keepsRecords = true
+	}
+	then(verdict)
 }
 
 // PartnerDown reports that the link to a partner has failed. Nothing that either side holds ends with it.
 func (s *System) PartnerDown(now time.Time, system groupcfg.SystemName) {
 	if p := s.partners[system]; p != nil {
-		p.up, p.keepsRecords = false, false
+		p.up = false
+		p.keepsRecords = false
 		for _, id := range slices.Sorted(maps.Keys(p.awaiting)) {
 			s.PartnerAnswered(now, system, id, unreachable(system))
 		}
 	}
 }
 
-// PartnerUp reports a new link to a partner.
+// PartnerUp reports a new link to a partner, which is then told everything again.
 func (s *System) PartnerUp(now time.Time, system groupcfg.SystemName) {
-	s.now, s.partners[system].up = now, true
+	s.now = now
+	s.partners[system].up = true
 	s.ask(system, extension(mcxml.Extension{Resync: mcxml.True}), nil)
 	s.reviewSystems()
 	for _, r := range s.inForce() {
-		if r.owner() == s.name() && slices.Contains(r.Systems, system) {
+		if s.owns(r) && slices.Contains(r.Systems, system) {
 			s.commitAt(system, r, nil)
 		}
 	}
-	for _, p := range s.postings() { // These come before what may be thousands of affiliations.
+	for _, p := range s.postings() { // The alerts come before what may be thousands of affiliations.
 		s.tellPartner(p, system, nil)
 		if p.From == system {
 			s.reportAgain(p.Alert)
@@ -108,7 +117,8 @@ func extension(x mcxml.Extension) mcxml.Body { return mcxml.Body{Info: &mcxml.In
 // HandlePartner decides a request from a partner whose certificate the caller has checked.
 func (s *System) HandlePartner(now time.Time, from groupcfg.SystemName, body mcxml.Body) mcxml.Verdict {
 	s.now = now
-	switch p, info := s.partners[from], cmp.Or(body.Info, &mcxml.Info{}); {
+	info := cmp.Or(body.Info, &mcxml.Info{})
+	switch p := s.partners[from]; {
 	case p == nil:
 		return forbidden("the system not being a partner")
 	case body.Presence != nil:
@@ -119,8 +129,11 @@ func (s *System) HandlePartner(now time.Time, from groupcfg.SystemName, body mcx
 		return s.partnerAnswers(p, info)
 	case info.RegroupResult != nil:
 		s.partnerConcluded(from, *info.RegroupResult)
-	case info.Resync != mcxml.Absent:
-		s.resync(p, info.Resync == mcxml.True)
+	case info.Resync == mcxml.True:
+		s.beginResync(p)
+		return s.saying()
+	case info.Resync == mcxml.False:
+		s.endResync(p)
 		return s.saying()
 	case info.AlertReceived != mcxml.Absent:
 		return s.partnerAcknowledges(p, info)
@@ -134,32 +147,38 @@ func (s *System) HandlePartner(now time.Time, from groupcfg.SystemName, body mcx
 	return mcxml.Acceptance()
 }
 
-// resync drops the affiliations and regroups that a partner did not repeat. Its alerts stay: only a person ends one.
-func (s *System) resync(p *partner, begins bool) {
-	if !begins {
-		for user := range p.doubtedGuests {
-			s.setGuest(user, nil)
-		}
-		for _, r := range s.inForce() {
-			if p.doubtedRegroups[r.key] && r.owner() == p.Name {
-				s.dissolve(r, nil)
-			}
-		}
-		p.doubtedGuests, p.doubtedRegroups = nil, nil
-		return
-	}
-	p.doubtedGuests, p.doubtedRegroups = make(map[announce.UserID]bool), make(map[announce.GroupID]bool)
+// beginResync puts a partner's affiliations and regroups in doubt until it repeats them, and drops its proposals.
+func (s *System) beginResync(p *partner) {
+	p.doubtedGuests = make(map[announce.UserID]bool)
+	p.doubtedRegroups = make(map[announce.GroupID]bool)
 	for user := range s.guests {
 		if s.systemOf(user) == p.Name {
 			p.doubtedGuests[user] = true
 		}
 	}
 	for key, r := range s.regroups {
-		if r.owner() == p.Name && r.proposed {
+		if r.owner() != p.Name {
+			continue
+		}
+		if r.proposed {
 			delete(s.regroups, key)
-		} else if r.owner() == p.Name {
+		} else {
 			p.doubtedRegroups[key] = true
 		}
 	}
-	s.repeatAffiliations(p.Name) // It may have changed its mind about them while it could not say so.
+	// The partner may have taken a group from a user of ours while it could not say so.
+	s.repeatAffiliations(p.Name)
+}
+
+// endResync drops the affiliations and regroups that a partner did not repeat. Its alerts stay: only a person ends one.
+func (s *System) endResync(p *partner) {
+	for user := range p.doubtedGuests {
+		s.setGuest(user, nil)
+	}
+	for _, r := range s.inForce() {
+		if p.doubtedRegroups[r.key] && r.owner() == p.Name {
+			s.dissolve(r, nil)
+		}
+	}
+	p.doubtedGuests, p.doubtedRegroups = nil, nil
 }

@@ -24,18 +24,18 @@ func (s *System) listedGroup(id announce.GroupID) *group {
 	return nil
 }
 
+// checkNew makes all the checks on a regroup that is new here. others is as for [System.checkPolicy].
+func (s *System) checkNew(r *Regroup, others []groupcfg.SystemName) mcxml.Verdict {
+	if verdict := s.checkPolicy(r, others); !verdict.OK() {
+		return verdict
+	}
+	return s.checkFree(r)
+}
+
 // checkPolicy holds a regroup against this system's fleet file. others are the systems that its groups must be open to.
 func (s *System) checkPolicy(r *Regroup, others []groupcfg.SystemName) mcxml.Verdict {
-	own := r.owner() == s.name()
-	switch template := s.listedGroup(r.Template); {
-	case template == nil && (own || r.proposed): // Otherwise its clients here only hear the alerts.
-		return unknown(r.Template)
-	case template != nil && (!template.Preconfigured || template.Disabled):
-		return forbidden(string(r.Template) + " not being an enabled preconfigured group")
-	case template != nil && template.home == "":
-		if verdict := s.checkOpen(r, template, others); !verdict.OK() {
-			return verdict
-		}
+	if verdict := s.checkTemplate(r, others); !verdict.OK() {
+		return verdict
 	}
 	for _, id := range r.Groups {
 		if verdict := s.checkGroup(r, id, others); !verdict.OK() {
@@ -43,32 +43,67 @@ func (s *System) checkPolicy(r *Regroup, others []groupcfg.SystemName) mcxml.Ver
 		}
 	}
 	for _, id := range r.Users {
-		switch u := s.users[id.Canonical()]; {
-		case u != nil && !own && !s.partners[r.owner()].MayRegroupUsers:
-			return forbidden(fmt.Sprint(r.owner(), " not being authorised to regroup the users of ", s.name()))
-		case u == nil && r.proposed && s.systemOf(id) == "" && (own || s.domains[groupcfg.Domain(string(id))]):
-			return mcxml.Verdict{Status: 480, Warning: mcxml.WarnNotAllowed, Text: "function not allowed due to an unknown user: " + string(id)}
+		if verdict := s.checkUser(r, id); !verdict.OK() {
+			return verdict
 		}
 	}
 	return mcxml.Acceptance()
 }
 
-func (s *System) checkGroup(r *Regroup, id announce.GroupID, others []groupcfg.SystemName) mcxml.Verdict {
-	own := r.owner() == s.name()
-	switch g := s.listedGroup(id); {
-	case g == nil && groupcfg.PartnerOf(s.fleet.System, id) == "" && (own || s.domains[groupcfg.Domain(string(id))]):
-		return unknown(id)
-	case g == nil && s.groups[id.Canonical()] != nil && !s.groups[id.Canonical()].stub: // an alias, which its alerts would not come under
-		return unknown(id)
-	case g == nil:
+// checkTemplate checks the preconfigured group that a regroup is made from.
+func (s *System) checkTemplate(r *Regroup, others []groupcfg.SystemName) mcxml.Verdict {
+	switch template := s.listedGroup(r.Template); {
+	case template == nil && (s.owns(r) || r.proposed):
+		return unknown(r.Template)
+	case template == nil: // A partner's regroup is in force without it, and our clients only hear the alerts.
 		return mcxml.Acceptance()
+	case !template.Preconfigured || template.Disabled:
+		return forbidden(string(r.Template) + " not being an enabled preconfigured group")
+	case template.home == "":
+		return s.checkOpen(r, template, others)
+	}
+	return mcxml.Acceptance()
+}
+
+// mustKnow reports whether a regroup's user or group has to be in this system's fleet file, because it is no partner's.
+// In a partner's regroup, an ID outside our own domains may be that of a third system.
+func mustKnow[ID announce.UserID | announce.GroupID](s *System, r *Regroup, id ID) bool {
+	return groupcfg.PartnerOf(s.fleet.System, id) == "" && (s.owns(r) || inOwnDomain(s, id))
+}
+
+// checkUser checks one user of a user regroup.
+func (s *System) checkUser(r *Regroup, id announce.UserID) mcxml.Verdict {
+	switch u := s.users[id.Canonical()]; {
+	case u != nil && !s.owns(r) && !s.partners[r.owner()].MayRegroupUsers:
+		return forbidden(fmt.Sprint(r.owner(), " not being authorised to regroup the users of ", s.name()))
+	case u == nil && r.proposed && mustKnow(s, r, id):
+		verdict := forbidden("an unknown user: " + string(id))
+		verdict.Status = 480
+		return verdict
+	}
+	return mcxml.Acceptance()
+}
+
+// checkGroup checks one group of a group regroup.
+func (s *System) checkGroup(r *Regroup, id announce.GroupID, others []groupcfg.SystemName) mcxml.Verdict {
+	g := s.listedGroup(id)
+	if g == nil {
+		// An alias is refused, because the group's alerts would not come under it.
+		aliased := s.groups[id.Canonical()]
+		if mustKnow(s, r, id) || (aliased != nil && !aliased.stub) {
+			return unknown(id)
+		}
+		return mcxml.Acceptance()
+	}
+	switch {
 	case g.Preconfigured:
 		return forbidden(string(id) + " being a preconfigured group")
 	case g.Disabled:
 		return mcxml.Refusal(403, mcxml.WarnGroupDisabled).About(string(id))
 	case g.home == "":
 		return s.checkOpen(r, g, others)
-	case !own && g.home != r.owner(): // A third system's: our entry must say that the owner may involve our users.
+	case !s.owns(r) && g.home != r.owner():
+		// The group is a third system's. Our entry for it must say that the owner may involve our users.
 		return s.checkOpen(r, g, r.Systems[:1])
 	default:
 		return s.checkOpen(r, g, nil)
@@ -77,12 +112,15 @@ func (s *System) checkGroup(r *Regroup, id announce.GroupID, others []groupcfg.S
 
 // checkOpen requires a group to have the regroup's services, and to permit each of some systems in them.
 func (s *System) checkOpen(r *Regroup, g *group, systems []groupcfg.SystemName) mcxml.Verdict {
-	if i := slices.IndexFunc(r.Services, func(service groupcfg.Service) bool { return !slices.Contains(g.Services, service) }); i >= 0 {
-		return forbidden(fmt.Sprint(g.ID, " not having the service ", r.Services[i]))
+	for _, service := range r.Services {
+		if !slices.Contains(g.Services, service) {
+			return forbidden(fmt.Sprint(g.ID, " not having the service ", service))
+		}
 	}
 	for _, system := range systems {
 		permit := g.Partner(system)
-		if system != s.name() && (permit == nil || slices.ContainsFunc(r.Services, func(service groupcfg.Service) bool { return !permit.Permits(service) })) {
+		barred := func(service groupcfg.Service) bool { return !permit.Permits(service) }
+		if system != s.name() && (permit == nil || slices.ContainsFunc(r.Services, barred)) {
 			return forbidden(fmt.Sprint(g.ID, " not being open to the partner system ", system))
 		}
 	}
@@ -92,22 +130,17 @@ func (s *System) checkOpen(r *Regroup, g *group, systems []groupcfg.SystemName) 
 // checkFree requires the ID and the groups to be in no other regroup (TS 23.280 10.2.4A.2.1 step 3).
 // Each group's home has the last word, so of two overlapping regroups at most one is made.
 func (s *System) checkFree(r *Regroup) mcxml.Verdict {
-	own, owned := r.owner() == s.name(), 0
-	if g := s.groups[r.key]; s.regroups[r.key] != nil || slices.Contains(r.groups, r.key) || (g != nil && r.key != r.Template.Canonical() && (own || !g.stub)) {
+	if s.idInUse(r) {
 		return mcxml.Refusal(403, mcxml.WarnRegroupIDInUse)
 	}
+	owned := 0
 	for _, key := range slices.Sorted(maps.Keys(s.regroups)) {
 		other := s.regroups[key]
 		if other.owner() == r.owner() {
 			owned++
 		}
-		if slices.Contains(other.groups, r.key) {
-			return mcxml.Refusal(403, mcxml.WarnRegroupIDInUse)
-		}
-		for i, id := range r.groups {
-			if g := s.listedGroup(id); id == key || (slices.Contains(other.groups, id) && (own || (g != nil && g.home == ""))) {
-				return mcxml.Refusal(403, mcxml.WarnRegrouped).About(string(r.Groups[i]))
-			}
+		if verdict := s.checkApart(r, other); !verdict.OK() {
+			return verdict
 		}
 	}
 	if owned >= mcxml.MaxRegroups {
@@ -116,11 +149,46 @@ func (s *System) checkFree(r *Regroup) mcxml.Verdict {
 	return mcxml.Acceptance()
 }
 
-// commonServices narrows some services to those that the regroup's groups have here, and permit to some systems.
-func (s *System) commonServices(r *Regroup, services []groupcfg.Service, systems []groupcfg.SystemName) []groupcfg.Service {
+// idInUse reports whether a new regroup's ID is that of a regroup or a group. It may be that of its own template.
+// A partner's regroup may also take the ID of a stub, which may hold the alerts of an earlier regroup.
+func (s *System) idInUse(r *Regroup) bool {
+	if s.regroups[r.key] != nil || slices.Contains(r.groups, r.key) {
+		return true
+	}
+	g := s.groups[r.key]
+	if g == nil || r.key == r.Template.Canonical() {
+		return false
+	}
+	return s.owns(r) || !g.stub
+}
+
+// checkApart requires that neither of two regroups contains the other, and that they share no group.
+// Of a partner's regroup, only our own groups are checked for that.
+func (s *System) checkApart(r, other *Regroup) mcxml.Verdict {
+	if slices.Contains(other.groups, r.key) {
+		return mcxml.Refusal(403, mcxml.WarnRegroupIDInUse)
+	}
+	for i, id := range r.groups {
+		shared := slices.Contains(other.groups, id) && (s.owns(r) || s.isOwnGroup(id))
+		if id == other.key || shared {
+			return mcxml.Refusal(403, mcxml.WarnRegrouped).About(string(r.Groups[i]))
+		}
+	}
+	return mcxml.Acceptance()
+}
+
+// isOwnGroup reports whether a group is in the fleet file, and this system is its home.
+func (s *System) isOwnGroup(id announce.GroupID) bool {
+	g := s.listedGroup(id)
+	return g != nil && g.home == ""
+}
+
+// commonServices returns the services that all of a regroup's groups have here, and that our own permit to some systems.
+func (s *System) commonServices(r *Regroup, systems []groupcfg.SystemName) []groupcfg.Service {
+	services := []groupcfg.Service{groupcfg.MCPTT, groupcfg.MCVideo, groupcfg.MCData}
 	for _, id := range append([]announce.GroupID{r.Template}, r.Groups...) {
 		if g := s.listedGroup(id); g != nil {
-			services = slices.DeleteFunc(slices.Clone(services), func(service groupcfg.Service) bool {
+			services = slices.DeleteFunc(services, func(service groupcfg.Service) bool {
 				closed := func(system groupcfg.SystemName) bool {
 					return system != s.name() && !g.Partner(system).Permits(service)
 				}
@@ -131,13 +199,13 @@ func (s *System) commonServices(r *Regroup, services []groupcfg.Service, systems
 	return services
 }
 
-func allServices() []groupcfg.Service {
-	return []groupcfg.Service{groupcfg.MCPTT, groupcfg.MCVideo, groupcfg.MCData}
-}
+// memberSet holds users' IDs as they are written, by their canonical form.
+type memberSet map[announce.UserID]announce.UserID
 
-// affiliatedMembers returns, by canonical ID, those whom this system knows to be affiliated to the regroup's groups, or of its users, logged on.
-func (s *System) affiliatedMembers(r *Regroup) map[announce.UserID]announce.UserID {
-	members := make(map[announce.UserID]announce.UserID)
+// affiliatedMembers returns the users whom this system knows to be in a regroup:
+// those who are affiliated to one of its groups, and those of its users who have logged on.
+func (s *System) affiliatedMembers(r *Regroup) memberSet {
+	members := make(memberSet)
 	add := func(g *group) {
 		for c := range g.affiliated {
 			members[c.Key.User] = s.users[c.Key.User].ID
@@ -159,8 +227,8 @@ func (s *System) affiliatedMembers(r *Regroup) map[announce.UserID]announce.User
 	return members
 }
 
-// checkRequired requires those of our own users whom the preconfigured group marks so.
-func (s *System) checkRequired(r *Regroup, members map[announce.UserID]announce.UserID) mcxml.Verdict {
+// checkRequired requires the members to include each user of ours whom the preconfigured group marks as required.
+func (s *System) checkRequired(r *Regroup, members memberSet) mcxml.Verdict {
 	for _, member := range s.listedGroup(r.Template).Members {
 		if key := member.ID.Canonical(); member.Required && s.users[key] != nil && members[key] == "" {
 			return forbidden("too few affiliated members: the required " + string(member.ID) + " is not")

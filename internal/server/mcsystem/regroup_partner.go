@@ -9,10 +9,11 @@ import (
 	"github.com/mcue/mcue/internal/sip/mcxml"
 )
 
-// proposalLife frees the groups of a proposal whose owner has died. If it commits after all, they are checked again.
+// proposalLife is how long a partner's proposal keeps its groups, in case its owner has died.
+// If the owner commits it later after all, the groups are checked again.
 const proposalLife = 10 * time.Second
 
-// partnerRegroup takes part in a partner's regroup (TS 23.280 10.15.3.3).
+// partnerRegroup takes a partner's proposal, commitment or cancel of a regroup (TS 23.280 10.15.3.3).
 func (s *System) partnerRegroup(p *partner, request mcxml.Regroup) mcxml.Verdict {
 	held := s.regroups[request.ID.Canonical()]
 	report := func(result mcxml.RegroupResult) {
@@ -25,57 +26,68 @@ func (s *System) partnerRegroup(p *partner, request mcxml.Regroup) mcxml.Verdict
 	if request.Validate() != nil || len(request.Systems) == 0 {
 		return mcxml.Refusal(403, mcxml.WarnInvalidCombination)
 	}
-	r := (&Regroup{Regroup: request, proposed: request.Proposal}).index()
-	if r.Proposal = false; r.owner() != p.Name || s.systemOf(r.Requester) != p.Name {
+	r := &Regroup{Regroup: request, proposed: request.Proposal}
+	r.Proposal = false
+	r.index()
+	if r.owner() != p.Name || s.systemOf(r.Requester) != p.Name {
 		return notItsUser()
 	}
-	switch {
-	case held == nil || held.owner() != p.Name:
-	case held.proposed:
-		delete(s.regroups, held.key)
-	case !r.proposed && held.Same(&r.Regroup):
-		delete(p.doubtedRegroups, r.key)
-		held.Systems, s.effects.Regroups = r.Systems, append(s.effects.Regroups, r.key)
-		return mcxml.Acceptance()
-	default: // Its cancel was lost, and the ID is in use again.
-		s.dissolve(held, nil)
-	}
-	others := r.Systems[:1]
-	if r.proposed {
-		others = r.Systems
-	}
-	for _, verdict := range []mcxml.Verdict{s.checkPolicy(r, others), s.checkFree(r)} {
-		if !verdict.OK() {
-			return verdict
+	if held != nil && held.owner() == p.Name {
+		switch {
+		case held.proposed:
+			delete(s.regroups, held.key)
+		case !r.proposed && held.Same(&r.Regroup): // The owner repeats the regroup, perhaps with other systems.
+			delete(p.doubtedRegroups, r.key)
+			held.Systems = r.Systems
+			s.storeRegroup(held)
+			return mcxml.Acceptance()
+		default: // The cancel of the regroup that we hold was lost, and its ID is in use again.
+			s.dissolve(held, nil)
 		}
 	}
 	if r.proposed {
 		return s.reserve(r)
 	}
-	delete(p.doubtedRegroups, r.key)
+	return s.takePart(p, r, report)
+}
+
+// takePart puts a partner's regroup in force here, if it passes the checks.
+func (s *System) takePart(owner *partner, r *Regroup, report reporter) mcxml.Verdict {
+	if verdict := s.checkNew(r, r.Systems[:1]); !verdict.OK() {
+		return verdict
+	}
+	delete(owner.doubtedRegroups, r.key)
 	s.install(r)
-	s.effects.Regroups = append(s.effects.Regroups, r.key)
+	s.storeRegroup(r)
 	s.follow(r, false, partnerPatience, report)
 	s.spreadInto(r)
 	return mcxml.Acceptance()
 }
 
-// reserve answers a proposal with the members and the services that it would have here.
+// reserve checks a proposal, keeps its ID and groups free, and answers with the members and services it would have here.
 func (s *System) reserve(r *Regroup) mcxml.Verdict {
-	members := s.affiliatedMembers(r)
-	verdict := s.checkRequired(r, members)
-	if verdict.OK() {
-		listed := slices.Sorted(maps.Values(members))
-		verdict.Regroups = []mcxml.Regroup{{
-			ID: r.ID, Template: r.Template, Services: s.commonServices(r, allServices(), r.Systems), Members: listed[:min(len(listed), groupcfg.MaxListedMembers)],
-		}}
-		r.lapses, s.regroups[r.key] = s.now.Add(proposalLife), r
+	if verdict := s.checkNew(r, r.Systems); !verdict.OK() {
+		return verdict
 	}
+	members := s.affiliatedMembers(r)
+	if verdict := s.checkRequired(r, members); !verdict.OK() {
+		return verdict
+	}
+	listed := slices.Sorted(maps.Values(members))
+	verdict := mcxml.Acceptance()
+	verdict.Regroups = []mcxml.Regroup{{
+		ID:       r.ID,
+		Template: r.Template,
+		Services: s.commonServices(r, r.Systems),
+		Members:  listed[:min(len(listed), groupcfg.MaxListedMembers)],
+	}}
+	r.lapses = s.now.Add(proposalLife)
+	s.regroups[r.key] = r
 	return verdict
 }
 
-// partnerRemoves is the owner's cancel, or else another system's word that it takes part no longer.
-func (s *System) partnerRemoves(p *partner, request mcxml.Regroup, held *Regroup, report func(mcxml.RegroupResult)) {
+// partnerRemoves takes the owner's cancel, or else another system's word that it takes part no longer.
+func (s *System) partnerRemoves(p *partner, request mcxml.Regroup, held *Regroup, report reporter) {
 	switch {
 	case held == nil:
 		report(mcxml.RegroupResult{ID: request.ID, Removed: true})
@@ -83,7 +95,7 @@ func (s *System) partnerRemoves(p *partner, request mcxml.Regroup, held *Regroup
 		delete(s.regroups, held.key)
 	case held.owner() == p.Name:
 		s.dissolve(held, report)
-	case held.owner() == s.name():
+	case s.owns(held):
 		s.partnerLeaves(p.Name, held, "it no longer takes part")
 	}
 }

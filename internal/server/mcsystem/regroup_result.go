@@ -11,26 +11,36 @@ import (
 	"github.com/mcue/mcue/internal/sip/mcxml"
 )
 
-// How long acknowledgements are waited for. A partner's result must still reach the owner in time.
-const partnerPatience, ownerPatience = 2 * time.Second, 3 * time.Second
+// A system waits this long for its clients to acknowledge a regroup.
+// A partner waits less than the owner, so that its result still reaches the owner in time.
+const (
+	partnerPatience = 2 * time.Second
+	ownerPatience   = 3 * time.Second
+)
 
 // procedure gathers the acknowledgements of a regroup, or of its cancel, for the response (TS 23.280 10.2.4A.2.1 step 9).
 type procedure struct {
 	key    announce.GroupID
 	result mcxml.RegroupResult
-	// silent holds, by canonical ID, the members none of whose clients has answered, and awaited the clients that still may.
-	silent   map[announce.UserID]announce.UserID
+	// silent holds the members none of whose clients has answered.
+	silent memberSet
+	// awaited holds the clients that may still answer, and partners the systems whose result is still to come.
 	awaited  map[ClientKey]bool
 	partners map[groupcfg.SystemName]bool
 	giveUp   time.Time
-	report   func(mcxml.RegroupResult)
+	report   reporter
 }
 
 // follow starts a procedure, which has no effect if report is nil.
-func (s *System) follow(r *Regroup, removal bool, patience time.Duration, report func(mcxml.RegroupResult)) *procedure {
+func (s *System) follow(r *Regroup, removal bool, patience time.Duration, report reporter) *procedure {
 	p := &procedure{
-		key: r.key, result: mcxml.RegroupResult{ID: r.ID, Removed: removal}, giveUp: s.now.Add(patience), report: report,
-		silent: make(map[announce.UserID]announce.UserID), awaited: make(map[ClientKey]bool), partners: make(map[groupcfg.SystemName]bool),
+		key:      r.key,
+		result:   mcxml.RegroupResult{ID: r.ID, Removed: removal},
+		silent:   make(memberSet),
+		awaited:  make(map[ClientKey]bool),
+		partners: make(map[groupcfg.SystemName]bool),
+		giveUp:   s.now.Add(patience),
+		report:   report,
 	}
 	if report == nil {
 		return p
@@ -53,9 +63,11 @@ func (s *System) follow(r *Regroup, removal bool, patience time.Duration, report
 	return p
 }
 
-// await expects a partner's result, unless its verdict shows that none will come. It returns nil for one with nobody in the regroup.
+// await has a procedure wait for a partner's result. It returns the reply for the request to that partner,
+// which ends the wait if the request fails. For a partner with nobody in the regroup it does nothing, and returns nil.
 func (s *System) await(p *procedure, r *Regroup, system groupcfg.SystemName) Reply {
-	if !slices.Contains(r.Needed, system) && !slices.ContainsFunc(r.groups, func(id announce.GroupID) bool { return s.groups[id].guests[system] != nil }) {
+	hasGuests := func(id announce.GroupID) bool { return s.groups[id].guests[system] != nil }
+	if !slices.Contains(r.Needed, system) && !slices.ContainsFunc(r.groups, hasGuests) {
 		return nil
 	}
 	p.partners[system] = true
@@ -67,6 +79,7 @@ func (s *System) await(p *procedure, r *Regroup, system groupcfg.SystemName) Rep
 	}
 }
 
+// procedureFor returns the latest procedure under way for a regroup or for its cancel, or nil.
 func (s *System) procedureFor(key announce.GroupID, removal bool) *procedure {
 	for _, p := range slices.Backward(s.procedures) {
 		if p.key == key && p.result.Removed == removal {
@@ -76,14 +89,17 @@ func (s *System) procedureFor(key announce.GroupID, removal bool) *procedure {
 	return nil
 }
 
+// partnerConcluded adds a partner's result to the procedure that waits for it. A partner names only its own users.
 func (s *System) partnerConcluded(system groupcfg.SystemName, result mcxml.RegroupResult) {
-	if p := s.procedureFor(result.ID.Canonical(), result.Removed); p != nil && p.partners[system] {
-		delete(p.partners, system)
-		p.result.More += result.More
-		for _, user := range result.Unacknowledged {
-			if s.systemOf(user) == system && len(user) <= groupcfg.MaxText {
-				p.silent[user.Canonical()] = user
-			}
+	p := s.procedureFor(result.ID.Canonical(), result.Removed)
+	if p == nil || !p.partners[system] {
+		return
+	}
+	delete(p.partners, system)
+	p.result.More += result.More
+	for _, user := range result.Unacknowledged {
+		if s.systemOf(user) == system && len(user) <= groupcfg.MaxText {
+			p.silent[user.Canonical()] = user
 		}
 	}
 }
@@ -97,7 +113,8 @@ func (s *System) conclude() {
 		silent := slices.Sorted(maps.Values(p.silent))
 		p.result.Unacknowledged = silent[:min(len(silent), groupcfg.MaxListedMembers)]
 		p.result.More += len(silent) - len(p.result.Unacknowledged)
-		p.result.Unreachable = slices.Sorted(slices.Values(slices.AppendSeq(p.result.Unreachable, maps.Keys(p.partners))))
+		p.result.Unreachable = slices.AppendSeq(p.result.Unreachable, maps.Keys(p.partners))
+		slices.Sort(p.result.Unreachable)
 		clear(p.partners)
 		p.report(p.result)
 		return true

@@ -16,16 +16,10 @@ import (
 // maxStrangers bounds the relayed alerts of users whom the fleet does not list, which anyone can forge on an open group.
 const maxStrangers = 256
 
+// relayed takes an off-network message that a client passes on, or a reply that it gives for its own user.
 func (s *System) relayed(u *user, c *Client, info *mcxml.Info, at *announce.Location, reply Reply) {
-	word, g := info.Relayed, s.groups[announce.GroupID(info.RequestURI).Canonical()]
-	var speaksFor []announce.UserID
-	switch word.Type {
-	case announce.Answer, announce.AlertAck, announce.CancelAck:
-		speaksFor = word.Senders
-	case announce.Inquiry:
-	default:
-		speaksFor = []announce.UserID{word.Originator}
-	}
+	word := info.Relayed
+	g := s.groups[announce.GroupID(info.RequestURI).Canonical()]
 	taken := func(verdict mcxml.Verdict) {
 		said := cmp.Or(verdict.Info, &mcxml.Info{})
 		verdict.Body = mcxml.Body{}
@@ -35,7 +29,7 @@ func (s *System) relayed(u *user, c *Client, info *mcxml.Info, at *announce.Loca
 		reply(verdict)
 	}
 	switch {
-	case !u.Rights.Has(groupcfg.RightRelay) && slices.ContainsFunc(speaksFor, func(id announce.UserID) bool { return id.Canonical() != u.key }):
+	case speaksForOthers(u, word) && !u.Rights.Has(groupcfg.RightRelay):
 		reply(forbidden(`the user lacking the right "relay"`))
 	case word.Type != announce.Alert && word.Type != announce.Cancel:
 		taken(s.relayedReply(u, c, info))
@@ -48,9 +42,23 @@ func (s *System) relayed(u *user, c *Client, info *mcxml.Info, at *announce.Loca
 	}
 }
 
-// relayedWord counts as verified only what the gateway has heard sealed.
+// speaksForOthers reports whether a word is in the name of anyone but the user who sends it.
+func speaksForOthers(u *user, word *mcxml.Relayed) bool {
+	isOther := func(id announce.UserID) bool { return id.Canonical() != u.key }
+	switch word.Type {
+	case announce.Answer, announce.AlertAck, announce.CancelAck:
+		return slices.ContainsFunc(word.Senders, isOther)
+	case announce.Inquiry:
+		return false
+	default:
+		return isOther(word.Originator)
+	}
+}
+
+// relayedWord returns a gateway's word of an alert or a cancel. It is verified only if the gateway heard it sealed.
 func (s *System) relayedWord(g *group, info *mcxml.Info, at *announce.Location) emergency.Word {
-	said, record := info.Relayed, info.Record()
+	said := info.Relayed
+	record := info.Record()
 	user, organization := said.Originator, info.Organization
 	if subject := s.users[user.Canonical()]; subject != nil {
 		user, organization = subject.ID, subject.Organization
@@ -63,8 +71,11 @@ func (s *System) relayedWord(g *group, info *mcxml.Info, at *announce.Location) 
 		record.Alert = info.AirID
 	}
 	record.Age = said.Age
-	w := emergency.Word{Record: emergency.RecordOf(s.now, user, record, by), Details: emergency.Details{Organization: organization}}
-	w.Group, w.Location, w.Verified = g.ID, at, info.AirID != 0 && !info.Unverified
+	w := emergency.Word{Record: emergency.RecordOf(s.now, user, record, by)}
+	w.Organization = organization
+	w.Group = g.ID
+	w.Location = at
+	w.Verified = info.AirID != 0 && !info.Unverified
 	w.Naming = emergency.NamingOf(&w.Record, false)
 	if said.Lease > 0 {
 		w.Lease = said.Age + min(said.Lease, emergency.MaxTFE1)
@@ -81,25 +92,33 @@ func (s *System) relayedWord(g *group, info *mcxml.Info, at *announce.Location) 
 	return w
 }
 
-// resistsRelay reports whether a gateway's word is too little to end an alert. A partner's is that partner's to end.
+// resistsRelay reports whether a gateway's word is too little to end an alert. An alert that came from a partner
+// is that partner's to end, and one that the user's own client raised needs a sealed word.
 func (a *Alert) resistsRelay(w emergency.Word) bool {
 	fromPartner := slices.ContainsFunc(a.Postings, func(p *Posting) bool { return p.From != "" })
-	return a.Open() && (fromPartner || (a.Vouched && !w.Verified))
+	needsSeal := a.Vouched && !w.Verified
+	return a.Open() && (fromPartner || needsSeal)
 }
 
-// mayRelay requires the gateway to be in the group. A user of the fleet must have the rights that they would need themselves.
+// wasRelayedBy reports whether a word is about an open alert that the same gateway has relayed to the group before.
+func (g *group) wasRelayedBy(c *Client, w emergency.Word) bool {
+	return slices.ContainsFunc(g.postings, func(p *Posting) bool {
+		same := p.userKey() == w.User.Canonical() && (p.ID == w.ID || w.ID == 0)
+		return same && p.Open() && p.Relays[c.Key]
+	})
+}
+
+// mayRelay requires the gateway to be in the group. If the user in emergency is in the fleet file,
+// they must have the rights that they would need to raise the alert themselves.
 func (s *System) mayRelay(u *user, c *Client, g *group, w emergency.Word) mcxml.Verdict {
 	originator := w.User.Canonical()
-	subject, r := s.users[originator], s.regroupNamed(g)
+	subject := s.users[originator]
 	allowed := subject == nil || subject.Rights.Has(groupcfg.RightAlert)
-	switch {
-	case slices.ContainsFunc(g.postings, func(p *Posting) bool {
-		return p.Open() && p.userKey() == originator && p.Relays[c.Key] && (p.ID == w.ID || w.ID == 0)
-	}): // An alert that was let in outlasts the regroup, and any reload.
+	switch r := s.regroupNamed(g); {
+	case g.wasRelayedBy(c, w): // An alert that was let in outlasts the regroup, and any reload.
 		return mcxml.Acceptance()
 	case r != nil:
-		_, in := s.within(r, c)
-		allowed = allowed && in && s.mayAlertOn(r, originator)
+		allowed = allowed && s.includes(r, c) && s.mayAlertOn(r, originator)
 	case !admits(u, g).OK():
 		return admits(u, g)
 	case subject != nil && !admits(subject, g).OK():
@@ -108,19 +127,23 @@ func (s *System) mayRelay(u *user, c *Client, g *group, w emergency.Word) mcxml.
 		allowed = allowed && g.MayAlert.Includes(originator)
 	}
 	if !allowed {
-		return forbidden("user authorisation")
+		return unauthorised()
 	}
 	return mcxml.Acceptance()
 }
 
+// relayedAlert takes an alert that a gateway hears. renews means that only the beat is new.
 func (s *System) relayedAlert(u *user, c *Client, g *group, w emergency.Word, renews bool, reply Reply) {
 	if verdict := s.mayRelay(u, c, g, w); !verdict.OK() {
 		reply(verdict)
 		return
 	}
-	if user := w.User.Canonical(); s.users[user] == nil && !g.holdsAlertOf(user) && !s.makeRoomForStranger() {
-		reply(forbidden("the limit of 256 relayed alerts of unknown users"))
-		return
+	if user := w.User.Canonical(); s.users[user] == nil && !g.holdsAlertOf(user) {
+		hasRoom := s.makeRoomForStranger()
+		if !hasRoom {
+			reply(forbidden("the limit of 256 relayed alerts of unknown users"))
+			return
+		}
 	}
 	alert, alive, outcome := s.hear(w)
 	if outcome != emergency.Handled {
@@ -140,7 +163,8 @@ func (s *System) relayedAlert(u *user, c *Client, g *group, w emergency.Word, re
 	}})
 }
 
-// relayRefused tells a gateway that keeps records of a cancel, which it can then take to the alert's originator.
+// relayRefused returns the verdict on a relayed alert that the table did not take. If the alert has been cancelled,
+// a gateway that keeps records is given the cancel, which it can then take to the alert's originator.
 func (s *System) relayRefused(c *Client, alert *Alert, outcome emergency.Outcome) mcxml.Verdict {
 	switch {
 	case outcome == emergency.HeardFull:
@@ -153,7 +177,8 @@ func (s *System) relayRefused(c *Client, alert *Alert, outcome emergency.Outcome
 	return mcxml.Verdict{Status: 480}
 }
 
-// makeRoomForStranger forgets the oldest lost one, if need be. Clients go on showing it as lost.
+// makeRoomForStranger reports whether one more alert of an unknown user fits. If need be it forgets
+// the oldest that is not active. Clients go on showing a forgotten alert as lost.
 func (s *System) makeRoomForStranger() bool {
 	strangers := slices.DeleteFunc(s.postings(), func(p *Posting) bool {
 		return s.users[p.userKey()] != nil || p.From != "" || len(p.Relays) == 0
@@ -162,43 +187,60 @@ func (s *System) makeRoomForStranger() bool {
 		return true
 	}
 	spare := slices.DeleteFunc(strangers, func(p *Posting) bool { return p.State == emergency.HeardActive })
-	if len(spare) > 0 {
-		s.table.Forget(slices.MinFunc(spare, func(a, b *Posting) int { return a.FirstHeard.Compare(b.FirstHeard) }).Entry)
+	if len(spare) == 0 {
+		return false
 	}
-	return len(spare) > 0
+	oldest := slices.MinFunc(spare, func(a, b *Posting) int { return a.FirstHeard.Compare(b.FirstHeard) })
+	s.table.Forget(oldest.Entry)
+	return true
 }
 
-// relayedCancel ends only what a forgery could have begun, unless the cancel is sealed.
-func (s *System) relayedCancel(u *user, c *Client, g *group, w emergency.Word, reply Reply) {
-	meant := func(p *Posting) bool {
-		return p.ID == w.ID || w.Earlier.Holds(p.ID) || (w.ID == 0 && p.Naming != emergency.Named && s.linked(p.On, g.ID))
-	}
+func tooWeakToCancel() mcxml.Verdict {
+	return forbidden("the alert being held by the user's own client, or verified")
+}
+
+// mayRelayCancel lets a cancel end only what a forgery could have begun, unless the cancel is sealed.
+func (s *System) mayRelayCancel(u *user, c *Client, g *group, w emergency.Word) mcxml.Verdict {
+	held := slices.DeleteFunc(s.postingsOf(w.User), func(p *Posting) bool {
+		named := p.ID == w.ID || w.Earlier.Holds(p.ID)
+		bothAnonymous := w.ID == 0 && p.Naming != emergency.Named && s.linked(p.On, g.ID)
+		return !named && !bothAnonymous
+	})
 	// A group that the fleet file has lost has no members to check. Knowing the alert's ID must then do.
 	heardThere := func(p *Posting) bool { return p.Relays[c.Key] || (p.group.stub && w.ID != 0) }
 	subject := s.users[w.User.Canonical()]
-	held := slices.DeleteFunc(s.postingsOf(w.User), func(p *Posting) bool { return !meant(p) })
+	lacksRight := subject != nil && !subject.Rights.Has(groupcfg.RightCancel)
 	switch {
 	case !slices.ContainsFunc(held, heardThere) && !s.mayRelay(u, c, g, w).OK():
-		reply(forbidden("user authorisation"))
-		return
+		return unauthorised()
 	case slices.ContainsFunc(held, func(p *Posting) bool { return p.resistsRelay(w) }):
-		reply(forbidden("the alert being held by the user's own client, or verified"))
-		return
-	case subject != nil && !subject.Rights.Has(groupcfg.RightCancel) && slices.ContainsFunc(held, (*Posting).Open):
-		reply(forbidden("user authorisation"))
+		return tooWeakToCancel()
+	case lacksRight && slices.ContainsFunc(held, (*Posting).Open):
+		return unauthorised()
+	}
+	return mcxml.Acceptance()
+}
+
+// relayedCancel takes a user's cancel that a gateway has heard.
+func (s *System) relayedCancel(u *user, c *Client, g *group, w emergency.Word, reply Reply) {
+	if verdict := s.mayRelayCancel(u, c, g, w); !verdict.OK() {
+		reply(verdict)
 		return
 	}
 	alert, _, outcome := s.hear(w)
-	if outcome == emergency.Unverified && (alert == nil || alert.Open()) {
-		reply(forbidden("the alert being held by the user's own client, or verified"))
+	cancelled := alert != nil && !alert.Open()
+	if outcome == emergency.Unverified && !cancelled {
+		reply(tooWeakToCancel())
 		return
 	}
-	done := cause{then: reply}
-	if alert != nil && !alert.Open() && (alert.Naming == emergency.Named || len(alert.Postings) > 0) {
-		alert.Relays[c.Key], done.posting = true, s.postCancel(alert, g)
+	why := cause{then: reply}
+	// The cancel of an anonymous alert that was never here is told to nobody.
+	if cancelled && (alert.Naming == emergency.Named || len(alert.Postings) > 0) {
+		alert.Relays[c.Key] = true
+		why.posting = s.postCancel(alert, g)
 		s.reportAgain(alert)
 	}
-	s.tellNews(done)
+	s.tellNews(why)
 }
 
 // tellRelays passes a word to the gateways that have heard the alert's user.

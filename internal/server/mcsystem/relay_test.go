@@ -6,9 +6,6 @@ import (
 	"time"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/lab/testenv"
-	"github.com/mcue/mcue/internal/server/mcsystem"
 	"github.com/mcue/mcue/internal/sip/mcxml"
 )
 
@@ -19,10 +16,9 @@ type relays struct {
 }
 
 func newRelays(t *testing.T, replacements ...string) *relays {
-	text := strings.NewReplacer(append(replacements, "users:\n", "users:\n  - {id: 'sip:g1@x', rights: [relay]}\n  - {id: 'sip:g2@x', rights: [relay]}\n")...).Replace(fleetFile)
-	config, err := groupcfg.Load(testenv.WriteFiles(t, "fleet.yaml", text))
-	testenv.Must(t, err)
-	r := &relays{scene{mcsystem.New(now(), config.Fleet, mcsystem.Records{}), t}, now()}
+	const withGateways = "users:\n  - {id: 'sip:g1@x', rights: [relay]}\n  - {id: 'sip:g2@x', rights: [relay]}\n"
+	text := strings.NewReplacer(append(replacements, "users:\n", withGateways)...).Replace(fleetFile)
+	r := &relays{sceneOf(t, text), now()}
 	for _, name := range []string{"g1", "g2", "a", "boss"} {
 		r.LogOn(r.now, key(name), mcxml.Abilities{})
 	}
@@ -32,14 +28,17 @@ func newRelays(t *testing.T, replacements ...string) *relays {
 // after lets 5 s pass, and then has someone send something.
 func (r *relays) after(name string, info mcxml.Info, wantOpen int) {
 	r.t.Helper()
-	r.now, info.RequestURI = r.now.Add(5*time.Second), "sip:ops@x"
-	if r.Handle(r.now, key(name), mcxml.Body{Info: &info}, func(mcxml.Verdict) {}); r.OpenAlerts() != wantOpen {
+	r.now = r.now.Add(5 * time.Second)
+	info.RequestURI = "sip:ops@x"
+	r.Handle(r.now, key(name), mcxml.Body{Info: &info}, func(mcxml.Verdict) {})
+	if r.OpenAlerts() != wantOpen {
 		r.t.Fatalf("after the word of %s, %d alerts are open", name, r.OpenAlerts())
 	}
 }
 
 func heard(kind announce.Type, id announce.AlertID, age time.Duration) mcxml.Info {
-	return mcxml.Info{Extension: mcxml.Extension{AirID: id, Relayed: &mcxml.Relayed{Type: kind, Originator: "sip:a@x", Lease: time.Minute, Age: age}}}
+	word := &mcxml.Relayed{Type: kind, Originator: "sip:a@x", Lease: time.Minute, Age: age}
+	return mcxml.Info{Extension: mcxml.Extension{AirID: id, Relayed: word}}
 }
 
 func TestOnlyAGatewayWithTheRightSpeaksForOthers(t *testing.T) {

@@ -5,20 +5,28 @@ import "github.com/mcue/mcue/internal/sip/mcxml"
 // Reply ends a request. It is called once, from a later call on the system if a partner had to be asked.
 type Reply func(mcxml.Verdict)
 
+// forbidden is the refusal for which TS 24.379 has no warning code of its own.
 func forbidden(reason string) mcxml.Verdict {
 	return mcxml.Verdict{Status: 403, Warning: mcxml.WarnNotAllowed, Text: "function not allowed due to " + reason}
 }
 
-// gathering makes one verdict of several: the first that is no success, else a plain one.
+// unauthorised is the refusal of a user who lacks a right.
+func unauthorised() mcxml.Verdict { return forbidden("user authorisation") }
+
+// gathering makes one verdict of several: the first failure, or else a plain success.
 type gathering struct {
+	// open counts the replies that are still to come, and one more until the gathering is closed.
 	open    int
 	verdict mcxml.Verdict
 	then    Reply
 }
 
-// gather calls then, unless it is nil, once the gathering is closed and each reply that it gave out has been called.
-func gather(then Reply) *gathering { return &gathering{1, mcxml.Acceptance(), then} }
+// gather starts a gathering. It calls then, unless that is nil, once it is closed and each of its replies has come.
+func gather(then Reply) *gathering {
+	return &gathering{open: 1, verdict: mcxml.Acceptance(), then: then}
+}
 
+// add returns one more reply to wait for.
 func (g *gathering) add() Reply {
 	g.open++
 	return func(verdict mcxml.Verdict) {
@@ -29,8 +37,10 @@ func (g *gathering) add() Reply {
 	}
 }
 
+// close says that no more replies will be added.
 func (g *gathering) close() {
-	if g.open--; g.open == 0 && g.then != nil {
+	g.open--
+	if g.open == 0 && g.then != nil {
 		g.then(g.verdict)
 	}
 }

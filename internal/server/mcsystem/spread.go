@@ -31,13 +31,14 @@ func (s *System) homeOf(g *group) groupcfg.SystemName {
 	switch r := s.regroupNamed(g); {
 	case r == nil:
 		return g.home
-	case r.owner() == s.name():
+	case s.owns(r):
 		return ""
 	default:
 		return r.owner()
 	}
 }
 
+// isHome reports whether this system decides on a group.
 func (s *System) isHome(g *group) bool {
 	return s.homeOf(g) == "" && (!g.stub || s.regroupNamed(g) != nil)
 }
@@ -47,40 +48,60 @@ func (s *System) hosts(system groupcfg.SystemName, g *group) bool {
 	return s.homeOf(g) == system || slices.ContainsFunc(s.reachOf(g), func(r *Regroup) bool { return r.owner() == system })
 }
 
-// routeTo says whether an active alert goes from here to a partner. Once it has, it goes on doing so for as long as the group permits.
-func (s *System) routeTo(system groupcfg.SystemName, p *Posting) (Route, bool) {
+// routeTo returns how an open alert goes from here to a partner, and whether it does.
+// Once it has gone there, it goes on doing so for as long as the group permits.
+func (s *System) routeTo(system groupcfg.SystemName, p *Posting) (route Route, due bool) {
 	g := p.group
-	if system == p.From || system == s.systemOf(p.User) || (!g.stub && !g.Preconfigured && g.home == "" && g.Partner(system) == nil) {
+	if system == p.From || system == s.systemOf(p.User) || g.isClosedTo(system) {
 		return Route{}, false
 	}
-	route, due := p.Partners[system]
+	route, due = p.Partners[system]
 	if !due && s.homeOf(g) == system {
 		return Route{Name: g.ID}, p.From == ""
 	}
-	add := func(name announce.GroupID) {
-		if due = true; route.Name == "" {
-			route.Name = name
-		} else if route.Name != name && !slices.Contains(route.Also, name) {
-			route.Also = append(slices.Clone(route.Also), name)
-		}
+	names, regrouped := s.namesAt(system, g)
+	for _, name := range names {
+		route.add(name)
 	}
+	route.Regrouped = route.Regrouped || regrouped
+	return route, due || len(names) > 0
+}
+
+// isClosedTo reports whether the group is an ordinary one of ours that does not list a system among its partners.
+func (g *group) isClosedTo(system groupcfg.SystemName) bool {
+	ordinary := !g.stub && !g.Preconfigured
+	return ordinary && g.home == "" && g.Partner(system) == nil
+}
+
+// namesAt returns the groups under which a partner must hear from us of an alert on g.
+// regrouped means that it must do so as a part of a regroup.
+func (s *System) namesAt(system groupcfg.SystemName, g *group) (names []announce.GroupID, regrouped bool) {
 	if g.guests[system] != nil {
-		add(g.ID)
+		names = append(names, g.ID)
 	}
 	for _, r := range s.reachOf(g) {
 		switch {
-		case !slices.Contains(r.Systems, system):
+		case !slices.Contains(r.Systems, system): // The partner knows only the groups that its users are guests in.
 			for _, id := range r.groups {
 				if s.groups[id].guests[system] != nil {
-					add(s.groups[id].ID)
+					names = append(names, s.groups[id].ID)
 				}
 			}
-		case r.owner() == s.name() || (r.owner() == system && s.isHome(g)):
-			add(g.ID)
-			route.Regrouped = true
+		case s.owns(r) || (r.owner() == system && s.isHome(g)):
+			names = append(names, g.ID)
+			regrouped = true
 		}
 	}
-	return route, due
+	return names, regrouped
+}
+
+// add gives a route a further name, unless it has that. It does not write to a slice that a stored route shares.
+func (r *Route) add(name announce.GroupID) {
+	if r.Name == "" {
+		r.Name = name
+	} else if r.Name != name && !slices.Contains(r.Also, name) {
+		r.Also = append(slices.Clone(r.Also), name)
+	}
 }
 
 func (r Route) names() []announce.GroupID { return append([]announce.GroupID{r.Name}, r.Also...) }
@@ -94,9 +115,11 @@ func (s *System) routeToAll(p *Posting) {
 	}
 }
 
-// spread tells every partner that should know of an alert or its cancel. then, unless nil, gets the verdict of the group's home.
+// spread tells every partner that should know of an alert or its cancel.
+// It calls then, unless that is nil, with the verdict of the group's home.
 func (s *System) spread(p *Posting, then Reply) {
-	home, verdict := s.homeOf(p.group), gather(then)
+	home := s.homeOf(p.group)
+	verdict := gather(then)
 	for _, system := range slices.Sorted(maps.Keys(s.partners)) {
 		if system == home {
 			s.tellPartner(p, system, verdict.add())
@@ -107,7 +130,8 @@ func (s *System) spread(p *Posting, then Reply) {
 	verdict.close()
 }
 
-// tellPartner calls then, unless it is nil, with the verdict: a plain success if there was nothing to tell.
+// tellPartner tells one partner of an alert or its cancel, if it should know.
+// It calls then, unless that is nil, with the verdict, which is a plain success if there was nothing to tell.
 func (s *System) tellPartner(p *Posting, system groupcfg.SystemName, then Reply) {
 	verdict := gather(then)
 	defer verdict.close()
@@ -126,9 +150,11 @@ func (s *System) tellPartner(p *Posting, system groupcfg.SystemName, then Reply)
 	copies := gather(verdict.add())
 	defer copies.close()
 	for _, name := range route.names() {
-		body, answered := s.notification(p, name), copies.add()
+		answered := copies.add()
+		body := s.notification(p, name)
 		body.Info.AlertID = p.Label
 		s.ask(system, body, func(verdict mcxml.Verdict) {
+			// A partner that has decided on this very cancel is owed nothing more, even if it refused.
 			if !p.Open() && p.round == round && !verdict.Passing() {
 				delete(p.Partners, system)
 				s.retireIfSettled(p)
@@ -146,14 +172,16 @@ func (s *System) passBeat(p *Posting) {
 		if due && s.partners[system].keepsRecords && p.Held == emergency.NotHeld {
 			for _, name := range route.names() {
 				body := s.notification(p, name)
-				body.Info.AlertID, body.Info.Renews = p.Label, true
+				body.Info.AlertID = p.Label
+				body.Info.Renews = true
 				s.ask(system, body, nil)
 			}
 		}
 	}
 }
 
-// repeatOthers follows a cancel. A partner that keeps no records has taken that for the end of any alert of the user.
+// repeatOthers follows a cancel by sending the user's open alerts again to each partner that keeps no records.
+// Such a partner has taken the cancel for the end of any alert of that user.
 func (s *System) repeatOthers(cancelled *Posting) {
 	for _, p := range s.postingsOf(cancelled.User) {
 		for _, system := range slices.Sorted(maps.Keys(p.Partners)) {

@@ -1,6 +1,3 @@
-// Package mcsystem is the pure core of an MC service server: the participating and controlling
-// functions of TS 24.379, with the group and location management that they need.
-// It does no I/O; the caller authenticates clients, carries the bodies, and stores what changes.
 package mcsystem
 
 import (
@@ -27,7 +24,7 @@ type Client struct {
 	Key     ClientKey                  `cbor:"1,keyasint"`
 	Groups  []announce.GroupID         `cbor:"2,keyasint"`
 	Aliases []groupcfg.FunctionalAlias `cbor:"3,keyasint"`
-	// Position is the last reported, and Inside the names of the alert areas that it is in.
+	// Position is the last that the client reported. Inside holds the names of the alert areas that it is in.
 	Position *announce.Location `cbor:"4,keyasint"`
 	Inside   []string           `cbor:"5,keyasint"`
 	// Suspended holds the groups that the client lost, or was refused, only for being outside their areas.
@@ -37,11 +34,11 @@ type Client struct {
 	Withdrawn []announce.GroupID `cbor:"8,keyasint"`
 	// EntryOwed means that the client has not taken the notice that it entered an alert area.
 	EntryOwed bool `cbor:"9,keyasint"`
-	// Regroups holds those that the client was told of, and has not taken the cancel of.
+	// Regroups holds the regroups that the client was told of, and has not taken the cancel of.
 	Regroups map[announce.GroupID]bool `cbor:"10,keyasint,omitempty"`
 
 	online bool
-	// abilities is what it said of itself when it last logged on.
+	// abilities is what the client said of itself when it last logged on.
 	abilities mcxml.Abilities
 	// asking holds the partners' groups that their homes have still to decide on.
 	asking []announce.GroupID
@@ -49,7 +46,8 @@ type Client struct {
 	lastNotice map[announce.GroupID]*Receipt
 }
 
-// Delivery is a MESSAGE for a client. If it has a Receipt, pass that to [System.Delivered] once the client has answered 200.
+// Delivery is a MESSAGE for a client. If it has a Receipt, pass that to [System.Delivered]
+// once the client has answered 200, or to [System.Declined] if the client refuses it.
 type Delivery struct {
 	To      ClientKey
 	Body    mcxml.Body
@@ -84,22 +82,30 @@ type Records struct {
 	Guests   []*Guest
 }
 
+// user is a user of the fleet file, with their clients.
 type user struct {
 	groupcfg.Profile
-	key     announce.UserID
-	member  map[announce.GroupID]bool
+	// key is the user's canonical ID.
+	key announce.UserID
+	// member holds the canonical IDs of the groups that the user is a member of.
+	member map[announce.GroupID]bool
+	// areas holds the alert areas that the server watches for the user.
 	areas   []groupcfg.AlertArea
 	clients []*Client
 }
 
+// group is a group's configuration, with its clients and alerts.
 type group struct {
 	*groupcfg.Group
+	// key is the group's canonical ID.
 	key        announce.GroupID
 	affiliated map[*Client]bool
-	postings   []*Posting
+	// postings holds the alerts that are open, or whose cancel someone has still to take.
+	postings []*Posting
 
-	// home is the partner whose group it is, if any. A stub is not in the fleet file, and only holds alerts.
+	// home is the partner whose group it is, if any.
 	home groupcfg.SystemName
+	// stub means that the group is not in the fleet file, and only holds alerts.
 	stub bool
 	// listed holds the members from partner systems, and guests those who are affiliated.
 	listed map[announce.UserID]bool
@@ -114,13 +120,15 @@ type System struct {
 	regroups map[announce.GroupID]*Regroup
 	partners map[groupcfg.SystemName]*partner
 	guests   map[announce.UserID]*Guest
-	// domains holds this system's own, for which no partner speaks.
+	// domains holds this system's own domains, for which no partner speaks.
 	domains map[string]bool
 
-	// Work that is done once, when the effects are taken: clients whose regroups
-	// may have changed, and the partners at which a user's groups have.
-	stirred    map[*Client]bool
-	unsaid     map[announce.UserID][]groupcfg.SystemName
+	// These three hold work that is done once, when the effects are taken.
+	// stirred holds the clients whose regroups may have changed.
+	stirred map[*Client]bool
+	// unsaid holds, for each user, the partners that have yet to hear of a change in the user's groups there.
+	unsaid map[announce.UserID][]groupcfg.SystemName
+	// staleStubs means that a stub group may no longer be needed.
 	staleStubs bool
 
 	table   emergency.Table[*Alert]
@@ -132,16 +140,20 @@ type System struct {
 	unreported map[*Alert]bool
 	reportAt   time.Time
 
-	now     time.Time
+	now time.Time
+	// serial numbers the requests to partners, the rounds of acknowledgements and the alert IDs that are drawn.
 	serial  uint64
 	effects Effects
 }
 
-// New takes up stored records.
+// New returns a system for a fleet, which carries on from the stored records.
 func New(now time.Time, fleet *groupcfg.Fleet, stored Records) *System {
 	s := &System{
-		stirred: make(map[*Client]bool), unsaid: make(map[announce.UserID][]groupcfg.SystemName),
-		unreported: make(map[*Alert]bool), alerts: make(map[AlertKey]*Alert), now: now,
+		stirred:    make(map[*Client]bool),
+		unsaid:     make(map[announce.UserID][]groupcfg.SystemName),
+		unreported: make(map[*Alert]bool),
+		alerts:     make(map[AlertKey]*Alert),
+		now:        now,
 	}
 	s.table = emergency.Table[*Alert]{Limit: maxAlerts, Reserved: maxAlerts / 2, Linked: s.linked}
 	stored.Alerts = slices.SortedFunc(slices.Values(stored.Alerts), compareAlerts)
@@ -158,8 +170,8 @@ func New(now time.Time, fleet *groupcfg.Fleet, stored Records) *System {
 
 func compareAlerts(a, b *Alert) int { return cmp.Compare(a.Key, b.Key) }
 
-// Configure puts a new fleet in force. Whoever may no longer be in a group, or in its area, is de-affiliated (TS 23.280 10.8.4.4).
-// A partner that it drops must first be reported down.
+// Configure puts a new fleet in force. Whoever may no longer be in a group, or in its area, is de-affiliated
+// (TS 23.280 10.8.4.4). A partner that the new fleet drops must first be reported to [System.PartnerDown].
 func (s *System) Configure(fleet *groupcfg.Fleet) {
 	held := Records{Regroups: slices.Collect(maps.Values(s.regroups)), Guests: slices.Collect(maps.Values(s.guests))}
 	for _, u := range s.users {
@@ -177,9 +189,10 @@ func (s *System) Effects() Effects {
 	}
 	for c := range s.stirred {
 		s.updateRegroups(c)
-		if len(s.regroups) > 0 { // It may be new to one with open alerts.
+		if len(s.regroups) > 0 { // The client may have entered a regroup that has open alerts.
 			s.replay(c, func(p *Posting) bool {
-				return !p.Told[c.Key] || (p.Open() && p.Names[c.Key] == "" && !p.group.affiliated[c])
+				leftItsGroup := p.Open() && p.Names[c.Key] == "" && !p.group.affiliated[c]
+				return !p.Told[c.Key] || leftItsGroup
 			})
 		}
 	}
@@ -217,7 +230,7 @@ func (s *System) Advance(now time.Time) {
 	maps.DeleteFunc(s.regroups, func(_ announce.GroupID, r *Regroup) bool { return deadline.Due(r.lapses, now) })
 }
 
-// Guest is like [System.Client].
+// Guest returns a guest's record, or nil. It is the system's own, and is valid until the next call.
 func (s *System) Guest(user announce.UserID) *Guest { return s.guests[user] }
 
 // Client returns a client's record, or nil. It is the system's own, and is valid until the next call.
@@ -230,10 +243,18 @@ func (s *System) Client(key ClientKey) *Client {
 	return nil
 }
 
+// lookUp returns a client's user and the client. Each is nil if it is unknown.
+func (s *System) lookUp(key ClientKey) (*user, *Client) { return s.users[key.User], s.Client(key) }
+
+// inOwnDomain reports whether a user's or a group's ID is in one of this system's own domains.
+func inOwnDomain[ID announce.UserID | announce.GroupID](s *System, id ID) bool {
+	return s.domains[groupcfg.Domain(string(id))]
+}
+
 // Handle decides a MESSAGE from a client that has logged on.
 func (s *System) Handle(now time.Time, from ClientKey, body mcxml.Body, reply Reply) {
 	s.now = now
-	u, c := s.users[from.User], s.Client(from)
+	u, c := s.lookUp(from)
 	info := cmp.Or(body.Info, &mcxml.Info{})
 	switch {
 	case c == nil:
@@ -267,9 +288,17 @@ func (s *System) deliver(to *Client, body mcxml.Body, receipt *Receipt) {
 	}
 	if body.Info != nil {
 		info := *body.Info
-		info.RequestURI, body.Info = string(s.users[to.Key.User].ID), &info
+		info.RequestURI = string(s.users[to.Key.User].ID)
+		body.Info = &info
 	}
 	s.effects.Deliveries = append(s.effects.Deliveries, Delivery{to.Key, body, receipt})
 }
 
-func (s *System) store(c *Client) { s.effects.Clients = append(s.effects.Clients, c.Key) }
+// storeClient has the caller store a client's record, or delete it if the client has gone.
+func (s *System) storeClient(c *Client) { s.effects.Clients = append(s.effects.Clients, c.Key) }
+
+// storeRegroup has the caller store a regroup, or delete it if it has ended.
+func (s *System) storeRegroup(r *Regroup) { s.effects.Regroups = append(s.effects.Regroups, r.key) }
+
+// tellWatchers has the caller notify a change to those who have subscribed to it.
+func (s *System) tellWatchers(change Change) { s.effects.Changes = append(s.effects.Changes, change) }

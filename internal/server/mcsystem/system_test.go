@@ -45,16 +45,46 @@ func key(name string) mcsystem.ClientKey {
 	return mcsystem.ClientKey{User: announce.UserID("sip:" + name + "@x"), ID: "c"}
 }
 
-func newScene(t *testing.T, names ...string) scene {
-	config, err := groupcfg.Load(testenv.WriteFiles(t, "fleet.yaml", fleetFile))
+func loadFleet(t *testing.T, text string) *groupcfg.Fleet {
+	config, err := groupcfg.Load(testenv.WriteFiles(t, "fleet.yaml", text))
 	testenv.Must(t, err)
-	s := scene{mcsystem.New(now(), config.Fleet, mcsystem.Records{}), t}
+	return config.Fleet
+}
+
+func newScene(t *testing.T, names ...string) scene { return sceneOf(t, fleetFile, names...) }
+
+// sceneOf starts the system of a fleet file, with some users logged on, outside every area.
+func sceneOf(t *testing.T, fleet string, names ...string) scene {
+	s := scene{mcsystem.New(now(), loadFleet(t, fleet), mcsystem.Records{}), t}
 	for _, name := range names {
 		s.LogOn(now(), key(name), mcxml.Abilities{})
-		s.handle(key(name), mcxml.Body{Location: &mcxml.Location{Report: &mcxml.Report{Position: &announce.Location{Lat: 48, Lon: 2}}}})
+		s.move(name, announce.Location{Lat: 48, Lon: 2})
 	}
 	s.Effects()
 	return s
+}
+
+func (s scene) move(name string, to announce.Location) {
+	s.handle(key(name), mcxml.Body{Location: &mcxml.Location{Report: &mcxml.Report{Position: &to}}})
+}
+
+// want requires a verdict's status and warning code.
+func (s scene) want(what string, got mcxml.Verdict, status int, warning mcxml.WarningCode) {
+	s.t.Helper()
+	if got.Status != status || got.Warning != warning {
+		s.t.Errorf("%s got %v; want %d with warning %d", what, got, status, warning)
+	}
+}
+
+func (s scene) wantOpen(alerts int) {
+	s.t.Helper()
+	if got := s.OpenAlerts(); got != alerts {
+		s.t.Errorf("%d alerts are open; want %d", got, alerts)
+	}
+}
+
+func aliasesOf(user announce.UserID, aliases ...groupcfg.FunctionalAlias) *mcxml.Presence {
+	return &mcxml.Presence{User: user, AboutAliases: true, Tuples: []mcxml.Tuple{{Client: "c", Aliases: aliases}}}
 }
 
 func (s scene) handle(from mcsystem.ClientKey, body mcxml.Body) (verdict mcxml.Verdict) {
@@ -77,7 +107,8 @@ func (s scene) tells(want ...string) {
 	var got []string
 	for _, d := range s.Effects().Deliveries {
 		if info := d.Body.Info; d.Receipt != nil && info.Alert == mcxml.True {
-			got = append(got, fmt.Sprintf("%s: alert of %s, %s, as %q, at %v", d.To.User, info.CallingUser, info.Organization, info.Alias, d.Body.Location.Report.Position.Lat))
+			got = append(got, fmt.Sprintf("%s: alert of %s, %s, as %q, at %v",
+				d.To.User, info.CallingUser, info.Organization, info.Alias, d.Body.Location.Report.Position.Lat))
 		} else if d.Receipt != nil {
 			got = append(got, fmt.Sprintf("%s: cancel by %s", d.To.User, info.CallingUser))
 		} else if info != nil && info.AcknowledgedBy != nil {
@@ -87,7 +118,8 @@ func (s scene) tells(want ...string) {
 			s.Delivered(now(), d.To, d.Receipt)
 		}
 	}
-	if slices.Sort(got); !slices.Equal(got, want) {
+	slices.Sort(got)
+	if !slices.Equal(got, want) {
 		s.t.Errorf("told:\n%s\nwant:\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
 	}
 }
@@ -98,12 +130,20 @@ func TestEachCheckHasItsRefusal(t *testing.T) {
 		status      int
 		warning     mcxml.WarningCode
 	}{
-		{"a", "nowhere", 404, 163}, {"a", "off", 403, 115}, {"a", "template", 403, 168}, {"a", "staff", 403, 120}, {"a", "quiet", 403, 100},
-		{"a", "site", 403, 100}, {"mute", "ops", 403, 100}, {"b", "ems", 486, 102}, {"boss", "ops", 404, 141},
+		{"a", "nowhere", 404, 163},
+		{"a", "off", 403, 115},
+		{"a", "template", 403, 168},
+		{"a", "staff", 403, 120},
+		{"a", "quiet", 403, 100},
+		{"a", "site", 403, 100},
+		{"mute", "ops", 403, 100},
+		{"b", "ems", 486, 102},
+		{"boss", "ops", 404, 141},
 	} {
 		s := newScene(t, "a", "b", "mute")
 		verdict := s.send(c.user, mcxml.Info{RequestURI: "sip:" + c.group + "@x", Alert: mcxml.True})
-		if s.tells(); verdict.Status != c.status || verdict.Warning != c.warning || s.OpenAlerts() != 0 {
+		s.tells()
+		if verdict.Status != c.status || verdict.Warning != c.warning || s.OpenAlerts() != 0 {
 			t.Errorf("%+v: %v", c, verdict)
 		}
 	}
@@ -117,7 +157,7 @@ func TestAlertIsCompletedReplayedAndAcknowledged(t *testing.T) {
 	s.Advance(s.Deadline())
 	s.tells("sip:a@x: acknowledged by [sip:b@x]")
 
-	s.publish(key("a"), &mcxml.Presence{User: "sip:a@x", AboutAliases: true, Tuples: []mcxml.Tuple{{Client: "c", Aliases: []groupcfg.FunctionalAlias{alert.Alias}}}})
+	s.publish(key("a"), aliasesOf("sip:a@x", alert.Alias))
 	s.Unreachable(key("b"))
 	s.send("a", alert)
 	s.LogOn(now(), key("boss"), mcxml.Abilities{})
@@ -134,17 +174,22 @@ func TestAlertIsCompletedReplayedAndAcknowledged(t *testing.T) {
 
 func TestOthersAffiliationsNeedTheirRights(t *testing.T) {
 	s := newScene(t, "a", "b", "boss")
-	ask := func(from, to string, group announce.GroupID) int {
-		return s.handle(key(from), mcxml.Body{Info: &mcxml.Info{RequestURI: "sip:" + to + "@x"}, Command: &mcxml.Command{Affiliate: []announce.GroupID{group}}}).Status
+	recommend := func(from, to string, group announce.GroupID) mcxml.Verdict {
+		return s.handle(key(from), mcxml.Body{
+			Info:    &mcxml.Info{RequestURI: "sip:" + to + "@x"},
+			Command: &mcxml.Command{Affiliate: []announce.GroupID{group}},
+		})
 	}
-	got := []int{
-		ask("boss", "a", "sip:ems@x"), ask("b", "a", "sip:ems@x"), ask("boss", "a", "sip:staff@x"), ask("boss", "b", "sip:ems@x"), ask("boss", "mute", "sip:ems@x"),
-		s.publish(key("b"), &mcxml.Presence{User: "sip:a@x", Tuples: []mcxml.Tuple{{Client: "c"}}}).Status, s.MayWatch(key("b"), "sip:a@x").Status,
-		s.publish(key("b"), &mcxml.Presence{User: "sip:b@x", AboutAliases: true, Tuples: []mcxml.Tuple{{Client: "c", Aliases: []groupcfg.FunctionalAlias{"sip:chief@x"}}}}).Status,
-	}
-	if !slices.Equal(got, []int{200, 403, 403, 486, 480, 403, 403, 403}) {
-		t.Errorf("the statuses are %v", got)
-	}
+	s.want("a recommendation", recommend("boss", "a", "sip:ems@x"), 200, 0)
+	s.want("one without the right", recommend("b", "a", "sip:ems@x"), 403, mcxml.WarnNotAllowed)
+	s.want("one to a non-member", recommend("boss", "a", "sip:staff@x"), 403, mcxml.WarnNotAffiliated)
+	s.want("one past N2", recommend("boss", "b", "sip:ems@x"), 486, mcxml.WarnTooManyAffiliations)
+	s.want("one to a user who is away", recommend("boss", "mute", "sip:ems@x"), 480, 0)
+
+	noGroups := &mcxml.Presence{User: "sip:a@x", Tuples: []mcxml.Tuple{{Client: "c"}}}
+	s.want("de-affiliating another", s.publish(key("b"), noGroups), 403, mcxml.WarnNotAllowed)
+	s.want("watching another", s.MayWatch(key("b"), "sip:a@x"), 403, mcxml.WarnNotAllowed)
+	s.want("another's alias", s.publish(key("b"), aliasesOf("sip:b@x", "sip:chief@x")), 403, mcxml.WarnAliasForbidden)
 	if s.GroupFor("sip:a@x", "sip:staff@x") != nil || s.GroupFor("sip:boss@x", "sip:staff@x") == nil {
 		t.Error("a group document is not for its members alone")
 	}
@@ -156,9 +201,13 @@ func TestOnlyAnAbsentClientMakesRoom(t *testing.T) {
 	for n := range 8 {
 		verdict = s.LogOn(now(), mcsystem.ClientKey{User: "sip:a@x", ID: mcxml.ClientID(fmt.Sprint(n))}, mcxml.Abilities{})
 	}
+	s.want("the ninth client", verdict, 486, mcxml.WarnTooManyClients)
+
 	s.Unreachable(key("a"))
-	if verdict.Warning != mcxml.WarnTooManyClients || !s.LogOn(now(), mcsystem.ClientKey{User: "sip:a@x", ID: "new"}, mcxml.Abilities{}).OK() || s.Client(key("a")) != nil {
-		t.Errorf("the ninth client got %v", verdict)
+	verdict = s.LogOn(now(), mcsystem.ClientKey{User: "sip:a@x", ID: "new"}, mcxml.Abilities{})
+	s.want("a new client, with one away,", verdict, 200, 0)
+	if s.Client(key("a")) != nil {
+		t.Error("the absent client is still there")
 	}
 }
 
@@ -169,7 +218,14 @@ func TestAlertStaysOpenWhileAnyOfTheUsersDevicesHoldsIt(t *testing.T) {
 	for _, step := range []struct {
 		from  mcsystem.ClientKey
 		alert mcxml.Flag
-	}{{key("a"), mcxml.True}, {second, mcxml.True}, {second, mcxml.False}, {key("a"), mcxml.False}, {key("a"), mcxml.False}, {key("boss"), mcxml.False}} {
+	}{
+		{key("a"), mcxml.True},
+		{second, mcxml.True},
+		{second, mcxml.False},
+		{key("a"), mcxml.False},
+		{key("a"), mcxml.False},
+		{key("boss"), mcxml.False},
+	} {
 		info := &mcxml.Info{RequestURI: "sip:ops@x", Alert: step.alert}
 		if step.from == key("boss") {
 			info.OriginatedBy = "sip:a@x"
@@ -187,7 +243,7 @@ func TestClientThatWasAwayLearnsWhatItMissed(t *testing.T) {
 		s.publish(key(from), &mcxml.Presence{User: "sip:a@x", Tuples: []mcxml.Tuple{{Client: "c", Groups: groups}}})
 		return len(s.Client(key("a")).Groups)
 	}
-	s.handle(key("a"), mcxml.Body{Location: &mcxml.Location{Report: &mcxml.Report{Position: &announce.Location{Lat: 20.1, Lon: 20.9}}}})
+	s.move("a", announce.Location{Lat: 20.1, Lon: 20.9})
 	s.Effects()
 	s.Unreachable(key("a"))
 	publish("boss")

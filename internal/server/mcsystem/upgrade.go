@@ -44,12 +44,16 @@ func Upgrade(now time.Time, fleet *groupcfg.Fleet, old []*AlertV1) (alerts []*Al
 	for i, v1 := range old {
 		s.ensureGroup(v1.Key.Group)
 		g := s.groups[v1.Key.Group]
+		posting := &Posting{On: g.ID, Told: v1.Told, Names: v1.Names, From: v1.From, Label: v1.Label, Partners: v1.Partners}
 		alert := &Alert{
-			Key: AlertKey(i + 1), Sender: v1.Sender, Raisers: make(map[mcxml.ClientID]announce.AlertID), Relays: make(map[ClientKey]bool),
-			Vouched:  len(v1.Raisers) > 0 || (v1.From != "" && !v1.Leased) || (!v1.Active && !v1.Unsealed && !v1.Unverified),
-			Postings: []*Posting{{On: g.ID, Told: v1.Told, Names: v1.Names, From: v1.From, Label: v1.Label, Partners: v1.Partners}},
+			Key:      AlertKey(i + 1),
+			Stored:   v1.standing(now, g.ID, cmp.Or(v1.AirID, s.drawID()), s.isSealed(g)),
+			Postings: []*Posting{posting},
+			Sender:   v1.Sender,
+			Raisers:  make(map[mcxml.ClientID]announce.AlertID),
+			Relays:   make(map[ClientKey]bool),
+			Vouched:  v1.vouched(),
 		}
-		alert.Stored = v1.standing(now, g.ID, cmp.Or(v1.AirID, s.drawID()), s.isSealed(g), alert.Vouched)
 		for _, id := range v1.Raisers {
 			alert.Raisers[id] = v1.AirID
 		}
@@ -61,22 +65,39 @@ func Upgrade(now time.Time, fleet *groupcfg.Fleet, old []*AlertV1) (alerts []*Al
 	return alerts
 }
 
-func (v1 *AlertV1) standing(now time.Time, group announce.GroupID, id announce.AlertID, sealed, vouched bool) emergency.Standing {
+// vouched returns [Alert.Vouched], which version 1 did not store.
+func (v1 *AlertV1) vouched() bool {
+	raisedHere := len(v1.Raisers) > 0
+	raisedAtPartner := v1.From != "" && !v1.Leased
+	cancelTrusted := !v1.Active && !v1.Unsealed && !v1.Unverified
+	return raisedHere || raisedAtPartner || cancelTrusted
+}
+
+func (v1 *AlertV1) standing(now time.Time, group announce.GroupID, id announce.AlertID, sealed bool) emergency.Standing {
+	vouched := v1.vouched()
 	verified := sealed && !v1.Unverified && !v1.Unsealed
 	s := emergency.Standing{
-		Record:  emergency.Record{User: v1.User, Group: group, ID: id, Verified: verified, Location: v1.Position},
-		Details: emergency.Details{Organization: v1.Organization, Alias: v1.Alias},
-		State:   emergency.HeardActive, FirstHeard: now, LastHeard: now, Trusted: vouched,
+		Record:     emergency.Record{User: v1.User, Group: group, ID: id, Verified: verified, Location: v1.Position},
+		Details:    emergency.Details{Organization: v1.Organization, Alias: v1.Alias},
+		State:      emergency.HeardActive,
+		FirstHeard: now,
+		LastHeard:  now,
+		Trusted:    vouched,
 	}
-	s.Naming, s.Heard = emergency.NamingOf(&s.Record, vouched), now
+	s.Naming = emergency.NamingOf(&s.Record, vouched)
+	s.Heard = now
 	switch {
 	case !v1.Active:
-		s.State, s.CancelledBy, s.Cancelled, s.Ended = emergency.HeardCancelled, cmp.Or(v1.By, v1.User), now, now
+		s.State = emergency.HeardCancelled
+		s.CancelledBy = cmp.Or(v1.By, v1.User)
+		s.Cancelled = now
+		s.Ended = now
 	case v1.Lost:
-		s.State, s.Ended = emergency.HeardLost, now
+		s.State = emergency.HeardLost
+		s.Ended = now
 	case vouched || v1.From != "" || len(v1.Relays) == 0:
 		s.Held = emergency.HeldByName
-	default:
+	default: // Only gateways hold the alert, so it lasts as long as the longest of their leases.
 		s.Until = slices.MaxFunc(slices.Collect(maps.Values(v1.Relays)), time.Time.Compare)
 	}
 	return s

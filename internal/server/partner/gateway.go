@@ -15,26 +15,36 @@ import (
 // It is no proxy. It reads each request and response and writes a new one on its own connection, so
 // no Via, Contact or Call-ID crosses, nor any header or XML element that mcxml does not know.
 func ServeGateway(ctx context.Context, addresses []string, trust func() *Trust, log *slog.Logger) error {
+	handle := func(c *caller, request *sipflow.Request, body mcxml.Body, reply func(mcxml.Verdict)) {
+		forward(c, systemIn(request.URI), body, reply, log)
+	}
 	for _, address := range addresses {
-		if err := listen(ctx, address, trust, func(c *caller, request *sipflow.Request, body mcxml.Body, reply func(mcxml.Verdict)) {
-			forward(c, systemIn(request.URI), body, reply, log)
-		}); err != nil {
+		if err := listen(ctx, address, trust, handle); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// forward pairs each connection with one of its own, and ends both if either fails. So each server sees the other's failures at once.
-func forward(c *caller, target groupcfg.SystemName, body mcxml.Body, reply func(mcxml.Verdict), log *slog.Logger) {
-	system := c.trust.system
-	to, next := system.Name, hop{}
-	if c.name == system.Name {
-		to, next = target, c.trust.directTo(target)
-	} else if system.Gateway != nil {
-		next = hop{system.Gateway.Server, system.Name}
+// onwardHop returns the system that a caller's request is for, and where to send it. A request from our own server
+// goes out to the partner that it names. Any other goes in to our server. The hop is zero if there is no way.
+func (c *caller) onwardHop(target groupcfg.SystemName) (groupcfg.SystemName, hop) {
+	switch system := c.trust.system; {
+	case c.name == system.Name:
+		return target, c.trust.directTo(target)
+	case system.Gateway == nil:
+		return system.Name, hop{}
+	default:
+		return system.Name, hop{address: system.Gateway.Server, name: system.Name}
 	}
-	if next.address == "" || (c.onward != nil && c.onwardTo != next) {
+}
+
+// forward passes a request on. It pairs each caller's connection with one of its own, and ends both if either fails,
+// so that each server sees the other's failures at once.
+func forward(c *caller, target groupcfg.SystemName, body mcxml.Body, reply func(mcxml.Verdict), log *slog.Logger) {
+	to, next := c.onwardHop(target)
+	pairedElsewhere := c.onward != nil && c.onwardTo != next
+	if next.address == "" || pairedElsewhere {
 		reply(mcxml.Verdict{Status: 403})
 		return
 	}
@@ -42,10 +52,11 @@ func forward(c *caller, target groupcfg.SystemName, body mcxml.Body, reply func(
 		onward, err := dial(c.flow.Context(), c.trust, next)
 		if err != nil {
 			log.Debug("cannot pass a request on", "from", c.name, "to", to, "error", err)
-			reply(mcxml.Verdict{Status: mcxml.StatusPartnerDown}) // The reason would name an address.
+			reply(mcxml.Verdict{Status: mcxml.StatusPartnerDown}) // The error stays here, because it names an address.
 			return
 		}
-		c.onward, c.onwardTo = onward, next
+		c.onward = onward
+		c.onwardTo = next
 		context.AfterFunc(onward.Context(), func() { c.flow.Close(errors.New("the other side has gone")) })
 	}
 	c.onward.Send(newRequest(c.name, to, body), requestPatience, func(response *sipflow.Response, err error) {

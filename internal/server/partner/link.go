@@ -16,8 +16,9 @@ import (
 const (
 	// A link is probed once it has been quiet for probeAfter. It is given up when a request has
 	// waited for patience with nothing at all heard, so that a user has an answer within 5 s.
-	probeAfter, patience = 2 * time.Second, 2500 * time.Millisecond
-	watchPeriod          = 250 * time.Millisecond
+	probeAfter  = 2 * time.Second
+	patience    = 2500 * time.Millisecond
+	watchPeriod = 250 * time.Millisecond
 	// requestPatience is for a partner that is answering, but far behind.
 	requestPatience = time.Minute
 	// redialPause is jittered down by up to half.
@@ -28,9 +29,11 @@ const (
 type Link struct {
 	flow     *sipflow.Flow
 	from, to groupcfg.SystemName
-	// waiting counts the requests under way, and waitingSince is when that was last none, as time since opened.
-	waiting, waitingSince atomic.Int64
-	opened                time.Time
+	opened   time.Time
+	// waiting counts the requests under way.
+	waiting atomic.Int64
+	// waitingSince is when waiting last rose from zero, as a duration since opened.
+	waitingSince atomic.Int64
 }
 
 // Keep holds a link to a partner until ctx ends. It calls up with each new link, and down after each failure.
@@ -53,17 +56,20 @@ func Keep(ctx context.Context, trust *Trust, to groupcfg.SystemName, up func(*Li
 func dial(ctx context.Context, trust *Trust, to hop) (*sipflow.Flow, error) {
 	brief, stop := context.WithTimeout(ctx, patience)
 	defer stop()
-	flow, err := sipflow.Dial(brief, groupcfg.Endpoint{Transport: groupcfg.TLS, HostPort: to.address}, trust.clientConfig(to),
-		func(_ *sipflow.Flow, _ *sipflow.Request, respond func(sipflow.Response)) {
-			respond(sipflow.Response{Status: 403})
-		})
-	if err == nil {
-		untie := context.AfterFunc(ctx, func() { flow.Close(ctx.Err()) })
-		context.AfterFunc(flow.Context(), func() { untie() })
+	refuse := func(_ *sipflow.Flow, _ *sipflow.Request, respond func(sipflow.Response)) {
+		respond(sipflow.Response{Status: 403})
 	}
-	return flow, err
+	endpoint := groupcfg.Endpoint{Transport: groupcfg.TLS, HostPort: to.address}
+	flow, err := sipflow.Dial(brief, endpoint, trust.clientConfig(to), refuse)
+	if err != nil {
+		return nil, err
+	}
+	untie := context.AfterFunc(ctx, func() { flow.Close(ctx.Err()) })
+	context.AfterFunc(flow.Context(), func() { untie() })
+	return flow, nil
 }
 
+// connect makes one link, gives it to up, and returns why it failed.
 func connect(ctx context.Context, trust *Trust, to groupcfg.SystemName, up func(*Link)) error {
 	flow, err := dial(ctx, trust, trust.routeTo(to))
 	if err != nil {
@@ -83,6 +89,7 @@ func connect(ctx context.Context, trust *Trust, to groupcfg.SystemName, up func(
 	return l.watch()
 }
 
+// watch probes a quiet link, and returns once the link has failed.
 func (l *Link) watch() error {
 	tick := time.NewTicker(watchPeriod)
 	defer tick.Stop()
@@ -92,8 +99,11 @@ func (l *Link) watch() error {
 		case <-l.flow.Context().Done():
 			return context.Cause(l.flow.Context())
 		}
-		switch silence, waiting := l.flow.Silence(), l.waiting.Load() > 0; {
-		case waiting && min(silence, time.Since(l.opened)-time.Duration(l.waitingSince.Load())) > patience:
+		silence := l.flow.Silence()
+		waiting := l.waiting.Load() > 0
+		waited := time.Since(l.opened) - time.Duration(l.waitingSince.Load())
+		switch {
+		case waiting && min(silence, waited) > patience:
 			return errors.New("it has stopped answering")
 		case !waiting && silence > probeAfter:
 			l.Send(mcxml.Body{}, func(mcxml.Verdict) {})
@@ -101,14 +111,16 @@ func (l *Link) watch() error {
 	}
 }
 
-// Send sends requests in order, and never blocks. If the partner does not decide one, the link fails, and decided is not called.
+// Send sends requests in order, and never blocks.
+// If the partner does not decide a request, the link fails, and decided is not called.
 func (l *Link) Send(body mcxml.Body, decided func(mcxml.Verdict)) {
 	if l.waiting.Load() == 0 {
 		l.waitingSince.Store(int64(time.Since(l.opened)))
 	}
 	l.waiting.Add(1)
 	l.flow.Send(newRequest(l.from, l.to, body), requestPatience, func(response *sipflow.Response, err error) {
-		switch l.waiting.Add(-1); {
+		l.waiting.Add(-1)
+		switch {
 		case err != nil:
 			l.flow.Close(err)
 		case response.Status >= 500 && response.Verdict().Passing():
@@ -125,11 +137,18 @@ func uriOf(system groupcfg.SystemName) string { return "sip:" + string(system) }
 func newRequest(from, to groupcfg.SystemName, body mcxml.Body) *sipflow.Request {
 	contentType, data := body.Encode()
 	request := &sipflow.Request{
-		Method: sipflow.Message, URI: uriOf(to), From: sipflow.Party{URI: uriOf(from), Tag: sipflow.NewID()}, To: sipflow.Party{URI: uriOf(to)},
-		CallID: sipflow.NewID(), CSeq: 1, Body: data, Headers: sipflow.Headers{{"P-Asserted-Service", mcxml.ICSI}, {"Content-Type", contentType}},
+		Method:  sipflow.Message,
+		URI:     uriOf(to),
+		From:    sipflow.Party{URI: uriOf(from), Tag: sipflow.NewID()},
+		To:      sipflow.Party{URI: uriOf(to)},
+		CallID:  sipflow.NewID(),
+		CSeq:    1,
+		Headers: sipflow.Headers{{"P-Asserted-Service", mcxml.ICSI}, {"Content-Type", contentType}},
+		Body:    data,
 	}
 	if body.Presence != nil {
-		request.Method, request.Headers = sipflow.Publish, append(request.Headers, sipflow.Headers{{"Event", "presence"}, {"Expires", mcxml.Forever}}...)
+		request.Method = sipflow.Publish
+		request.Headers = append(request.Headers, sipflow.Headers{{"Event", "presence"}, {"Expires", mcxml.Forever}}...)
 	} else if data == nil {
 		request.Method = sipflow.Options
 	}
