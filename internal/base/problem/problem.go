@@ -42,21 +42,26 @@ const maxKept = 100
 // List gathers problems. The zero value is empty.
 type List struct {
 	errors, Warnings []Problem
-	omitted          int
+	// omitted counts the errors past maxKept.
+	omitted int
 }
 
-// Errorf records an error.
+// Errorf records an error, unless the same one is there already.
 func (l *List) Errorf(at Place, format string, args ...any) {
 	if l.Full() {
 		l.omitted++
-	} else if p := (Problem{at, "", fmt.Sprintf(format, args...)}); !slices.Contains(l.errors, p) {
+		return
+	}
+	p := Problem{Place: at, Message: fmt.Sprintf(format, args...)}
+	if !slices.Contains(l.errors, p) {
 		l.errors = append(l.errors, p)
 	}
 }
 
-// Warnf records a warning under a stable code.
+// Warnf records a warning under a stable code, unless the same one is there already.
 func (l *List) Warnf(at Place, code, format string, args ...any) {
-	if p := (Problem{at, code, fmt.Sprintf(format, args...)}); len(l.Warnings) < maxKept && !slices.Contains(l.Warnings, p) {
+	p := Problem{Place: at, Code: code, Message: fmt.Sprintf(format, args...)}
+	if len(l.Warnings) < maxKept && !slices.Contains(l.Warnings, p) {
 		l.Warnings = append(l.Warnings, p)
 	}
 }
@@ -90,15 +95,18 @@ type Error struct{ Lines []string }
 func (e *Error) Error() string { return strings.Join(e.Lines, "\n") }
 
 // Closest returns the candidate that word is most likely a slip for, or "".
+// That is the one fewest edits away, if it is near enough, or else the first that begins with word.
 func Closest(word string, candidates []string) string {
 	const longestSlip = 300
 	if len(word) > longestSlip {
 		return ""
 	}
 	word = strings.ToLower(word)
-	best, least := "", max(2, len(word)/3)+1
+	mostEdits := max(2, len(word)/3)
+	best, least := "", mostEdits+1
 	for _, candidate := range candidates {
-		if distance := levenshtein.ComputeDistance(word, strings.ToLower(candidate)); distance < min(least, len(word)) {
+		distance := levenshtein.ComputeDistance(word, strings.ToLower(candidate))
+		if distance < least && distance < len(word) {
 			best, least = candidate, distance
 		}
 	}

@@ -15,7 +15,7 @@ import (
 // acts reports whether a character can do more than show itself: move the
 // cursor, start an escape sequence or a line, or reorder what follows.
 func acts(r rune) bool {
-	const zwnj, zwj = '\u200c', '\u200d' // part of ordinary spelling in several scripts
+	const zwnj, zwj = '\u200c', '\u200d' // These joiners are part of ordinary spelling in several scripts.
 	return unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp) && r != zwnj && r != zwj
 }
 
@@ -52,7 +52,8 @@ func JSON[T any](value T) ([]byte, error) {
 	return append(out.Bytes(), '\n'), nil
 }
 
-// formula matches where a spreadsheet would start one. Some split a line at semicolons, whatever the file meant.
+// formula matches where a spreadsheet would start a formula. That may be after a semicolon too,
+// since some spreadsheets split a line there whatever the file's delimiter is.
 var formula = regexp.MustCompile(`(^|;)([\s"]*[=+@-])`)
 
 // Cell returns text for a CSV file, with an apostrophe before whatever a spreadsheet would run.

@@ -19,8 +19,11 @@ func TestLine(t *testing.T) {
 func TestJSON(t *testing.T) {
 	const want = `"a\u001b[2J\n\u009b\u007f\u202e\udb40\udc01 Zoë 救急"` + "\n"
 	data, err := safetext.JSON(hostile)
+	if err != nil || string(data) != want {
+		t.Fatalf("%s, %v; want %s", data, err, want)
+	}
 	var back string
-	if err != nil || string(data) != want || json.Unmarshal(data, &back) != nil || back != hostile {
-		t.Errorf("%s, %v; reads back as %q", data, err, back)
+	if err := json.Unmarshal(data, &back); err != nil || back != hostile {
+		t.Errorf("it reads back as %q, %v", back, err)
 	}
 }

@@ -18,21 +18,22 @@ type Map struct {
 // Map reads a mapping that may have the given keys, in any letter case. Any other key is an error that suggests the right one.
 func (n Node) Map(keys ...string) Map {
 	m := Map{n, make(map[string]Node)}
-	switch {
-	case !n.Present():
-	case n.raw.Kind != yaml.MappingNode:
+	if !n.Present() {
+		return m
+	}
+	if n.raw.Kind != yaml.MappingNode {
 		n.Errorf(`must be a mapping, with keys such as "%s: ..."`, keys[0])
 		m.excused = true
-	default:
-		m.add(n.raw, keys)
+		return m
 	}
+	m.add(n.raw, keys)
 	return m
 }
 
 // add takes the keys of a mapping that are not set yet, and then those of its "<<" merges.
 func (m Map) add(mapping *yaml.Node, keys []string) {
 	var merges []Node
-	seen := make(map[string]int)
+	seen := make(map[string]int) // This holds the line of each key.
 	for pair := range slices.Chunk(mapping.Content, 2) {
 		key := strings.ToLower(strings.TrimSpace(pair[0].Value))
 		value := m.child(key, pair[1])
@@ -40,17 +41,13 @@ func (m Map) add(mapping *yaml.Node, keys []string) {
 		switch {
 		case pair[0].Tag == "!!merge":
 			merges = value.List()
-		case m.problems.Full() && !slices.Contains(keys, key):
-			value.Errorf("unknown key")
 		case !slices.Contains(keys, key):
-			value.Errorf("unknown key; %s", problem.Remedy(key, keys))
-			if meant := problem.Closest(key, keys); !m.values[meant].Present() {
-				m.values[meant] = Node{Place: value.Place, problems: m.problems, excused: true}
-			}
+			m.refuseKey(key, value, keys)
 		case seen[key] > 0:
 			value.Errorf("is already set on line %d; keep one", seen[key])
 		default:
-			if seen[key] = value.Line; !m.values[key].Present() {
+			seen[key] = value.Line
+			if !m.values[key].Present() {
 				m.values[key] = value
 			}
 		}
@@ -61,6 +58,18 @@ func (m Map) add(mapping *yaml.Node, keys []string) {
 		} else {
 			merge.Errorf("can merge only a mapping")
 		}
+	}
+}
+
+// refuseKey reports an unknown key. The key that was probably meant is then not reported as missing too.
+func (m Map) refuseKey(key string, value Node, keys []string) {
+	if m.problems.Full() {
+		value.Errorf("unknown key")
+		return
+	}
+	value.Errorf("unknown key; %s", problem.Remedy(key, keys))
+	if meant := problem.Closest(key, keys); !m.values[meant].Present() {
+		m.values[meant] = Node{Place: value.Place, problems: m.problems, excused: true}
 	}
 }
 

@@ -21,24 +21,28 @@ import (
 type Node struct {
 	problem.Place
 	problems *problem.List
-	raw      *yaml.Node // nil if absent
-	// excused means absent through an error that is already reported.
+	// raw is nil if the value is absent.
+	raw *yaml.Node
+	// excused means that the value is absent through an error that has been reported already.
 	excused bool
 }
 
+// child returns the node under a key, or under an index in brackets. It follows an alias, and takes null as absent.
 func (n Node) child(key string, raw *yaml.Node) Node {
 	c := Node{Place: n.Place, problems: n.problems, raw: raw}
 	c.Key = strings.TrimPrefix(n.Key+"."+key, ".")
 	if strings.HasPrefix(key, "[") {
 		c.Key = n.Key + key
 	}
-	if raw != nil {
-		if c.Line = raw.Line; raw.Alias != nil {
-			c.raw = raw.Alias
-		}
-		if c.raw.Tag == "!!null" {
-			c.raw = nil
-		}
+	if raw == nil {
+		return c
+	}
+	c.Line = raw.Line
+	if raw.Alias != nil {
+		c.raw = raw.Alias
+	}
+	if c.raw.Tag == "!!null" {
+		c.raw = nil
 	}
 	return c
 }
@@ -68,14 +72,19 @@ func (n Node) Require(remedy string) Node {
 	return n
 }
 
-func (n Node) scalar() string {
-	if n.IsText() {
-		return strings.TrimSpace(n.raw.Value)
-	}
-	if n.Present() {
+// requireSingle is like [Node.IsText], but reports a list or a mapping as an error.
+func (n Node) requireSingle() bool {
+	if n.Present() && !n.IsText() {
 		n.Errorf("must be a single value, not a list or a mapping")
 	}
-	return ""
+	return n.IsText()
+}
+
+func (n Node) scalar() string {
+	if !n.requireSingle() {
+		return ""
+	}
+	return strings.TrimSpace(n.raw.Value)
 }
 
 // Text returns the value as written, without padding, and with accents composed.
@@ -90,10 +99,9 @@ func (n Node) Path() string {
 	return filepath.Join(filepath.Dir(n.File), strings.ReplaceAll(path, `\`, "/"))
 }
 
-// Choice returns the index of the value among the choices, in any letter case. Absent, it is 0.
+// Choice returns the index of the value among the choices, in any letter case. It returns 0 if the value is absent or wrong.
 func (n Node) Choice(choices ...string) int {
-	if !n.IsText() {
-		n.scalar()
+	if !n.requireSingle() {
 		return 0
 	}
 	i := slices.IndexFunc(choices, func(choice string) bool { return strings.EqualFold(choice, n.Text()) })
@@ -105,8 +113,7 @@ func (n Node) Choice(choices ...string) int {
 
 // read converts a value that is present, and reports one that does not convert.
 func read[T any](n Node, absent T, want string, convert func(string) (T, bool)) T {
-	if !n.IsText() {
-		n.scalar()
+	if !n.requireSingle() {
 		return absent
 	}
 	value, ok := convert(strings.ToLower(n.Text()))
@@ -131,7 +138,8 @@ func (n Node) Int(low, high, absent int) int {
 		// A spreadsheet may write 20 as 20.0, 20,00 or 2.0E+01. But 1.000 could be a thousand.
 		value, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
 		grouped := strings.HasSuffix(text, ".000") || strings.HasSuffix(text, ",000")
-		return int(value), err == nil && !grouped && value == math.Trunc(value) && float64(low) <= value && value <= float64(high)
+		whole := err == nil && !grouped && value == math.Trunc(value)
+		return int(value), whole && float64(low) <= value && value <= float64(high)
 	})
 }
 
@@ -152,7 +160,7 @@ func (n Node) Duration(low, high, absent time.Duration) time.Duration {
 	})
 }
 
-// List returns the items that are not empty. Anything else than a list counts as a list of one.
+// List returns the items that are not empty. Any value other than a list counts as a list of one.
 func (n Node) List() []Node {
 	if !n.Present() {
 		return nil

@@ -22,25 +22,40 @@ const maxDepth = 64
 func Parse(file, text string, problems *problem.List) (root Node, ok bool) {
 	root = Node{Place: problem.Place{File: file}, problems: problems}
 	decoder := yaml.NewDecoder(strings.NewReader(text))
-	var document, second yaml.Node
+	var document yaml.Node
 	err := decoder.Decode(&document)
-	switch {
-	case errors.Is(err, io.EOF):
+	if errors.Is(err, io.EOF) {
 		root.Errorf("is empty")
-	case err != nil:
-		root.syntaxError(err, text)
-	case !errors.Is(decoder.Decode(&second), io.EOF) && (len(second.Content) == 0 || second.Content[0].Tag != "!!null"):
-		root.Errorf(`holds a second document, which would be ignored; remove the "---"`)
-	default:
-		if size, depth := measure(document.Content[0], 1, map[*yaml.Node][2]int{}); depth > maxDepth {
-			root.Errorf("is nested deeper than the limit of %d", maxDepth)
-		} else if size > textfile.MaxSize {
-			root.Errorf("grows past the limit of 8 MiB when its aliases are expanded")
-		} else {
-			return root.child("", document.Content[0]), true
-		}
+		return root, false
 	}
-	return root, false
+	if err != nil {
+		root.syntaxError(err, text)
+		return root, false
+	}
+	if hasAnotherDocument(decoder) {
+		root.Errorf(`holds a second document, which would be ignored; remove the "---"`)
+		return root, false
+	}
+
+	expanded := measure(document.Content[0], 1, make(map[*yaml.Node]extent))
+	if expanded.depth > maxDepth {
+		root.Errorf("is nested deeper than the limit of %d", maxDepth)
+		return root, false
+	}
+	if expanded.size > textfile.MaxSize {
+		root.Errorf("grows past the limit of 8 MiB when its aliases are expanded")
+		return root, false
+	}
+	return root.child("", document.Content[0]), true
+}
+
+// hasAnotherDocument reports whether anything follows, other than the empty document that a final "---" makes.
+func hasAnotherDocument(decoder *yaml.Decoder) bool {
+	var next yaml.Node
+	if err := decoder.Decode(&next); errors.Is(err, io.EOF) {
+		return false
+	}
+	return len(next.Content) == 0 || next.Content[0].Tag != "!!null"
 }
 
 var syntaxLine = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
@@ -61,34 +76,41 @@ func (n Node) syntaxError(err error, text string) {
 	n.Errorf("not valid YAML: %s; %s", message, remedy)
 }
 
-// measure returns the size and depth of a node as if its aliases were expanded, without expanding them.
-func measure(node *yaml.Node, level int, known map[*yaml.Node][2]int) (size, depth int) {
+// extent is how large and how deep a node would be with its aliases expanded.
+type extent struct{ size, depth int }
+
+// measure returns a node's extent without expanding it. known holds the extent of each anchor that has been met.
+func measure(node *yaml.Node, level int, known map[*yaml.Node]extent) extent {
 	if node.Alias != nil {
 		node = node.Alias
 	}
 	if measured, ok := known[node]; ok {
-		return measured[0], measured[1]
+		return measured
 	}
 	if level > maxDepth {
-		return 0, 1
+		return extent{depth: 1}
 	}
 	if node.Anchor != "" {
-		known[node] = [2]int{0, maxDepth} // what an alias to its own ancestor finds
+		known[node] = extent{depth: maxDepth} // An alias to its own ancestor finds this, and so is too deep.
 	}
-	size = 1 + len(node.Value)
+	total := extent{size: 1 + len(node.Value), depth: 1}
 	for _, child := range node.Content {
-		childSize, childDepth := measure(child, level+1, known)
-		size, depth = min(size+childSize, textfile.MaxSize+1), max(depth, childDepth)
+		part := measure(child, level+1, known)
+		total.size = min(total.size+part.size, textfile.MaxSize+1)
+		total.depth = max(total.depth, part.depth+1)
 	}
 	if node.Anchor != "" {
-		known[node] = [2]int{size, depth + 1}
+		known[node] = total
 	}
-	return size, depth + 1
+	return total
 }
 
 // Record makes a mapping of one row of a table, so that it is read and checked like YAML. Each cell is a list of texts.
 func Record(at problem.Place, cells map[string][]string, problems *problem.List) Map {
-	m := Map{Node: Node{Place: at, problems: problems, raw: &yaml.Node{Kind: yaml.MappingNode}}, values: make(map[string]Node)}
+	m := Map{
+		Node:   Node{Place: at, problems: problems, raw: &yaml.Node{Kind: yaml.MappingNode}},
+		values: make(map[string]Node),
+	}
 	for key, texts := range cells {
 		raw := &yaml.Node{Kind: yaml.SequenceNode, Line: at.Line}
 		for _, text := range texts {

@@ -26,18 +26,25 @@ const MaxSize = 8 << 20
 // ReadBytes reads a file of at most [MaxSize]. Its errors do not repeat the path.
 func ReadBytes(path string) ([]byte, error) {
 	file, err := os.Open(path)
-	var data []byte
-	if err == nil {
-		defer file.Close()
-		data, err = io.ReadAll(io.LimitReader(file, MaxSize+1))
+	if err != nil {
+		return nil, withoutPath(err)
 	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, pathErr.Err
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, MaxSize+1))
+	if err != nil {
+		return nil, withoutPath(err)
 	}
 	if len(data) > MaxSize {
 		return nil, errors.New("larger than the limit of 8 MiB")
 	}
-	return data, err
+	return data, nil
+}
+
+func withoutPath(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathErr.Err
+	}
+	return err
 }
 
 // Decode returns data as UTF-8 with "\n" line ends. Where the bytes do not show
@@ -48,7 +55,8 @@ func Decode(file string, data []byte, named string, problems *problem.List) (tex
 	}
 	from := marked(data)
 	if from == nil && !utf8.Valid(data) {
-		if from = unmarked(file, data, named, problems); from == nil {
+		from = unmarked(file, data, named, problems)
+		if from == nil {
 			return "", false
 		}
 	}
@@ -83,15 +91,7 @@ func marked(data []byte) encoding.Encoding {
 
 // unmarked finds the code page of text that is not UTF-8. It guesses only Windows-1252, and says so.
 func unmarked(file string, data []byte, named string, problems *problem.List) encoding.Encoding {
-	valid := 0
-	for valid < len(data) {
-		r, size := utf8.DecodeRune(data[valid:])
-		if r == utf8.RuneError && size == 1 {
-			break
-		}
-		valid += size
-	}
-	at := problem.Place{File: file, Line: 1 + bytes.Count(data[:valid], []byte("\n"))}
+	at := problem.Place{File: file, Line: firstInvalidLine(data)}
 
 	if named != "" {
 		from, name := charset.Lookup(named)
@@ -99,7 +99,7 @@ func unmarked(file string, data []byte, named string, problems *problem.List) en
 			problems.Errorf(at, "the encoding %q is unknown; save the file as UTF-8", named)
 			return nil
 		}
-		if !strings.HasPrefix(name, "utf-") {
+		if !strings.HasPrefix(name, "utf-") { // The bytes have already shown a claim of Unicode to be wrong.
 			return from
 		}
 	}
@@ -108,9 +108,21 @@ func unmarked(file string, data []byte, named string, problems *problem.List) en
 		problems.Errorf(at, "the text is not UTF-8, and its code page cannot be told; save the file as UTF-8")
 		return nil
 	}
-	problems.Warnf(at, "encoding-guessed", "the text is not UTF-8, so it was read as Windows-1252, as in %q; if that is wrong, save the file as UTF-8",
+	problems.Warnf(at, "encoding-guessed",
+		"the text is not UTF-8, so it was read as Windows-1252, as in %q; if that is wrong, save the file as UTF-8",
 		accentedWord.Find(text))
 	return charmap.Windows1252
+}
+
+// firstInvalidLine returns the number of the first line that is not UTF-8.
+func firstInvalidLine(data []byte) (number int) {
+	for line := range bytes.Lines(data) {
+		number++
+		if !utf8.Valid(line) {
+			break
+		}
+	}
+	return number
 }
 
 var (

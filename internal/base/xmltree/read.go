@@ -16,7 +16,7 @@ const maxDepth = 64
 // Space is an XML namespace.
 type Space string
 
-// Own holds, at the extension points of others' schemas, what they have no element for.
+// Own is mcue's namespace. It holds what others' schemas have no element for, at their extension points.
 const Own Space = "https://github.com/mcue/mcue/xml/1"
 
 // Element is an XML element. Its methods accept nil, which stands for an absent element.
@@ -37,6 +37,7 @@ func Parse(document string) (*Element, error) {
 	decoder := xml.NewDecoder(strings.NewReader(document))
 	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
 	top := &Element{}
+	// open holds the elements that have not ended yet, outermost first, and texts the text so far of each.
 	open, texts := []*Element{top}, [][]byte{nil}
 	for {
 		line, _ := decoder.InputPos()
@@ -49,7 +50,8 @@ func Parse(document string) (*Element, error) {
 		}
 		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
 			return nil, syntax
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, &xml.SyntaxError{Line: line, Msg: err.Error()}
 		}
 

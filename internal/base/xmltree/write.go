@@ -58,7 +58,7 @@ func (e *Element) If(wanted bool) *Element {
 // UnlessEmpty returns the element, or nil if it has no children.
 func (e *Element) UnlessEmpty() *Element { return e.If(len(e.Children) > 0) }
 
-// Document writes e as an indented UTF-8 document. Its namespace is the default; prefixes names every other.
+// Document writes e as an indented UTF-8 document. e's namespace is the default one, and prefixes names every other.
 func (e *Element) Document(prefixes map[Space]string) []byte { return e.document(prefixes, "\n") }
 
 // Compact is like [Element.Document], without the white space.
