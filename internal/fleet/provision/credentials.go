@@ -29,9 +29,10 @@ const (
 	apiTokenSuffix = ".api-token"
 	partnerFile    = "partner.pem"
 
-	year = 365 * 24 * time.Hour
+	year          = 365 * 24 * time.Hour
+	authorityLife = 30 * year
 	// A server certificate is made again once it has less than a year left.
-	authorityLife, serverLife = 30 * year, 5 * year
+	serverLife = 5 * year
 )
 
 func tokenFile(user announce.UserID) string { return secretName(string(user.Canonical())) + ".token" }
@@ -41,6 +42,7 @@ func apiTokenFile(user announce.UserID) string {
 	return secretName(string(user.Canonical())) + apiTokenSuffix
 }
 
+// makeToken returns the token in a file, making it first if there is none.
 func (s Secrets) makeToken(file string) (groupcfg.Secret, error) {
 	text, _, err := s.keep(file, func() ([]byte, error) { return []byte(rand.Text() + "\n"), nil })
 	return groupcfg.Secret(strings.TrimSpace(string(text))), err
@@ -55,7 +57,8 @@ func (s Secrets) Token(user announce.UserID) groupcfg.Secret {
 // ServerCertificate returns the certificate and key that [Write] made, or that were put in their place.
 func (s Secrets) ServerCertificate() (tls.Certificate, error) { return s.certificate(serverFile) }
 
-// PartnerCertificate returns the certificate that names the system, and no host, to its partners. The CA's follows it.
+// PartnerCertificate returns the certificate that names the system, and no host, to its partners.
+// The CA's certificate follows it in the chain.
 func (s Secrets) PartnerCertificate() (tls.Certificate, error) { return s.certificate(partnerFile) }
 
 func (s Secrets) certificate(name string) (tls.Certificate, error) {
@@ -67,8 +70,11 @@ func (s Secrets) certificate(name string) (tls.Certificate, error) {
 func (s Secrets) certify(organization string, system *groupcfg.System, now time.Time) (string, error) {
 	text, path, err := s.keep(authorityFile, func() ([]byte, error) {
 		return issue(&x509.Certificate{
-			Subject: pkix.Name{CommonName: "mcue CA", Organization: []string{organization}}, NotAfter: now.Add(authorityLife),
-			IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
+			Subject:               pkix.Name{CommonName: "mcue CA", Organization: []string{organization}},
+			NotAfter:              now.Add(authorityLife),
+			IsCA:                  true,
+			BasicConstraintsValid: true,
+			KeyUsage:              x509.KeyUsageCertSign,
 		}, nil)
 	})
 	if err != nil {
@@ -92,14 +98,15 @@ func (s Secrets) certify(organization string, system *groupcfg.System, now time.
 
 // renew makes a certificate, unless the one that is there has the names and a year to run.
 func (s Secrets) renew(name string, hosts []string, authority *tls.Certificate, now time.Time) error {
-	if current, err := s.certificate(name); err == nil && current.Leaf.NotAfter.After(now.Add(year)) &&
-		!slices.ContainsFunc(hosts, func(host string) bool { return current.Leaf.VerifyHostname(host) != nil }) {
+	if current, err := s.certificate(name); err == nil && stillServes(current.Leaf, hosts, now) {
 		return nil
 	}
 	template := serverTemplate(hosts, now)
 	var chain []byte
-	if name == partnerFile { // With the CA's in it, it is the only secret that a gateway server needs.
-		template.ExtKeyUsage, chain = append(template.ExtKeyUsage, x509.ExtKeyUsageClientAuth), certificatePEM(authority.Leaf.Raw)
+	if name == partnerFile {
+		template.ExtKeyUsage = append(template.ExtKeyUsage, x509.ExtKeyUsageClientAuth)
+		// With the CA's certificate in it, this file is the only secret that a gateway server needs.
+		chain = certificatePEM(authority.Leaf.Raw)
 	}
 	text, err := issue(template, authority)
 	if err != nil {
@@ -108,10 +115,17 @@ func (s Secrets) renew(name string, hosts []string, authority *tls.Certificate, 
 	return platform.WriteFile(filepath.Join(string(s), name), append(text, chain...), 0o600)
 }
 
+func stillServes(certificate *x509.Certificate, hosts []string, now time.Time) bool {
+	lacksHost := slices.ContainsFunc(hosts, func(host string) bool { return certificate.VerifyHostname(host) != nil })
+	return !lacksHost && certificate.NotAfter.After(now.Add(year))
+}
+
 func serverTemplate(hosts []string, now time.Time) *x509.Certificate {
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: hosts[0]}, NotAfter: now.Add(serverLife),
-		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+		Subject:     pkix.Name{CommonName: hosts[0]},
+		NotAfter:    now.Add(serverLife),
+		KeyUsage:    x509.KeyUsageDigitalSignature,
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
 	}
 	for _, host := range slices.Compact(hosts) {
 		if ip := net.ParseIP(host); ip != nil {
@@ -142,7 +156,10 @@ func issue(template *x509.Certificate, issuer *tls.Certificate) ([]byte, error) 
 		return nil, err
 	}
 	private, err := x509.MarshalPKCS8PrivateKey(key)
-	return append(certificatePEM(certificate), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...), err
+	if err != nil {
+		return nil, err
+	}
+	return append(certificatePEM(certificate), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...), nil
 }
 
 // equip returns a user's device, with its way into the server if there is one, and the tokens of the users that it hosts.
@@ -156,13 +173,16 @@ func (s Secrets) equip(fleet *groupcfg.Fleet, user groupcfg.Profile, authorityPE
 	device := fleet.Device(user)
 	for i := range device.Gateway.Users {
 		hosted := &device.Gateway.Users[i]
-		if hosted.APIToken = token(apiTokenFile(hosted.Profile.ID)); device.Server != nil {
+		hosted.APIToken = token(apiTokenFile(hosted.Profile.ID))
+		if device.Server != nil {
 			hosted.ServerToken = token(tokenFile(hosted.Profile.ID))
 		}
 	}
 	if device.Server != nil {
-		server := *device.Server
-		server.CA, server.Token, device.Server = server.CA+authorityPEM, token(tokenFile(user.ID)), &server
+		server := *device.Server // The fleet's devices share the original.
+		server.CA += authorityPEM
+		server.Token = token(tokenFile(user.ID))
+		device.Server = &server
 	}
 	return device, errors.Join(errs...)
 }
@@ -170,7 +190,7 @@ func (s Secrets) equip(fleet *groupcfg.Fleet, user groupcfg.Profile, authorityPE
 // SelfSigned returns a certificate for some hosts and its key, as PEM.
 func SelfSigned(hosts []string) ([]byte, error) {
 	template := serverTemplate(hosts, time.Time{})
-	// RFC 5280 4.1.2.5's "no expiry": its users pin it, and the device's clock may be decades out.
+	// This date means "no expiry" (RFC 5280 4.1.2.5). Clients pin the certificate, and the device's clock may be decades out.
 	template.NotAfter = time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC)
 	return issue(template, nil)
 }

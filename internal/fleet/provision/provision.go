@@ -2,6 +2,7 @@
 package provision
 
 import (
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"os"
@@ -9,11 +10,9 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/base/uri"
 	"github.com/mcue/mcue/platform"
 )
 
@@ -21,6 +20,7 @@ const publicKeyName = "fleet.pub"
 
 // Options says where and what to write.
 type Options struct {
+	// Out is the folder for the bundles.
 	Out     string
 	Secrets Secrets
 	// XML also writes the 3GPP group documents and user profiles.
@@ -65,58 +65,88 @@ func Write(fleet *groupcfg.Fleet, o Options, now time.Time) (Summary, error) {
 	if err := fleet.SupplyKeys(o.Secrets.groupKey); err != nil {
 		return summary, err
 	}
-	if summary.Serial, err = o.Secrets.nextSerial(now); err != nil {
+	summary.Serial, err = o.Secrets.nextSerial(now)
+	if err != nil {
 		return summary, err
 	}
 
-	var authorityPEM string
+	p := provisioning{Options: o, fleet: fleet, key: key, serial: summary.Serial, now: now}
+	p.stems = fileStems(fleet.Users, func(user *groupcfg.Profile) string { return string(user.ID.Canonical()) })
 	if fleet.System != nil {
-		if authorityPEM, err = o.Secrets.certify(fleet.Organization, fleet.System, now); err != nil {
+		p.authorityPEM, err = o.Secrets.certify(fleet.Organization, fleet.System, now)
+		if err != nil {
 			return summary, err
 		}
 	}
-
-	stems := fileStems(fleet.Users, func(user *groupcfg.Profile) string { return string(user.ID.Canonical()) })
 	for i, user := range fleet.Users {
-		file := filepath.Join(o.Out, stems[i]+groupcfg.BundleSuffix)
-		var signed []byte
-		device, err := o.Secrets.equip(fleet, user, authorityPEM)
-		if err == nil {
-			signed, err = groupcfg.SignBundle(device, summary.Serial, now, key)
-		}
-		if err == nil {
-			err = errors.Join(platform.WriteFile(file, signed, 0o600), writeAPITokens(fleet, device, o.Out, stems))
-		}
-		if err != nil {
+		file := filepath.Join(o.Out, p.stems[i]+groupcfg.BundleSuffix)
+		if err := p.writeBundle(user, file); err != nil {
 			return summary, fmt.Errorf("%s: %w", user.ID, err)
 		}
 		summary.Bundles = append(summary.Bundles, Bundle{user.ID, file})
 	}
-	summary.findStale(o.Out, stems)
+	summary.findStale(o.Out, p.stems)
+	return summary, p.writeShared()
+}
 
-	public, err := encodePublicKey(key)
-	if err == nil {
-		err = platform.WriteFile(summary.PublicKey, public, 0o644)
+// provisioning is one run of [Write], once it has its keys.
+type provisioning struct {
+	Options
+	fleet  *groupcfg.Fleet
+	key    ed25519.PrivateKey
+	serial uint64
+	now    time.Time
+	// authorityPEM is the CA's certificate. It is empty for a fleet without a server.
+	authorityPEM string
+	// stems holds each user's file name without its suffix, in the order of the fleet's users.
+	stems []string
+}
+
+func (p *provisioning) writeBundle(user groupcfg.Profile, file string) error {
+	device, err := p.Secrets.equip(p.fleet, user, p.authorityPEM)
+	if err != nil {
+		return err
 	}
-	if err == nil && authorityPEM != "" {
-		err = platform.WriteFile(filepath.Join(o.Out, authorityFile), []byte(authorityPEM), 0o644)
+	signed, err := groupcfg.SignBundle(device, p.serial, p.now, p.key)
+	if err != nil {
+		return err
 	}
-	if err == nil && o.XML {
-		err = writeDocuments(fleet, o.Out, stems)
-	}
-	return summary, err
+	err = platform.WriteFile(file, signed, 0o600)
+	return errors.Join(err, p.writeAPITokens(device))
 }
 
 // writeAPITokens puts each hosted user's token beside the bundles, for their own device.
-func writeAPITokens(fleet *groupcfg.Fleet, gateway *groupcfg.Device, out string, stems []string) (err error) {
+func (p *provisioning) writeAPITokens(gateway *groupcfg.Device) (err error) {
 	for _, hosted := range gateway.Gateway.Users {
-		i := slices.IndexFunc(fleet.Users, func(user groupcfg.Profile) bool { return user.ID == hosted.Profile.ID })
-		err = errors.Join(err, platform.WriteFile(filepath.Join(out, stems[i]+apiTokenSuffix), []byte(hosted.APIToken+"\n"), 0o600))
+		i := slices.IndexFunc(p.fleet.Users, func(user groupcfg.Profile) bool { return user.ID == hosted.Profile.ID })
+		file := filepath.Join(p.Out, p.stems[i]+apiTokenSuffix)
+		err = errors.Join(err, platform.WriteFile(file, []byte(hosted.APIToken+"\n"), 0o600))
 	}
 	return err
 }
 
-// WriteFleet writes a fleet file into a folder and provisions it there, for a drill or a test. It returns the file's path, and the bundles by user.
+// writeShared writes what belongs to no one device: the public key, the CA's certificate and the 3GPP documents.
+func (p *provisioning) writeShared() error {
+	public, err := encodePublicKey(p.key)
+	if err != nil {
+		return err
+	}
+	if err := platform.WriteFile(filepath.Join(p.Out, publicKeyName), public, 0o644); err != nil {
+		return err
+	}
+	if p.authorityPEM != "" {
+		if err := platform.WriteFile(filepath.Join(p.Out, authorityFile), []byte(p.authorityPEM), 0o644); err != nil {
+			return err
+		}
+	}
+	if p.XML {
+		return writeDocuments(p.fleet, p.Out, p.stems)
+	}
+	return nil
+}
+
+// WriteFleet writes a fleet file into a folder and provisions it there, for a drill or a test.
+// It returns the file's path, and the bundles by user.
 func WriteFleet(dir, text string) (fleetFile string, bundles map[announce.UserID]string, err error) {
 	fleetFile = filepath.Join(dir, "fleet.yaml")
 	if err := os.WriteFile(fleetFile, []byte(text), 0o600); err != nil {
@@ -136,7 +166,7 @@ func WriteFleet(dir, text string) (fleetFile string, bundles map[announce.UserID
 
 func (s *Summary) findStale(out string, stems []string) {
 	current := slices.Sorted(slices.Values(stems))
-	files, _ := os.ReadDir(out) // It has just been written to.
+	files, _ := os.ReadDir(out) // The folder has just been written to, so it is there.
 	for _, file := range files {
 		stem, isBundle := strings.CutSuffix(file.Name(), groupcfg.BundleSuffix)
 		if _, found := slices.BinarySearch(current, stem); isBundle && !found {
@@ -167,35 +197,4 @@ func writeDocuments(fleet *groupcfg.Fleet, out string, userStems []string) error
 		}
 	}
 	return nil
-}
-
-// fileStem makes a name from the user part of an ID that is safe on any file system, a USB stick's included.
-func fileStem(id string) string {
-	const longest = 40
-	user := uri.UserPart(id)
-	stem := []rune(strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune("-+.", r) {
-			return unicode.ToLower(r)
-		}
-		return '_'
-	}, strings.TrimLeft(user, ".-")))
-	if len(stem) == 0 {
-		return "_"
-	}
-	return string(stem[:min(len(stem), longest)])
-}
-
-// fileStems adds a hash of the ID to the names that would otherwise be the same.
-func fileStems[T any](items []T, id func(*T) string) []string {
-	stems, uses := make([]string, len(items)), make(map[string]int)
-	for i := range items {
-		stems[i] = fileStem(id(&items[i]))
-		uses[stems[i]]++
-	}
-	for i, stem := range stems {
-		if uses[stem] > 1 {
-			stems[i] += "~" + shortHash(id(&items[i]))
-		}
-	}
-	return stems
 }

@@ -33,7 +33,8 @@ func TestProvision(t *testing.T) {
 	for _, bundle := range summary.Bundles {
 		info, err := os.Stat(bundle.File)
 		testenv.Must(t, err)
-		if names[strings.ToLower(info.Name())] = true; filepath.Dir(bundle.File) != out || info.Mode() != 0o600 {
+		names[strings.ToLower(info.Name())] = true
+		if filepath.Dir(bundle.File) != out || info.Mode() != 0o600 {
 			t.Errorf("%s has mode %v", bundle.File, info.Mode())
 		}
 	}

@@ -2,7 +2,6 @@ package provision
 
 import (
 	"crypto/ed25519"
-	"crypto/sha256"
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
@@ -19,7 +18,7 @@ import (
 	"github.com/mcue/mcue/prose"
 )
 
-// Secrets is the folder that holds a fleet's keys. What is in it is made once, and never replaced.
+// Secrets is the folder that holds a fleet's keys. A key or a token in it is made once, and never replaced.
 type Secrets string
 
 // SecretsOf returns the usual folder of a fleet file. It is beside that file, not with the bundles, which travel.
@@ -30,10 +29,12 @@ func SecretsOf(fleetFile string) Secrets {
 // keep returns a file's content, making it first if there is none.
 func (s Secrets) keep(name string, create func() ([]byte, error)) (content []byte, path string, err error) {
 	path = filepath.Join(string(s), name)
-	if content, err = os.ReadFile(path); !errors.Is(err, fs.ErrNotExist) {
+	content, err = os.ReadFile(path)
+	if !errors.Is(err, fs.ErrNotExist) {
 		return content, path, err
 	}
-	if content, err = create(); err != nil {
+	content, err = create()
+	if err != nil {
 		return nil, path, err
 	}
 	return content, path, platform.WriteFile(path, content, 0o600)
@@ -50,14 +51,6 @@ func (s Secrets) groupKey(group announce.GroupID) (prose.Key, error) {
 		return key, fmt.Errorf("%s is damaged: %w; restore it, or delete it to give the group a new key", path, err)
 	}
 	return key, nil
-}
-
-// secretName has a hash, which keeps it the ID's own however the rest of the fleet changes.
-func secretName(id string) string { return fileStem(id) + "-" + shortHash(id) }
-
-func shortHash(text string) string {
-	sum := sha256.Sum256([]byte(text))
-	return fmt.Sprintf("%x", sum[:8])
 }
 
 func (s Secrets) signingKey() (ed25519.PrivateKey, error) {
@@ -81,7 +74,8 @@ func (s Secrets) signingKey() (ed25519.PrivateKey, error) {
 	return nil, fmt.Errorf("%s is not an Ed25519 key in PKCS #8; restore it, since devices trust only that key", path)
 }
 
-// nextSerial rises even if the clock is wrong, and, with a right clock, even if the folder was restored from a backup.
+// nextSerial returns the serial for this run's bundles. It rises even if the clock is wrong and,
+// with a right clock, even if the folder was restored from a backup.
 func (s Secrets) nextSerial(now time.Time) (uint64, error) {
 	text, path, err := s.keep("serial", func() ([]byte, error) { return []byte("0"), nil })
 	if err != nil {
