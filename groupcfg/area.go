@@ -31,17 +31,26 @@ type Arc struct {
 
 // Contains reports whether a position is inside the area or on its edge.
 func (a *Area) Contains(at announce.Location) bool {
+	// A polygon that crosses the antimeridian has longitudes past ±180°, so the position is tried a turn each way too.
 	for _, turn := range []float64{0, 360, -360} {
 		if planar.MultiPolygonContains(a.Polygons, orb.Point{at.Lon + turn, at.Lat}) {
 			return true
 		}
 	}
 	point := orb.Point{at.Lon, at.Lat}
-	return slices.ContainsFunc(a.Arcs, func(arc Arc) bool {
-		distance := geo.DistanceHaversine(arc.Centre, point)
-		return distance == 0 || (distance <= arc.Radius && math.Mod(geo.Bearing(arc.Centre, point)-arc.Offset+720, 360) <= arc.Included)
-	})
+	return slices.ContainsFunc(a.Arcs, func(arc Arc) bool { return arc.contains(point) })
 }
+
+func (arc Arc) contains(point orb.Point) bool {
+	distance := geo.DistanceHaversine(arc.Centre, point)
+	if distance == 0 {
+		return true // The centre has no bearing.
+	}
+	pastStart := math.Mod(geo.Bearing(arc.Centre, point)-arc.Offset+720, 360)
+	return distance <= arc.Radius && pastStart <= arc.Included
+}
+
+func (a *Area) empty() bool { return len(a.Polygons) == 0 && len(a.Arcs) == 0 }
 
 // rings returns every edge of the area, with arcs drawn in steps of at most a degree.
 func (a *Area) rings() []orb.Ring {
@@ -57,14 +66,16 @@ func (a *Area) rings() []orb.Ring {
 }
 
 // near reports whether a position is inside the area, or within a short distance of it.
+// It measures on a flat map in metres, whose origin is the position.
 func (a *Area) near(at announce.Location, metres float64) bool {
-	const metresPerDegree = orb.EarthRadius * math.Pi / 180
-	eastward := metresPerDegree * math.Cos(at.Lat*math.Pi/180)
+	const metresPerDegreeNorth = orb.EarthRadius * math.Pi / 180
+	metresPerDegreeEast := metresPerDegreeNorth * math.Cos(at.Lat*math.Pi/180)
 	for _, ring := range a.rings() {
 		for i := 1; i < len(ring); i++ {
-			east := wrap(ring[i-1].Lon() - at.Lon)
-			from := orb.Point{east * eastward, (ring[i-1].Lat() - at.Lat) * metresPerDegree}
-			to := orb.Point{(east + wrap(ring[i].Lon()-ring[i-1].Lon())) * eastward, (ring[i].Lat() - at.Lat) * metresPerDegree}
+			fromEast := wrap(ring[i-1].Lon() - at.Lon)
+			toEast := fromEast + wrap(ring[i].Lon()-ring[i-1].Lon())
+			from := orb.Point{fromEast * metresPerDegreeEast, (ring[i-1].Lat() - at.Lat) * metresPerDegreeNorth}
+			to := orb.Point{toEast * metresPerDegreeEast, (ring[i].Lat() - at.Lat) * metresPerDegreeNorth}
 			if planar.DistanceFromSegment(from, to, orb.Point{}) <= metres {
 				return true
 			}
@@ -76,34 +87,15 @@ func (a *Area) near(at announce.Location, metres float64) bool {
 // wrap brings a longitude, or a difference of two, into ±180°.
 func wrap(degrees float64) float64 { return math.Remainder(degrees, 360) }
 
-// addPolygon checks a polygon, closes its rings, and takes each edge the short way round the Earth.
+// addPolygon checks a polygon and adds it. Its first ring is the outline, and any others are holes.
 func (a *Area) addPolygon(polygon orb.Polygon) error {
 	var unwrapped orb.Polygon
 	for _, ring := range polygon {
-		if len(ring) < 3 {
-			return errors.New("a polygon needs at least three corners")
+		next, err := unwrapRing(ring)
+		if err != nil {
+			return err
 		}
-		if ring[0] != ring[len(ring)-1] {
-			ring = append(slices.Clone(ring), ring[0])
-		}
-		var next orb.Ring
-		turns := 0.0
-		for i, point := range ring {
-			if err := checkPoint(point); err != nil {
-				return err
-			}
-			// An edge from -180 to 180 exactly is meant to go all the way round.
-			if step := point.Lon() - ring[max(i-1, 0)].Lon(); math.Abs(step) > 180 && math.Abs(step) != 360 {
-				turns -= math.Copysign(360, step)
-			}
-			next = append(next, orb.Point{point.Lon() + turns, point.Lat()})
-		}
-		switch {
-		case turns != 0:
-			return errors.New("a polygon goes round a pole; cut it at the antimeridian")
-		case planar.Area(next) == 0:
-			return errors.New("a polygon encloses nothing; check the order of its corners")
-		case len(unwrapped) > 0: // A hole goes on the same turn as its polygon.
+		if len(unwrapped) > 0 { // A hole moves by whole turns to where its outline is.
 			shift := 360 * math.Round((unwrapped[0].Bound().Center().Lon()-next[0].Lon())/360)
 			for i := range next {
 				next[i][0] += shift
@@ -115,6 +107,36 @@ func (a *Area) addPolygon(polygon orb.Polygon) error {
 		a.Polygons = append(a.Polygons, unwrapped)
 	}
 	return nil
+}
+
+// unwrapRing checks a ring and closes it. It lets longitudes run on past ±180°, so that each edge goes the short way round the Earth.
+func unwrapRing(ring orb.Ring) (orb.Ring, error) {
+	if len(ring) < 3 {
+		return nil, errors.New("a polygon needs at least three corners")
+	}
+	if ring[0] != ring[len(ring)-1] {
+		ring = append(slices.Clone(ring), ring[0])
+	}
+	var unwrapped orb.Ring
+	shift := 0.0
+	for i, point := range ring {
+		if err := checkPoint(point); err != nil {
+			return nil, err
+		}
+		// An edge from -180 to 180 exactly is meant to go all the way round.
+		step := point.Lon() - ring[max(i-1, 0)].Lon()
+		if math.Abs(step) > 180 && math.Abs(step) != 360 {
+			shift -= math.Copysign(360, step)
+		}
+		unwrapped = append(unwrapped, orb.Point{point.Lon() + shift, point.Lat()})
+	}
+	if shift != 0 {
+		return nil, errors.New("a polygon goes round a pole; cut it at the antimeridian")
+	}
+	if planar.Area(unwrapped) == 0 {
+		return nil, errors.New("a polygon encloses nothing; check the order of its corners")
+	}
+	return unwrapped, nil
 }
 
 // checkPoint allows longitudes up to a full turn, as map tools write them across the antimeridian.
@@ -129,7 +151,7 @@ func checkPoint(point orb.Point) error {
 	}
 }
 
-// leaveMargin is how far outside an alert area counts as having left it, if no
+// leaveMargin is how many metres outside an alert area counts as having left it, if no
 // other area says so. It is wider than a receiver's usual error.
 const leaveMargin = 50
 

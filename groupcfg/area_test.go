@@ -1,6 +1,7 @@
 package groupcfg_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -25,13 +26,16 @@ func TestAreas(t *testing.T) {
 		},
 		"a union": {
 			`{"type": "FeatureCollection", "features": [
-			  {"type": "Feature", "properties": null, "geometry": {"type": "MultiPolygon", "coordinates": [[[[0,0],[1,0],[1,1]]], [[[5,5,100],[6,5,100],[6,6,100]]]]}},
+			  {"type": "Feature", "properties": null,
+			   "geometry": {"type": "MultiPolygon", "coordinates": [[[[0,0],[1,0],[1,1]]], [[[5,5,100],[6,5,100],[6,6,100]]]]}},
 			  {"type": "Feature", "properties": {"radius": 1000}, "geometry": {"type": "Point", "coordinates": [-70, -30]}}]}`,
 			[]announce.Location{at(0.9, 0.1), at(5.9, 5.1), at(-70, -30.008)}, []announce.Location{at(3, 3), at(-70, -30.01)},
 		},
 		"the antimeridian, with a hole": {
-			`{"type": "Polygon", "coordinates": [[[178,-20],[-178,-20],[-178,-16],[178,-16]], [[-179.5,-19],[179.5,-19],[179.5,-18],[-179.5,-18]]]}`,
-			[]announce.Location{at(179, -17), at(-179, -17), at(180, -17)}, []announce.Location{at(0, -17), at(179.9, -18.5), at(-179.9, -18.5), at(177, -17)},
+			`{"type": "Polygon", "coordinates": [
+			  [[178,-20],[-178,-20],[-178,-16],[178,-16]], [[-179.5,-19],[179.5,-19],[179.5,-18],[-179.5,-18]]]}`,
+			[]announce.Location{at(179, -17), at(-179, -17), at(180, -17)},
+			[]announce.Location{at(0, -17), at(179.9, -18.5), at(-179.9, -18.5), at(177, -17)},
 		},
 		"a band round the Earth": {
 			`{"Type": " POLYGON", "coordinates": [[[-180,60],[180,60],[180,70],[-180,70],[-180,60]]]}`,
@@ -43,7 +47,8 @@ func TestAreas(t *testing.T) {
 		g.PermittedArea = &d.AlertAreas[0].Enter
 		document, err := g.Document()
 		testenv.Must(t, err)
-		for form, area := range map[string]*groupcfg.Area{"GeoJSON": g.PermittedArea, "3GPP": load(t, "g.xml", string(document)).Groups[0].PermittedArea} {
+		readBack := load(t, "g.xml", string(document)).Groups[0].PermittedArea
+		for form, area := range map[string]*groupcfg.Area{"GeoJSON": g.PermittedArea, "3GPP": readBack} {
 			for i, place := range append(test.in, test.out...) {
 				if want := i < len(test.in); area.Contains(place) != want {
 					t.Errorf("%s, as %s: contains %v, %v: %v", name, form, place.Lon, place.Lat, !want)
@@ -58,7 +63,8 @@ func TestEllipsoidArc(t *testing.T) {
 	area := load(t, "d.yaml", withArea, "a.geojson", `<EllipsoidArcArea xmlns="urn:3gpp:ns:mcpttGroupInfo:1.0">
 		<Center><Longitude>93206</Longitude><Latitude>4473924</Latitude></Center>
 		<Radius>2000</Radius><OffsetAngle>45</OffsetAngle><IncludedAngle>44</IncludedAngle></EllipsoidArcArea>`).Device.AlertAreas[0].Enter
-	if !area.Contains(at(2.01, 47.99)) || area.Contains(at(2.01, 48.01)) || area.Contains(at(1.99, 47.99)) || area.Contains(at(2.02, 47.98)) {
+	outside := []announce.Location{at(2.01, 48.01), at(1.99, 47.99), at(2.02, 47.98)}
+	if !area.Contains(at(2.01, 47.99)) || slices.ContainsFunc(outside, area.Contains) {
 		t.Errorf("%+v holds the wrong places", area)
 	}
 }
@@ -93,5 +99,6 @@ func TestBadAreas(t *testing.T) {
 
 func TestNamingAFileManyTimesIsLimited(t *testing.T) {
 	area := `{"type": "Polygon", "coordinates": [[[0,0],[1,0],[1,1]]]}` + strings.Repeat(" ", 1<<20)
-	wantError(t, "past the limit of 8 MiB in all", "d.yaml", strings.Replace(withArea, "a.geojson", "["+strings.Repeat("a.geojson, ", 100)+"]", 1), "a.geojson", area)
+	device := strings.Replace(withArea, "a.geojson", "["+strings.Repeat("a.geojson, ", 100)+"]", 1)
+	wantError(t, "past the limit of 8 MiB in all", "d.yaml", device, "a.geojson", area)
 }

@@ -61,7 +61,7 @@ func SignBundle(d *Device, serial uint64, issued time.Time, key ed25519.PrivateK
 	signed, err := cose.Sign1(rand.Reader, signer, cose.Headers{Protected: cose.ProtectedHeader{
 		cose.HeaderLabelAlgorithm:   cose.AlgorithmEdDSA,
 		cose.HeaderLabelContentType: bundleContentType,
-		cose.HeaderLabelKeyID:       []byte(key[ed25519.SeedSize:]),
+		cose.HeaderLabelKeyID:       []byte(key[ed25519.SeedSize:]), // The key's ID is the public key itself.
 	}}, payload, nil)
 	if len(signed) > textfile.MaxSize {
 		return nil, errors.New("the bundle is larger than the limit of 8 MiB; simplify its areas")
@@ -69,8 +69,14 @@ func SignBundle(d *Device, serial uint64, issued time.Time, key ed25519.PrivateK
 	return signed, err
 }
 
+// looksLikeBundle recognises a bundle whatever its file is called, even one whose first bytes are damaged.
 func looksLikeBundle(data []byte) bool {
-	return bytes.HasPrefix(data, []byte("\xd2\x84")) || (bytes.Contains(data[:min(len(data), 100)], []byte(bundleContentType)) && !utf8.Valid(data))
+	const sign1Start = "\xd2\x84" // This is CBOR for the tag of COSE_Sign1 and an array of four.
+	if bytes.HasPrefix(data, []byte(sign1Start)) {
+		return true
+	}
+	head := data[:min(len(data), 100)]
+	return bytes.Contains(head, []byte(bundleContentType)) && !utf8.Valid(data)
 }
 
 // OpenBundle checks a bundle's signature against the key that it names, and
@@ -98,7 +104,13 @@ func OpenBundle(signed []byte) (*Bundle, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Bundle{Serial: payload.Serial, Issued: payload.Issued.UTC(), Device: &Device{}, Signer: key, Signed: signed}
+	b := &Bundle{
+		Serial: payload.Serial,
+		Issued: payload.Issued.UTC(),
+		Device: &Device{},
+		Signer: key,
+		Signed: signed,
+	}
 	if err := decoder.Unmarshal(payload.Device, b.Device); err != nil {
 		return nil, fmt.Errorf("the bundle is signed, but holds no configuration: %w", err)
 	}
@@ -110,18 +122,19 @@ func OpenBundle(signed []byte) (*Bundle, error) {
 
 // Succeeds checks that b may take over from the bundle in force, which may be nil.
 //
-// The signer must be trusted, if that is set, and otherwise the signer of the
-// bundle in force. So a device with neither trusts the first bundle that it is given.
+// The signer must be the trusted key, if that is set, and otherwise the signer of the bundle in force.
+// So a device with neither trusts the first bundle that it is given. From the same signer, b must not be older.
 func (b *Bundle) Succeeds(inForce *Bundle, trusted ed25519.PublicKey) error {
 	if trusted == nil && inForce != nil {
 		trusted = inForce.Signer
 	}
 	switch {
 	case trusted != nil && !trusted.Equal(b.Signer):
-		return fmt.Errorf("the bundle is signed by key %x, but this device trusts key %x; provision it from the same fleet, or name the new key with --trust",
-			b.Signer[:8], trusted[:8])
+		return fmt.Errorf("the bundle is signed by key %x, but this device trusts key %x; "+
+			"provision it from the same fleet, or name the new key with --trust", b.Signer[:8], trusted[:8])
 	case inForce != nil && inForce.Signer.Equal(b.Signer) && b.Serial < inForce.Serial:
-		return fmt.Errorf("the bundle (serial %d) is older than the one in force (serial %d); provision the fleet again", b.Serial, inForce.Serial)
+		return fmt.Errorf("the bundle (serial %d) is older than the one in force (serial %d); provision the fleet again",
+			b.Serial, inForce.Serial)
 	}
 	return nil
 }

@@ -1,11 +1,7 @@
 package groupcfg
 
 import (
-	"fmt"
-	"strings"
 	"time"
-
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
@@ -49,8 +45,9 @@ type Device struct {
 // OffNetwork holds the settings for direct communication.
 type OffNetwork struct {
 	Timing emergency.Timing `cbor:"1,keyasint"`
-	TFE1   time.Duration    `cbor:"2,keyasint"`
-	TFE2   time.Duration    `cbor:"3,keyasint"`
+	// TFE1 is how long an alert stays live after it was last heard, and TFE2 the time between its repeats.
+	TFE1 time.Duration `cbor:"2,keyasint"`
+	TFE2 time.Duration `cbor:"3,keyasint"`
 	// LinkLocal claims an RFC 3927 address on an interface that has no IPv4 address.
 	LinkLocal bool `cbor:"4,keyasint,omitzero"`
 	// Rejoin, if set, is how often groups are left and joined again, for switches that snoop without a querier.
@@ -96,58 +93,4 @@ func (d *Device) SoleGroup() (sole *Group) {
 		sole = &d.Groups[i]
 	}
 	return sole
-}
-
-// groupIndex finds groups by whatever people call them.
-type groupIndex struct {
-	groups []Group
-	byKey  map[string]*Group
-}
-
-func nameKey(name string) string {
-	return "name " + strings.ToLower(norm.NFC.String(strings.Join(strings.Fields(name), " ")))
-}
-
-func idKey(id announce.GroupID) string { return "id " + string(id.Canonical()) }
-
-// keys returns all that the group can be found by.
-func (g *Group) keys() []string {
-	keys := []string{idKey(g.ID)}
-	for _, alias := range g.Aliases {
-		keys = append(keys, idKey(alias))
-	}
-	if g.Name != "" {
-		keys = append(keys, nameKey(g.Name))
-	}
-	return keys
-}
-
-func indexGroups(groups []Group) groupIndex {
-	index := groupIndex{groups, make(map[string]*Group)}
-	for i := range groups {
-		for _, key := range groups[i].keys() {
-			index.byKey[key] = &groups[i]
-		}
-	}
-	return index
-}
-
-func (x groupIndex) lookUp(reference string) *Group {
-	if g := x.byKey[idKey(announce.GroupID(strings.TrimSpace(reference)))]; g != nil {
-		return g
-	}
-	return x.byKey[nameKey(reference)]
-}
-
-func (x groupIndex) find(reference string) (*Group, error) {
-	if g := x.lookUp(reference); g != nil {
-		return g, nil
-	}
-	known := make([]string, len(x.groups))
-	for i, g := range x.groups {
-		if known[i] = g.Label(); strings.Contains(reference, ":") {
-			known[i] = string(g.ID)
-		}
-	}
-	return nil, fmt.Errorf("there is no group %q; %s", reference, problem.Remedy(reference, known))
 }

@@ -45,7 +45,8 @@ func wantError(t *testing.T, want string, namesAndContents ...string) {
 }
 
 func diff[T any](want, got T) string {
-	return cmp.Diff(want, got, cmpopts.EquateComparable(netip.Addr{}), cmpopts.EquateEmpty(), cmpopts.IgnoreFields(groupcfg.Device{}, "Warnings"))
+	return cmp.Diff(want, got,
+		cmpopts.EquateComparable(netip.Addr{}), cmpopts.EquateEmpty(), cmpopts.IgnoreFields(groupcfg.Device{}, "Warnings"))
 }
 
 func codes(warnings []groupcfg.Warning) string {
@@ -60,7 +61,8 @@ func TestExampleDeviceFile(t *testing.T) {
 	config, err := groupcfg.Load("../examples/device.yaml")
 	testenv.Must(t, err)
 	d := config.Device
-	got := fmt.Sprint(d.User.EmergencyGroup, d.User.Rights.Names(), d.Groups[0].Address, d.Groups[1].Address, d.Groups[2].Address, len(d.Groups[0].Members), d.Warnings)
+	got := fmt.Sprint(d.User.EmergencyGroup, d.User.Rights.Names(),
+		d.Groups[0].Address, d.Groups[1].Address, d.Groups[2].Address, len(d.Groups[0].Members), d.Warnings)
 	if want := "sip:ops@fire.example[alert cancel off-network emergency-call] 239.0.161.178 ff12::8000:a1b3 239.255.0.1 2 []"; got != want {
 		t.Errorf("%s\nwant %s", got, want)
 	}
@@ -68,16 +70,19 @@ func TestExampleDeviceFile(t *testing.T) {
 
 func TestDefaults(t *testing.T) {
 	d := load(t, "d.yaml", minimal).Device
-	if want := (groupcfg.OffNetwork{Timing: emergency.Resilient, TFE1: 30 * time.Second, TFE2: 5 * time.Second}); d.OffNetwork != want || d.User.Rights != groupcfg.DefaultRights {
+	want := groupcfg.OffNetwork{Timing: emergency.Resilient, TFE1: 30 * time.Second, TFE2: 5 * time.Second}
+	if d.OffNetwork != want || d.User.Rights != groupcfg.DefaultRights {
 		t.Errorf("%+v, rights %v", d.OffNetwork, d.User.Rights.Names())
 	}
 }
 
 func TestLayer2IDNeverPassesThroughANumber(t *testing.T) {
 	for written, want := range map[string]string{
-		"001000": "001000", "123456": "123456", "0x00a1b2": "00A1B2", "00:A1:B2": "00A1B2", "12:34:56": "123456", "1e5000": "1E5000", "0b1010": "0B1010", "' a1b2 '": "00A1B2",
+		"001000": "001000", "123456": "123456", "0x00a1b2": "00A1B2", "00:A1:B2": "00A1B2",
+		"12:34:56": "123456", "1e5000": "1E5000", "0b1010": "0B1010", "' a1b2 '": "00A1B2",
 	} {
-		if got := load(t, "d.yaml", userLines+"groups:\n- id: sip:ops@x\n  l2_group_id: "+written).Device.Groups[0].L2GroupID.String(); got != want {
+		d := load(t, "d.yaml", userLines+"groups:\n- id: sip:ops@x\n  l2_group_id: "+written).Device
+		if got := d.Groups[0].L2GroupID.String(); got != want {
 			t.Errorf("%s reads as %s", written, got)
 		}
 	}
@@ -118,6 +123,7 @@ func TestBadDeviceFiles(t *testing.T) {
 	for i := range 12 {
 		bomb += fmt.Sprintf("a%d: &a%[1]d [%s]\n", i+1, strings.Repeat(fmt.Sprintf("*a%d, ", i), 9))
 	}
+	const oneIDTwice = "groups: [{id: 'sip:ops@x', l2_group_id: 001001}, {id: 'SIP:ops@X', l2_group_id: 001002}]"
 	for want, text := range map[string]string{
 		"d.yaml: is empty":                   "# nothing\n",
 		"d.yaml:2: not valid YAML":           "user:\n\tid: x\n",
@@ -127,7 +133,7 @@ func TestBadDeviceFiles(t *testing.T) {
 		"from 10ms to 60s":                   minimal + "off_network: {tfe1: 61s}\n",
 		"a receiver without a fix":           minimal + "location: {fixed: {lat: 0, lon: 0}}\n",
 		"with a decimal point":               minimal + "location: {fixed: {lat: '48,1', lon: 11}}\n",
-		"has the id sip:ops@x":               userLines + "groups: [{id: 'sip:ops@x', l2_group_id: 001001}, {id: 'SIP:ops@X', l2_group_id: 001002}]",
+		"has the id sip:ops@x":               userLines + oneIDTwice,
 		"contradicts the address":            userLines + "groups: [{id: 'sip:ops@x', multicast: 239.1.1.1, ip_version: 6}]",
 		"key_file: is missing":               userLines + "groups: [{id: 'sip:ops@x', multicast: 239.1.1.1, send_plain: true}]",
 		"open to forgery":                    userLines + "groups: [{id: 'sip:ops@x', multicast: 239.1.1.1, key_file: }]",
@@ -170,15 +176,17 @@ func resavings(t *testing.T, text string) map[string]string {
 	}
 	return map[string]string{
 		"BOM": "\ufeff" + text, "old Mac": strings.ReplaceAll(text, "\n", "\r"), "decomposed": norm.NFD.String(text),
-		"UTF-16LE": encode(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)), "bare UTF-16BE": encode(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)),
-		"Windows-1252": encode(charmap.Windows1252),
+		"UTF-16LE":      encode(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)),
+		"bare UTF-16BE": encode(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)),
+		"Windows-1252":  encode(charmap.Windows1252),
 	}
 }
 
 func TestDeviceFileAsPeopleSaveIt(t *testing.T) {
 	text := strings.Replace(minimal, "Fire", "Feuerwehr München", 1)
 	want, variants := load(t, "d.yaml", text).Device, resavings(t, text)
-	variants["case and padding"] = strings.NewReplacer("user:", "USER :", "'sip:ops@x'", "' sip:ops@x '", "[e0]", "e0").Replace(text) + "Off_Network: {timing: Resilient}\n"
+	untidy := strings.NewReplacer("user:", "USER :", "'sip:ops@x'", "' sip:ops@x '", "[e0]", "e0")
+	variants["case and padding"] = untidy.Replace(text) + "Off_Network: {timing: Resilient}\n"
 	for name, variant := range variants {
 		if d := diff(want, load(t, "d.yaml", variant).Device); d != "" {
 			t.Errorf("%s:\n%s", name, d)

@@ -30,22 +30,10 @@ func (d *Device) WithDocuments(profile *Profile, groups []Group) (*Device, error
 			return nil, errors.New("the profile is that of another user")
 		}
 		next.User = *profile
-		next.User.ID, next.User.CallFollowsAlert = d.User.ID, d.User.CallFollowsAlert || profile.CallFollowsAlert
+		next.User.ID = d.User.ID
+		next.User.CallFollowsAlert = d.User.CallFollowsAlert || profile.CallFollowsAlert
 	}
-	next.Groups = slices.Clone(d.Groups)
-	for _, g := range groups {
-		g = g.ForMember(d.User.ID)
-		i := slices.IndexFunc(next.Groups, func(own Group) bool { return own.ID.Canonical() == g.ID.Canonical() })
-		if i < 0 {
-			next.Groups = append(next.Groups, g)
-			continue
-		}
-		own := next.Groups[i]
-		if g.ID, g.Keys, g.SendPlain = own.ID, own.Keys, own.SendPlain; !g.Address.IsValid() {
-			g.Address, g.L2GroupID = own.Address, own.L2GroupID
-		}
-		next.Groups[i] = g
-	}
+	next.Groups = d.amendedGroups(groups)
 	if len(next.Groups) > MaxGroups {
 		return nil, errors.New("the documents give the device more than 256 groups")
 	}
@@ -54,17 +42,41 @@ func (d *Device) WithDocuments(profile *Profile, groups []Group) (*Device, error
 	if g := cmp.Or(index.lookUp(string(next.User.EmergencyGroup)), index.lookUp(string(d.User.EmergencyGroup))); g != nil {
 		next.User.EmergencyGroup = g.ID
 	}
-	// A group that the server adds must not leave the button without one.
-	if next.User.SelectedGroup = cmp.Or(next.User.SelectedGroup, d.User.SelectedGroup); next.User.SelectedGroup == "" && d.SoleGroup() != nil {
-		next.User.SelectedGroup = d.SoleGroup().ID
+	next.User.SelectedGroup = cmp.Or(next.User.SelectedGroup, d.User.SelectedGroup)
+	// A device's sole group needed no selecting. It is selected now, so that an added group does not leave the button without one.
+	if sole := d.SoleGroup(); sole != nil && next.User.SelectedGroup == "" {
+		next.User.SelectedGroup = sole.ID
 	}
+
 	var l loader
 	l.review(problem.Place{File: "the server's documents"}, &next)
 	next.Warnings = warningsOf(&l.List)
 	for _, w := range d.Warnings {
-		if !slices.Contains([]string{"cannot-alert", "cannot-cancel", "no-emergency-group", "no-organization", "area-without-position", "swapped-coordinates"}, w.Code) {
+		if !fromReview(w) {
 			next.Warnings = append(next.Warnings, w)
 		}
 	}
 	return &next, nil
+}
+
+// amendedGroups returns the device's groups with a server's added, or put in the place of those of the same ID.
+// A group that is replaced keeps its keys, and its address if the server gives none.
+func (d *Device) amendedGroups(served []Group) []Group {
+	groups := slices.Clone(d.Groups)
+	for _, g := range served {
+		g = g.ForMember(d.User.ID)
+		i := slices.IndexFunc(groups, func(own Group) bool { return own.ID.Canonical() == g.ID.Canonical() })
+		if i < 0 {
+			groups = append(groups, g)
+			continue
+		}
+		own := groups[i]
+		g.ID = own.ID
+		g.Keys, g.SendPlain = own.Keys, own.SendPlain
+		if !g.Address.IsValid() {
+			g.Address, g.L2GroupID = own.Address, own.L2GroupID
+		}
+		groups[i] = g
+	}
+	return groups
 }

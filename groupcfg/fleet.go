@@ -20,11 +20,12 @@ type Fleet struct {
 	common     Device
 	interfaces map[announce.UserID][]string
 	gateways   map[announce.UserID]Gateway
-	// versionsSet means that the file says whether to use both IP versions. Otherwise relays do.
+	// versionsSet means that the file says whether to use both IP versions. If it does not, only relays use both.
 	versionsSet bool
 	areas       []alertAreaEntry
 	index       groupIndex
-	needKeys    []*Group
+	// needKeys holds the sealed groups that wait for [Fleet.SupplyKeys].
+	needKeys []*Group
 }
 
 // SupplyKeys gives a key to each group that is sealed but names no key file. It must be called before [Fleet.Device].
@@ -47,8 +48,12 @@ func (f *Fleet) Device(user Profile) *Device {
 	if own := f.interfaces[user.ID]; own != nil {
 		d.Interfaces = own
 	}
-	d.Groups, d.AlertAreas, d.Gateway = f.groupsOf(user), f.alertAreas(user, false), f.gateways[user.ID]
-	d.OffNetwork.BothIPVersions = d.OffNetwork.BothIPVersions || (d.Gateway.Relay && !f.versionsSet)
+	d.Groups = f.groupsOf(user)
+	d.AlertAreas = f.alertAreas(user, false)
+	d.Gateway = f.gateways[user.ID]
+	if d.Gateway.Relay && !f.versionsSet {
+		d.OffNetwork.BothIPVersions = true
+	}
 	d.Gateway.Users = slices.Clone(d.Gateway.Users)
 	for i, hosted := range d.Gateway.Users {
 		d.Gateway.Users[i].Groups = f.groupsOf(hosted.Profile)
@@ -67,9 +72,8 @@ func (f *Fleet) groupsOf(user Profile) (groups []Group) {
 func (f *Fleet) ServerAreas(user Profile) []AlertArea { return f.alertAreas(user, true) }
 
 func (f *Fleet) alertAreas(user Profile, onServer bool) (areas []AlertArea) {
-	member := func(id announce.GroupID) bool { return slices.Contains(user.Groups, id) }
 	for _, area := range f.areas {
-		if area.onServer == onServer && (area.Group == "" || member(area.Group)) && (area.members == nil || slices.ContainsFunc(area.members, member)) {
+		if area.onServer == onServer && area.appliesTo(user) {
 			areas = append(areas, area.AlertArea)
 		}
 	}

@@ -33,14 +33,17 @@ func TestDeviceGetsOnlyWhatIsItsOwn(t *testing.T) {
 		line := fmt.Sprint(user.Name, " ", d.Interfaces, " areas=", len(d.AlertAreas))
 		for _, g := range d.Groups {
 			line += fmt.Sprintf(", %s keys=%d members=%d", g.Name, len(g.Keys), len(g.Members))
-			if g.Nc6 != 0 || g.GroupLevel != 0 || g.Subordinates != nil || g.Partners != nil || g.MayRetrieve.Members {
+			hasHierarchy := g.GroupLevel != 0 || g.Subordinates != nil
+			hasServerRules := g.Nc6 != 0 || g.Partners != nil || g.MayRetrieve.Members
+			if hasHierarchy || hasServerRules {
 				t.Errorf("%s is given the server's parameters of %s", user.ID, g.Name)
 			}
 		}
 		got = append(got, line)
 	}
 	want := []string{
-		"Incident Command [eth0 wlan0] areas=1, ops keys=1 members=5, command keys=1 members=0, rescue keys=0 members=3, mutual aid keys=0 members=0",
+		"Incident Command [eth0 wlan0] areas=1, ops keys=1 members=5, command keys=1 members=0, " +
+			"rescue keys=0 members=3, mutual aid keys=0 members=0",
 		"Engine 1 [wlan0] areas=0, ops keys=1 members=0, mutual aid keys=0 members=0",
 		"Engine 2 [wlan0] areas=0, ops keys=1 members=0, mutual aid keys=0 members=0",
 		"Rescue 1 [wlan0] areas=1, ops keys=1 members=0, rescue keys=0 members=3, mutual aid keys=0 members=0",
@@ -59,13 +62,18 @@ const (
 
 func TestRosterAsPeopleSaveIt(t *testing.T) {
 	want, variants := load(t, "f.yaml", smallFleet, "r.csv", roster).Fleet.Users, resavings(t, roster)
-	if len(want) != 2 || want[0].Name != "Zoë" || want[0].EmergencyGroup != "sip:ems@x" || len(want[0].Groups) != 2 || want[1].EmergencyGroup != "sip:ops@x" {
+	if len(want) != 2 {
+		t.Fatalf("%+v", want)
+	}
+	firstIsRight := want[0].Name == "Zoë" && want[0].EmergencyGroup == "sip:ems@x" && len(want[0].Groups) == 2
+	if !firstIsRight || want[1].EmergencyGroup != "sip:ops@x" {
 		t.Fatalf("%+v", want)
 	}
 	variants["semicolons"] = "sep=;\n" + strings.NewReplacer(", ", ", ", ",", ";").Replace(roster)
 	variants["tabs"] = strings.NewReplacer(", ", ";", ",", "\t").Replace(roster)
 	variants["title and empty rows"] = "Duty roster, March,,,\n\n,,,,\n" + strings.ReplaceAll(roster, "\n", "\n,,,,\n\n")
-	variants["case and padding"] = "ID , Name,GROUPS,Emergency Group,N2,Station\n sip:a@x , Zoë , \"OPS | First  Aid\",sip:ems@X,2.0E+00,north\nsip:b@x,B,Ops\n"
+	variants["case and padding"] = "ID , Name,GROUPS,Emergency Group,N2,Station\n" +
+		" sip:a@x , Zoë , \"OPS | First  Aid\",sip:ems@X,2.0E+00,north\nsip:b@x,B,Ops\n"
 	for name, variant := range variants {
 		if d := diff(want, load(t, "f.yaml", smallFleet, "r.csv", variant).Fleet.Users); d != "" {
 			t.Errorf("%s:\n%s", name, d)
@@ -91,8 +99,12 @@ func TestBadRosters(t *testing.T) {
 	} {
 		wantError(t, want, "f.yaml", smallFleet, "r.csv", text)
 	}
-	wantError(t, "nc6: is 1, but the group has 2 members", "f.yaml", strings.Replace(smallFleet, "name: ops", "name: ops, nc6: 1", 1), "r.csv", roster)
-	wantError(t, "sip:z@x is not a user of this fleet", "f.yaml", strings.Replace(smallFleet, "name: ops", "name: ops, members: ['sip:z@x']", 1), "r.csv", roster)
+	for want, setting := range map[string]string{
+		"nc6: is 1, but the group has 2 members": "nc6: 1",
+		"sip:z@x is not a user of this fleet":    "members: ['sip:z@x']",
+	} {
+		wantError(t, want, "f.yaml", strings.Replace(smallFleet, "name: ops", "name: ops, "+setting, 1), "r.csv", roster)
+	}
 }
 
 func signingKey(seed byte) ed25519.PrivateKey {

@@ -42,12 +42,21 @@ type HostedUser struct {
 	ServerToken Secret `cbor:"4,keyasint,omitzero"`
 }
 
-// Hosted returns the configuration of a user's client on this gateway. It has no position: the gateway's is not the user's.
+// Hosted returns the configuration of a user's client on this gateway.
+// It has no position, since the gateway's is not the user's.
 func (d *Device) Hosted(user HostedUser) *Device {
-	hosted := &Device{User: user.Profile, Groups: user.Groups, Interfaces: d.Interfaces, OffNetwork: d.OffNetwork, LoneWorker: d.LoneWorker}
+	hosted := &Device{
+		User:       user.Profile,
+		Groups:     user.Groups,
+		Interfaces: d.Interfaces,
+		OffNetwork: d.OffNetwork,
+		LoneWorker: d.LoneWorker,
+	}
 	if d.Server != nil && user.ServerToken != "" {
 		server := *d.Server
-		server.Token, server.PublicID, server.DigestUser, server.DigestPassword = user.ServerToken, "", "", ""
+		server.Token = user.ServerToken
+		// The gateway's own SIP identity and password are not the user's.
+		server.PublicID, server.DigestUser, server.DigestPassword = "", "", ""
 		hosted.Server = &server
 	}
 	return hosted
@@ -80,13 +89,16 @@ type Trigger string
 
 // The triggers.
 const (
-	// OnAlert is the own alert, also when it resumes. OnConfirmed is the first word that anyone has it.
-	OnAlert     Trigger = "alert"
+	// OnAlert says that the user's own alert has been raised, or has resumed.
+	OnAlert Trigger = "alert"
+	// OnConfirmed is the first word that anyone has the own alert.
 	OnConfirmed Trigger = "confirmed"
-	OnHeard     Trigger = "heard"
+	// OnHeard says that another user's alert has been heard.
+	OnHeard Trigger = "heard"
 	// OnCancelled is for the own alert and for one heard.
 	OnCancelled Trigger = "cancelled"
-	OnLost      Trigger = "lost"
+	// OnLost says that another user's alert is no longer heard.
+	OnLost Trigger = "lost"
 	// OnCancelledByOther says that someone else has cancelled the own alert. OnCancelled runs too, after it.
 	OnCancelledByOther Trigger = "cancelled-by-other"
 	// OnCall says that an emergency call should follow the own alert.

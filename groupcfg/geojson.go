@@ -34,12 +34,11 @@ func (a *Area) addGeoJSON(data []byte) error {
 
 var errCoordinates = errors.New("the coordinates do not fit the type; a Polygon is a list of rings, each a list of [longitude, latitude]")
 
-// addObject takes the radius of the feature that the object is in, which makes a circle of a point.
+// addObject adds any GeoJSON object. radius is that of the feature that the object is in, and makes a circle of a point.
 func (a *Area) addObject(object *geoObject, radius float64) error {
 	if object == nil {
 		return errors.New("a feature has no geometry; remove it")
 	}
-	var shapes [][][][]float64
 	switch kind := strings.ToLower(strings.TrimSpace(object.Type)); {
 	case kind == "featurecollection" || kind == "geometrycollection":
 		for _, part := range slices.Concat(object.Features, object.Geometries) {
@@ -49,28 +48,36 @@ func (a *Area) addObject(object *geoObject, radius float64) error {
 		}
 		return nil
 	case kind == "feature":
-		_ = json.Unmarshal(bytes.Trim(object.Properties.Radius, `"`), &radius) // Only a point needs it, and says so.
+		// An unreadable radius matters only to a point, whose error then asks for one.
+		_ = json.Unmarshal(bytes.Trim(object.Properties.Radius, `"`), &radius)
 		return a.addObject(object.Geometry, radius)
 	case kind == "point" && radius > 0:
-		var centre []float64
-		if json.Unmarshal(object.Coordinates, &centre) != nil || len(centre) < 2 {
-			return errCoordinates
-		}
-		a.Arcs = append(a.Arcs, Arc{Centre: orb.Point(centre), Radius: radius, Included: 360})
-		return checkPoint(orb.Point(centre))
+		return a.addCircle(object.Coordinates, radius)
 	case kind == "polygon":
-		object.Coordinates = slices.Concat([]byte("["), object.Coordinates, []byte("]"))
-	case kind != "multipolygon":
-		return fmt.Errorf(`a GeoJSON %q is not an area; use a Polygon, a MultiPolygon, or a Point feature with a "radius" in metres`, object.Type)
+		return a.addMultiPolygon(slices.Concat([]byte("["), object.Coordinates, []byte("]")))
+	case kind == "multipolygon":
+		return a.addMultiPolygon(object.Coordinates)
+	default:
+		return fmt.Errorf(`a GeoJSON %q is not an area; use a Polygon, a MultiPolygon, or a Point feature with a "radius" in metres`,
+			object.Type)
 	}
-	if json.Unmarshal(object.Coordinates, &shapes) != nil {
-		return errCoordinates
-	}
-	return a.addShapes(shapes)
 }
 
-// addShapes refuses a position with a number missing, which orb's array type would read as zero.
-func (a *Area) addShapes(shapes [][][][]float64) error {
+func (a *Area) addCircle(coordinates json.RawMessage, radius float64) error {
+	var centre []float64
+	if err := json.Unmarshal(coordinates, &centre); err != nil || len(centre) < 2 {
+		return errCoordinates
+	}
+	a.Arcs = append(a.Arcs, Arc{Centre: orb.Point(centre), Radius: radius, Included: 360})
+	return checkPoint(orb.Point(centre))
+}
+
+// addMultiPolygon reads plain slices, since orb's array type would take a missing number for zero.
+func (a *Area) addMultiPolygon(coordinates json.RawMessage) error {
+	var shapes [][][][]float64
+	if err := json.Unmarshal(coordinates, &shapes); err != nil {
+		return errCoordinates
+	}
 	for _, rings := range shapes {
 		polygon := make(orb.Polygon, len(rings))
 		for i, positions := range rings {

@@ -38,7 +38,7 @@ func ParseService(name string) (service Service, known bool) {
 
 // Group is the group configuration data of TS 23.280 A.4.
 type Group struct {
-	// Table A.4-1: on and off network.
+	// These are the parameters of table A.4-1, for on and off network.
 	ID            announce.GroupID   `cbor:"1,keyasint"`
 	Name          string             `cbor:"2,keyasint,omitzero"`
 	Aliases       []announce.GroupID `cbor:"3,keyasint,omitempty"`
@@ -48,12 +48,12 @@ type Group struct {
 	Subordinates  []announce.GroupID `cbor:"7,keyasint,omitempty"`
 	GroupLevel    uint16             `cbor:"8,keyasint,omitzero"`
 	UserLevel     uint16             `cbor:"9,keyasint,omitzero"`
-	Preconfigured bool               `cbor:"10,keyasint,omitzero"` // only a template for regroups
+	Preconfigured bool               `cbor:"10,keyasint,omitzero"` // The group is only a template for regroups.
 	Broadcast     bool               `cbor:"11,keyasint,omitzero"`
 	Regroup       bool               `cbor:"12,keyasint,omitzero"`
 
-	// Table A.4-2: on network.
-	Nc6            int      `cbor:"13,keyasint,omitzero"` // the most members; zero is no limit
+	// These are the parameters of table A.4-2, for on network.
+	Nc6            int      `cbor:"13,keyasint,omitzero"` // This is the most members; zero is no limit.
 	Disabled       bool     `cbor:"14,keyasint,omitzero"`
 	Temporary      bool     `cbor:"15,keyasint,omitzero"`
 	MayListMembers Audience `cbor:"16,keyasint,omitzero"`
@@ -64,11 +64,12 @@ type Group struct {
 	RelayServiceCode *uint32   `cbor:"20,keyasint,omitzero"`
 	Partners         []Partner `cbor:"21,keyasint,omitempty"`
 
-	// Table A.4-3: off network. The IP version is that of Address, which is unset for a group that works only on network.
+	// These are the parameters of table A.4-3, for off network.
+	// The IP version is that of Address, which is unset for a group that works only on network.
 	L2GroupID *prose.L2GroupID `cbor:"22,keyasint,omitzero"`
 	Address   netip.Addr       `cbor:"23,keyasint"`
 
-	// From the service-specific configuration (TS 24.481).
+	// These are from the service-specific configuration (TS 24.481).
 	MayAlert Audience   `cbor:"24,keyasint"`
 	PPPP     prose.PPPP `cbor:"25,keyasint,omitzero"`
 	// Priority ranks the group's alerts for presentation, highest first (TS 23.280 annex C).
@@ -77,7 +78,7 @@ type Group struct {
 	// MinAffiliated is the fewest affiliated members that a regroup from this preconfigured group is made with.
 	MinAffiliated int `cbor:"29,keyasint,omitzero"`
 
-	// Sealing, which is our own; see [prose.Group].
+	// These are for sealing, which is mcue's own; see [prose.Group].
 	Keys      []prose.Key `cbor:"27,keyasint,omitempty"`
 	SendPlain bool        `cbor:"28,keyasint,omitzero"`
 }
@@ -115,7 +116,13 @@ func (a Audience) Includes(member announce.UserID) bool {
 
 // NewGroup returns a group with the defaults of the device file: MCPTT, and every member may alert.
 func NewGroup(id announce.GroupID, address netip.Addr) Group {
-	return Group{ID: id, Address: address, Services: []Service{MCPTT}, MayAlert: Audience{Members: true}, MayRetrieve: Audience{Members: true}}
+	return Group{
+		ID:          id,
+		Address:     address,
+		Services:    []Service{MCPTT},
+		MayAlert:    Audience{Members: true},
+		MayRetrieve: Audience{Members: true},
+	}
 }
 
 // Label returns the group's name, or else its ID.
@@ -152,24 +159,42 @@ func (g *Group) Link() prose.Group {
 	return prose.Group{ID: g.ID, Address: g.Address, Priority: g.PPPP, Keys: g.Keys, SendPlain: g.SendPlain}
 }
 
-// Links returns the ways that a device reaches one of its groups off network. Only an address that is mapped has a twin in the other IP version.
+// Links returns the ways that a device reaches one of its groups off network.
+// Only an address that is mapped from the layer-2 ID has a twin in the other IP version.
 func (o OffNetwork) Links(g *Group) []prose.Group {
 	if !g.Address.IsValid() {
 		return nil
 	}
 	links := []prose.Group{g.Link()}
-	if o.BothIPVersions && g.L2GroupID != nil && g.Address == mapped(*g.L2GroupID, g.Address.Is6()) {
+	if o.BothIPVersions && g.addressIsMapped() {
 		links = append(links, g.Link())
 		links[1].Address = mapped(*g.L2GroupID, !g.Address.Is6())
 	}
 	return links
 }
 
+// addressIsMapped reports whether the group's address is the one that its layer-2 ID maps to.
+func (g *Group) addressIsMapped() bool {
+	return g.L2GroupID != nil && g.Address == mapped(*g.L2GroupID, g.Address.Is6())
+}
+
+// mapped returns the multicast address of a layer-2 ID, in IPv6 or in IPv4.
+func mapped(id prose.L2GroupID, six bool) netip.Addr {
+	if six {
+		return id.IPv6()
+	}
+	return id.IPv4()
+}
+
 // ForMember returns what a member's device may know: the parameters that the
 // tables mark for the UE, and the member list only if this member may ask for it.
 func (g *Group) ForMember(member announce.UserID) Group {
 	ue := *g
-	ue.Subordinates, ue.GroupLevel, ue.UserLevel, ue.Nc6, ue.MayRetrieve, ue.Partners = nil, 0, 0, 0, Audience{}, nil
+	ue.Subordinates = nil
+	ue.GroupLevel, ue.UserLevel = 0, 0
+	ue.Nc6 = 0
+	ue.MayRetrieve = Audience{}
+	ue.Partners = nil
 	ue.MinAffiliated = 0
 	// Of each right, the device learns whether its own user has it. The IDs of those who have are for the server.
 	own := func(right Audience) Audience {
@@ -178,7 +203,8 @@ func (g *Group) ForMember(member announce.UserID) Group {
 		}
 		return Audience{Users: []announce.UserID{member}}
 	}
-	ue.MayListMembers, ue.MayAlert = own(g.MayListMembers), own(g.MayAlert)
+	ue.MayListMembers = own(g.MayListMembers)
+	ue.MayAlert = own(g.MayAlert)
 	if !ue.MayListMembers.Includes(member) {
 		ue.Members = nil
 	}

@@ -1,12 +1,8 @@
 package groupcfg
 
 import (
-	"fmt"
-	"net/netip"
 	"strings"
-	"unicode"
 
-	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/base/problem"
 	"github.com/mcue/mcue/internal/base/strictyaml"
 	"github.com/mcue/mcue/internal/base/textfile"
@@ -20,17 +16,22 @@ type loader struct {
 	problem.List
 	// onNetwork means that there is a server, so that a group need not work off network.
 	onNetwork bool
-	// named is the size of the documents and areas that the file names, each as often as it is named.
-	named int
+	// namedBytes is the size of the documents and areas that the file names, each as often as it is named.
+	namedBytes int
 }
 
-// readNamed reads a document or an area. Together they have the limit of one file, so that naming one many times expands nothing past it.
+// pastNamedLimit reports whether the named documents and areas have passed the limit of one file together.
+// They share that limit, so that naming one many times expands nothing past it.
+func (l *loader) pastNamedLimit() bool { return l.namedBytes > textfile.MaxSize }
+
+// readNamed reads a document or an area that the file names.
 func (l *loader) readNamed(n strictyaml.Node) (text string, ok bool) {
-	if l.named > textfile.MaxSize {
+	if l.pastNamedLimit() {
 		return "", false
 	}
 	text, ok = textfile.Read(n.Path(), "", n.Place, &l.List)
-	if l.named += len(text); l.named > textfile.MaxSize {
+	l.namedBytes += len(text)
+	if l.pastNamedLimit() {
 		n.Errorf("takes the documents and areas named in this file past the limit of 8 MiB in all; simplify them")
 		return "", false
 	}
@@ -57,7 +58,8 @@ func Load(path string) (*Config, error) {
 	if err := l.Err(); err != nil {
 		return nil, err
 	}
-	if config.Warnings = warningsOf(&l.List); config.Device != nil {
+	config.Warnings = warningsOf(&l.List)
+	if config.Device != nil {
 		config.Device.Warnings = config.Warnings
 	} else if config.Bundle != nil {
 		config.Warnings = config.Bundle.Device.Warnings
@@ -66,14 +68,16 @@ func Load(path string) (*Config, error) {
 }
 
 func (l *loader) load(path string) *Config {
-	config, file := &Config{}, problem.Place{File: path}
+	config := &Config{}
+	file := problem.Place{File: path}
 	data, err := textfile.ReadBytes(path)
 	if err != nil {
 		l.Errorf(file, "cannot read it: %v", err)
 		return config
 	}
 	if strings.HasSuffix(path, BundleSuffix) || looksLikeBundle(data) {
-		if config.Bundle, err = OpenBundle(data); err != nil {
+		config.Bundle, err = OpenBundle(data)
+		if err != nil {
 			l.Errorf(file, "%v", err)
 		}
 		return config
@@ -87,90 +91,14 @@ func (l *loader) load(path string) *Config {
 		config.Groups, config.Profile = l.document(path, text)
 		return config
 	}
-	switch root, ok := strictyaml.Parse(path, text, &l.List); {
-	case !ok:
-	case root.Peek("roster").Present() || root.Peek("users").IsList():
+	root, ok := strictyaml.Parse(path, text, &l.List)
+	if !ok {
+		return config
+	}
+	if root.Peek("roster").Present() || root.Peek("users").IsList() {
 		config.Fleet = l.fleet(root)
-	default:
+	} else {
 		config.Device = l.device(root)
 	}
 	return config
-}
-
-// checkText refuses what would not stay a plain, bounded name.
-func (l *loader) checkText(at problem.Place, text string) string {
-	switch {
-	case len(text) > MaxText:
-		l.Errorf(at, "is %d bytes long; shorten it to the limit of %d", len(text), MaxText)
-		return ""
-	case strings.ContainsFunc(text, unicode.IsControl):
-		l.Errorf(at, "%q holds a control character; remove it", text)
-		return ""
-	}
-	return text
-}
-
-// checkURI returns an ID, or "" if it is unusable.
-func (l *loader) checkURI(at problem.Place, text string) string {
-	before := l.Count()
-	text = l.checkText(at, text)
-	scheme, rest, _ := strings.Cut(text, ":")
-	notSchemeLetter := func(r rune) bool { return !strings.ContainsRune("abcdefghijklmnopqrstuvwxyz0123456789+-.", r) }
-	switch invisible := func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }; {
-	case l.Count() > before:
-	case strings.ContainsFunc(text, invisible) || strings.ContainsAny(text, `<>"`):
-		l.Errorf(at, "%+q is not a URI; remove the spaces, quotes, angle brackets and invisible characters", text)
-	case scheme == "" || rest == "" || strings.HasSuffix(rest, "@") || strings.HasPrefix(rest, "@") || strings.ContainsFunc(strings.ToLower(scheme), notSchemeLetter):
-		example := "sip:name@fire.example"
-		if strings.Contains(text, "@") && !strings.Contains(text, ":") {
-			example = "sip:" + text
-		}
-		l.Errorf(at, "%q is not a URI; write it like %s", text, example)
-	default:
-		return text
-	}
-	return ""
-}
-
-func (l *loader) text(n strictyaml.Node) string { return l.checkText(n.Place, n.Text()) }
-
-func uri[ID ~string](l *loader, n strictyaml.Node) ID {
-	if text := n.Text(); n.IsText() {
-		return ID(l.checkURI(n.Place, text))
-	}
-	return ""
-}
-
-func uris[ID ~string](l *loader, n strictyaml.Node) []ID {
-	var ids []ID
-	for _, item := range n.List() {
-		ids = append(ids, uri[ID](l, item))
-	}
-	return ids
-}
-
-// groupID resolves a reference to a group, and returns "" if it is absent or wrong.
-func (l *loader) groupID(at problem.Place, reference string, groups groupIndex) announce.GroupID {
-	if g := groups.lookUp(reference); g != nil && reference != "" {
-		return g.ID
-	}
-	if l.Full() && reference != "" {
-		l.Errorf(at, "no such group")
-	} else if _, err := groups.find(reference); reference != "" {
-		l.Errorf(at, "%v", err)
-	}
-	return ""
-}
-
-func parseMulticast(text string) (netip.Addr, error) {
-	addr, err := netip.ParseAddr(text)
-	switch addr = addr.Unmap(); {
-	case err != nil || addr.Zone() != "":
-		return netip.Addr{}, fmt.Errorf("%q is not an IP address; write one like 239.255.0.1, with no port", text)
-	case !addr.IsMulticast():
-		return netip.Addr{}, fmt.Errorf("%v is not a multicast address; use one in 239.0.0.0/8 or ff12::/16", addr)
-	case addr.Is6() && addr.As16()[1]&0x0f < 2:
-		return netip.Addr{}, fmt.Errorf("%v never leaves the device; use one in ff12::/16", addr)
-	}
-	return addr, nil
 }

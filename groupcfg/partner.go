@@ -40,7 +40,8 @@ type PartnerSystem struct {
 	Name SystemName
 	// Address is the host and port of its server, or of its gateway server.
 	Address string
-	// CAFile is read by the server, since two fleets cannot each be provisioned before the other.
+	// CAFile is a path, which the server reads when it runs. Each fleet's CA is made by provisioning
+	// that fleet, so the first of two partners is provisioned before the other's CA exists.
 	CAFile string
 	// Domains holds the domains of its users and groups.
 	Domains []string
@@ -50,7 +51,8 @@ type PartnerSystem struct {
 	MayCancelOthers bool
 }
 
-// PartnerGateway is the gateway server that hides a system's topology (TS 23.280 10.8.3.2a). Its fields are hosts and ports.
+// PartnerGateway is the gateway server that hides a system's topology (TS 23.280 10.8.3.2a).
+// Each of its addresses is a host and port.
 type PartnerGateway struct {
 	// Address is where the server reaches the gateway, and Server where the gateway reaches the server.
 	Address, Server string

@@ -9,7 +9,7 @@ type Profile struct {
 	Organization string          `cbor:"3,keyasint,omitzero"`
 	Rights       Rights          `cbor:"4,keyasint"`
 
-	// EmergencyGroup is the dedicated one. SelectedGroup serves without it, until the user selects another.
+	// EmergencyGroup is the group dedicated to alerts. Without it they go to SelectedGroup, until the user selects another.
 	EmergencyGroup announce.GroupID `cbor:"5,keyasint,omitzero"`
 	SelectedGroup  announce.GroupID `cbor:"6,keyasint,omitzero"`
 	// CallFollowsAlert asks the voice application to start an emergency call after an alert (TS 23.280 10.10.2.2.1 note 5).
@@ -40,9 +40,9 @@ const (
 	RightWatchAffiliation
 	RightAffiliateOthers
 	RightRecommendAffiliation
-	// RightCancelOthers is our own. TS 24.484 has one right for cancelling any alert.
+	// RightCancelOthers is mcue's own. TS 24.484 has only one right, for cancelling any alert.
 	RightCancelOthers
-	// RightRelay is our own too. It lets a gateway tell the server of others' alerts, in their names.
+	// RightRelay is mcue's own too. It lets a gateway tell the server of others' alerts, in their names.
 	RightRelay
 
 	// DefaultRights are a user's unless the device file or the fleet file says otherwise.

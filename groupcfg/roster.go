@@ -18,7 +18,8 @@ func (l *loader) roster(named strictyaml.Node) []strictyaml.Map {
 	var encoding string
 	if !named.IsText() {
 		m := named.Map("file", "encoding")
-		named, encoding = m.Get("file").Require("name the CSV file"), m.Get("encoding").Text()
+		named = m.Get("file").Require("name the CSV file")
+		encoding = m.Get("encoding").Text()
 	}
 	path := named.Path()
 	text, ok := textfile.Read(path, encoding, named.Place, &l.List)
@@ -36,9 +37,11 @@ func (l *loader) roster(named strictyaml.Node) []strictyaml.Map {
 	for {
 		row, err := table.rows.Read()
 		if parse, ok := errors.AsType[*csv.ParseError](err); ok {
-			l.Errorf(problem.Place{File: path, Line: table.headerLine + parse.StartLine}, "%v; put the cell in quotes, and double any quote inside it", parse.Err)
+			at := problem.Place{File: path, Line: table.headerLine + parse.StartLine}
+			l.Errorf(at, "%v; put the cell in quotes, and double any quote inside it", parse.Err)
 			continue
-		} else if errors.Is(err, io.EOF) {
+		}
+		if errors.Is(err, io.EOF) {
 			if len(records) == 0 {
 				named.Warnf("empty-roster", "%s lists no user", path)
 			}
@@ -52,6 +55,7 @@ func (l *loader) roster(named strictyaml.Node) []strictyaml.Map {
 	}
 }
 
+// table is a CSV file whose header has been found. rows counts its lines from the one after the header.
 type table struct {
 	columns    []string
 	headerLine int
@@ -67,7 +71,7 @@ func findTable(text string) (table, bool) {
 		for _, delimiter := range ",;\t|" {
 			columns, _ := newCSVReader(header, delimiter).Read()
 			for i, name := range columns {
-				columns[i] = strings.Join(strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return r == '-' || isPadding(r) }), "_")
+				columns[i] = columnKey(name)
 			}
 			if slices.Contains(columns, "id") {
 				return table{columns, line, newCSVReader(text, delimiter)}, true
@@ -77,9 +81,17 @@ func findTable(text string) (table, bool) {
 	return table{}, false
 }
 
+// columnKey turns a heading such as "Emergency group" into the key emergency_group.
+func columnKey(heading string) string {
+	words := strings.FieldsFunc(strings.ToLower(heading), func(r rune) bool { return r == '-' || isPadding(r) })
+	return strings.Join(words, "_")
+}
+
 func newCSVReader(text string, delimiter rune) *csv.Reader {
 	reader := csv.NewReader(strings.NewReader(text))
-	reader.Comma, reader.FieldsPerRecord, reader.TrimLeadingSpace = delimiter, -1, delimiter != '\t'
+	reader.Comma = delimiter
+	reader.FieldsPerRecord = -1
+	reader.TrimLeadingSpace = delimiter != '\t' // Trimming would swallow the tab of an empty cell.
 	return reader
 }
 
@@ -90,14 +102,18 @@ func (l *loader) checkColumns(at problem.Place, columns []string) {
 	known := fleetUserKeys()
 	for i, name := range columns {
 		at.Key = name
-		switch meant := problem.Closest(name, known); {
-		case name == "":
-		case slices.Contains(known, name) && slices.Index(columns, name) < i:
-			l.Errorf(at, "there are two such columns; keep one")
-		case slices.Contains(known, name):
-		case meant != "" && !slices.Contains(columns, meant):
+		if name == "" {
+			continue
+		}
+		if slices.Contains(known, name) {
+			if slices.Index(columns, name) < i {
+				l.Errorf(at, "there are two such columns; keep one")
+			}
+			continue
+		}
+		if meant := problem.Closest(name, known); meant != "" && !slices.Contains(columns, meant) {
 			l.Errorf(at, "unknown column; did you mean %q?", meant)
-		default:
+		} else {
 			l.Warnf(at, "column-ignored", "the column is not used")
 		}
 	}
@@ -109,8 +125,11 @@ func (l *loader) cells(at problem.Place, columns, row []string) map[string][]str
 	known := fleetUserKeys()
 	cells := make(map[string][]string)
 	for i, cell := range row {
-		switch cell = strings.TrimFunc(cell, isPadding); {
-		case cell == "":
+		cell = strings.TrimFunc(cell, isPadding)
+		if cell == "" {
+			continue
+		}
+		switch {
 		case i >= len(columns):
 			l.Errorf(at, "has more cells than the header has columns; put quotes round a cell that holds the delimiter")
 			return nil

@@ -65,7 +65,7 @@ type Server struct {
 	// PublicID is the SIP identity, where that differs from the MC service ID.
 	PublicID string `cbor:"4,keyasint,omitzero"`
 	Token    Secret `cbor:"5,keyasint"`
-	// CA holds the certificates to trust, as PEM. Empty, the system's are.
+	// CA holds the certificates to trust, as PEM. If it is empty, the operating system's are trusted.
 	CA             string `cbor:"6,keyasint,omitzero"`
 	DigestUser     string `cbor:"7,keyasint,omitzero"`
 	DigestPassword Secret `cbor:"8,keyasint,omitzero"`
@@ -87,7 +87,7 @@ type System struct {
 
 	Name     SystemName
 	Partners []PartnerSystem
-	// PartnerListen is a host and port. With a Gateway, only that may connect to it.
+	// PartnerListen is the host and port that partners connect to. If there is a Gateway, only the gateway may connect.
 	PartnerListen string
 	Gateway       *PartnerGateway
 }

@@ -19,7 +19,9 @@ func TestServerBlock(t *testing.T) {
 		"tcp://mc.x:5070": "tcp://mc.x:5070 no-tls",
 	} {
 		d := load(t, "d.yaml", minimal+"\nserver: {address: "+address+rest, "t", "\ufefft0ken\r\n").Device
-		if got := fmt.Sprint(d.Server.Address, " ", codes(d.Warnings)); got != want || d.Server.Token != "t0ken" || strings.Contains(fmt.Sprintf("%+v %#v", d.Server, d.Server), "t0ken") {
+		got := fmt.Sprint(d.Server.Address, " ", codes(d.Warnings))
+		tokenShows := strings.Contains(fmt.Sprintf("%+v %#v", d.Server, d.Server), "t0ken")
+		if got != want || d.Server.Token != "t0ken" || tokenShows {
 			t.Errorf("%s gives %q, or its token is wrong or shows", address, got)
 		}
 	}
@@ -37,9 +39,11 @@ func TestDocumentsLeaveTheButtonItsGroup(t *testing.T) {
 	d := load(t, "d.yaml", minimal).Device
 	d.Groups[0].Keys = []prose.Key{{1}}
 	own := d.Groups[0]
-	next, err := d.WithDocuments(&groupcfg.Profile{ID: d.User.ID, Rights: groupcfg.DefaultRights}, []groupcfg.Group{{ID: "sip:new@x"}, {ID: own.ID}})
+	profile := &groupcfg.Profile{ID: d.User.ID, Rights: groupcfg.DefaultRights}
+	next, err := d.WithDocuments(profile, []groupcfg.Group{{ID: "sip:new@x"}, {ID: own.ID}})
 	testenv.Must(t, err)
-	if g := next.Groups[0]; len(next.Groups) != 2 || next.User.SelectedGroup != own.ID || g.Address != own.Address || len(g.Keys) != 1 {
+	stillReachable := next.Groups[0].Address == own.Address && len(next.Groups[0].Keys) == 1
+	if len(next.Groups) != 2 || next.User.SelectedGroup != own.ID || !stillReachable {
 		t.Errorf("the device became %+v", next)
 	}
 	if _, err := d.WithDocuments(&groupcfg.Profile{ID: "sip:other@x"}, nil); err == nil {
@@ -49,22 +53,25 @@ func TestDocumentsLeaveTheButtonItsGroup(t *testing.T) {
 
 func TestPartners(t *testing.T) {
 	fleet := func(server string) string {
-		return `{organization: O, users: [{id: "sip:a@fire"}], groups: [{id: "sip:g@fire", members: all}], server: {address: x, service_uri: "sip:s@Fire", ` + server + "}}"
+		return `{organization: O, users: [{id: "sip:a@fire"}], groups: [{id: "sip:g@fire", members: all}], ` +
+			`server: {address: x, service_uri: "sip:s@Fire", ` + server + "}}"
 	}
 	const police = "{system: Police, address: 'tls://p', ca_file: f.yaml"
-	s := load(t, "f.yaml", fleet("partners: ["+police+", domains: [police, k9]}], partner_gateway: {address: g, listen: [g]}")).Fleet.System
-	got := fmt.Sprintln(s.Name, s.PartnerListen, s.Partners[0].Address, *s.Gateway, groupcfg.PartnerOf(s, announce.UserID("SIP:x@K9:5060;a=b")), groupcfg.PartnerOf(s, announce.UserID("sip:k9@fire")))
+	const gateway = "partner_gateway: {address: g, listen: [g]}"
+	s := load(t, "f.yaml", fleet("partners: ["+police+", domains: [police, k9]}], "+gateway)).Fleet.System
+	got := fmt.Sprintln(s.Name, s.PartnerListen, s.Partners[0].Address, *s.Gateway,
+		groupcfg.PartnerOf(s, announce.UserID("SIP:x@K9:5060;a=b")), groupcfg.PartnerOf(s, announce.UserID("sip:k9@fire")))
 	if want := "fire 127.0.0.1:5062 p:5062 {g:5062 127.0.0.1:5062 [g:5062]} police \n"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 	for server, want := range map[string]string{
-		"partner_listen: x":                                                                                    "partner_listen and partner_gateway need it",
-		"partners: [{system: police, address: p}]":                                                             "ca.pem",
-		"partners: [{system: 'a b', address: p, ca_file: c}]":                                                  "not a domain name",
-		"partners: [{system: p, address: 'tcp://p', ca_file: c}]":                                              "only by TLS",
-		"partners: [" + police + "}, " + police + "}]":                                                         "belongs to another system",
-		"system: other, partners: [" + police + ", domains: [fire]}]":                                          "could speak for them",
-		"partners: [" + police + "}], partner_listen: '0.0.0.0:1', partner_gateway: {address: g, listen: [g]}": "where the gateway server reaches",
+		"partner_listen: x":                                                    "partner_listen and partner_gateway need it",
+		"partners: [{system: police, address: p}]":                             "ca.pem",
+		"partners: [{system: 'a b', address: p, ca_file: c}]":                  "not a domain name",
+		"partners: [{system: p, address: 'tcp://p', ca_file: c}]":              "only by TLS",
+		"partners: [" + police + "}, " + police + "}]":                         "belongs to another system",
+		"system: other, partners: [" + police + ", domains: [fire]}]":          "could speak for them",
+		"partners: [" + police + "}], partner_listen: '0.0.0.0:1', " + gateway: "where the gateway server reaches",
 	} {
 		wantError(t, want, "f.yaml", fleet(server))
 	}

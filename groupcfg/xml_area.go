@@ -29,33 +29,22 @@ func (l *loader) areaDocument(path, text string) *Area {
 // area reads the PolygonArea and EllipsoidArcArea elements in e. It returns nil if e is absent or holds none.
 func (x xmlFile) area(e *xmltree.Element) *Area {
 	area := &Area{}
-	if x.addShapes(area, e); len(area.Polygons)+len(area.Arcs) == 0 {
+	x.addShapes(area, e)
+	if area.empty() {
 		return nil
 	}
 	return area
 }
 
 func (x xmlFile) addShapes(area *Area, e *xmltree.Element) {
+	if e == nil {
+		return
+	}
 	switch {
-	case e == nil:
 	case e.Is(nsGroup, "PolygonArea") || e.Is(nsProfile, "PolygonArea"):
-		var ring orb.Ring
-		before := x.Count()
-		for _, corner := range e.All(e.Space, "Corner") {
-			ring = append(ring, x.point(corner))
-		}
-		if err := area.addPolygon(orb.Polygon{ring}); err != nil && x.Count() == before {
-			x.Errorf(x.at(e), "%v", err)
-		}
+		x.addPolygon(area, e)
 	case e.Is(nsGroup, "EllipsoidArcArea") || e.Is(nsProfile, "EllipsoidArcArea"):
-		// TS 23.032 6.7 codes the angles in steps of two degrees.
-		area.Arcs = append(area.Arcs, Arc{
-			Centre:   x.point(x.required(e, "Center")),
-			Radius:   float64(x.number(x.required(e, "Radius"), math.MaxInt32)),
-			Offset:   float64(2 * x.number(x.required(e, "OffsetAngle"), 179)),
-			Included: float64(2 * (1 + x.number(x.required(e, "IncludedAngle"), 179))),
-		})
-		x.Warnf(x.at(e), "arc-radius-unit", "the radius is taken as metres, but some servers count it in steps of 5 m; a polygon leaves no doubt")
+		area.Arcs = append(area.Arcs, x.arc(e))
 	default:
 		for _, child := range e.Children {
 			x.addShapes(area, child)
@@ -63,6 +52,31 @@ func (x xmlFile) addShapes(area *Area, e *xmltree.Element) {
 	}
 }
 
+func (x xmlFile) addPolygon(area *Area, e *xmltree.Element) {
+	var ring orb.Ring
+	before := x.Count()
+	for _, corner := range e.All(e.Space, "Corner") {
+		ring = append(ring, x.point(corner))
+	}
+	err := area.addPolygon(orb.Polygon{ring})
+	if err != nil && x.Count() == before { // After a bad corner, the polygon's error would only mislead.
+		x.Errorf(x.at(e), "%v", err)
+	}
+}
+
+// arc reads an ellipsoid arc, whose angles are coded in steps of two degrees (TS 23.032 6.7).
+func (x xmlFile) arc(e *xmltree.Element) Arc {
+	x.Warnf(x.at(e), "arc-radius-unit",
+		"the radius is taken as metres, but some servers count it in steps of 5 m; a polygon leaves no doubt")
+	return Arc{
+		Centre:   x.point(x.required(e, "Center")),
+		Radius:   float64(x.number(x.required(e, "Radius"), math.MaxInt32)),
+		Offset:   float64(2 * x.number(x.required(e, "OffsetAngle"), 179)),
+		Included: float64(2 * (1 + x.number(x.required(e, "IncludedAngle"), 179))),
+	}
+}
+
+// required returns a child, and reports its absence unless the parent is absent too.
 func (x xmlFile) required(parent *xmltree.Element, name string) *xmltree.Element {
 	if parent == nil {
 		return nil
@@ -75,17 +89,22 @@ func (x xmlFile) required(parent *xmltree.Element, name string) *xmltree.Element
 }
 
 func (x xmlFile) point(e *xmltree.Element) orb.Point {
-	return orb.Point{gad.DecodeLon(x.number(x.required(e, "Longitude"), gad.Max)), gad.DecodeLat(x.number(x.required(e, "Latitude"), gad.Max))}
+	lon := x.number(x.required(e, "Longitude"), gad.Max)
+	lat := x.number(x.required(e, "Latitude"), gad.Max)
+	return orb.Point{gad.DecodeLon(lon), gad.DecodeLat(lat)}
 }
 
+// areaElement writes an area as 3GPP shapes. It returns no element for a nil area.
 func areaElement(name string, area *Area) (*xmltree.Element, error) {
-	e := nsGroup.New(name)
 	if area == nil {
-		return e.If(false), nil
+		return nil, nil
 	}
+	e := nsGroup.New(name)
 	number := func(name string, value float64) *xmltree.Element { return nsGroup.Text(name, strconv.Itoa(int(value))) }
 	point := func(name string, p orb.Point) *xmltree.Element {
-		return nsGroup.New(name, number("Longitude", float64(gad.EncodeLon(p.Lon()))), number("Latitude", float64(gad.EncodeLat(p.Lat()))))
+		return nsGroup.New(name,
+			number("Longitude", float64(gad.EncodeLon(p.Lon()))),
+			number("Latitude", float64(gad.EncodeLat(p.Lat()))))
 	}
 	for _, polygon := range area.Polygons {
 		rings := pieces(polygon)
@@ -104,8 +123,12 @@ func areaElement(name string, area *Area) (*xmltree.Element, error) {
 		}
 	}
 	for _, arc := range area.Arcs {
-		e.Add(nsGroup.New("EllipsoidArcArea", point("Center", arc.Centre),
-			number("Radius", math.Ceil(arc.Radius)), number("OffsetAngle", arc.Offset/2), number("IncludedAngle", math.Ceil(arc.Included/2)-1)))
+		e.Add(nsGroup.New("EllipsoidArcArea",
+			point("Center", arc.Centre),
+			number("Radius", math.Ceil(arc.Radius)),
+			number("OffsetAngle", arc.Offset/2),
+			number("IncludedAngle", math.Ceil(arc.Included/2)-1),
+		))
 	}
 	return e, nil
 }
@@ -119,11 +142,11 @@ func survivesCoding(ring orb.Ring) bool {
 	return new(Area).addPolygon(orb.Polygon{coded}) == nil
 }
 
-// pieces returns open rings whose union is the polygon, and which 3GPP can
-// express: it has no holes, and few corners. Where need be it cuts along each
-// corner's meridian into trapezoids, and stops once it has too many.
+// pieces returns open rings whose union is the polygon, and which 3GPP can express: a 3GPP
+// polygon has no holes, and few corners. Where need be, pieces cuts the polygon into
+// trapezoids along each corner's meridian, and stops once it has too many.
 func pieces(polygon orb.Polygon) []orb.Ring {
-	const widest = 90 // degrees; a reader takes each edge the short way round
+	const widest = 90 // No piece spans more degrees, since a reader takes each edge the short way round.
 	bound := polygon.Bound()
 	if len(polygon) == 1 && len(polygon[0])-1 <= maxCorners && bound.Right()-bound.Left() <= widest {
 		return []orb.Ring{polygon[0][:len(polygon[0])-1]}
@@ -141,6 +164,7 @@ func pieces(polygon orb.Polygon) []orb.Ring {
 	var trapezoids []orb.Ring
 	for i := 1; i < len(cuts) && len(trapezoids) <= maxPieces; i++ {
 		west, east := cuts[i-1], cuts[i]
+		// From south to north the edges alternate between entering the polygon and leaving it.
 		for pair := range slices.Chunk(crossings(polygon, west, east), 2) {
 			low, high := pair[0], pair[len(pair)-1]
 			trapezoids = append(trapezoids, orb.Ring{{west, low[0]}, {east, low[1]}, {east, high[1]}, {west, high[0]}})

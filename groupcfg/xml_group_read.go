@@ -53,13 +53,7 @@ func (x xmlFile) group(e *xmltree.Element) Group {
 		g.Members = append(g.Members, x.member(entry))
 	}
 	for _, partner := range e.All(nsOwn, "partner") {
-		p := Partner{System: SystemName(strings.ToLower(x.text(partner))), AllUsers: partner.Attr("all-users") == "true"}
-		for name := range strings.FieldsSeq(partner.Attr("services")) {
-			if service, known := ParseService(name); known {
-				p.Services = append(p.Services, service)
-			}
-		}
-		g.Partners = append(g.Partners, p)
+		g.Partners = append(g.Partners, x.partner(partner))
 	}
 	if code := e.First(nsGroup, "off-network-ProSe-relay-service-code"); code != nil {
 		g.RelayServiceCode = (*uint32)(x.hex24(x.at(code), code.Text()))
@@ -83,6 +77,16 @@ func (x xmlFile) group(e *xmltree.Element) Group {
 	return g
 }
 
+func (x xmlFile) partner(e *xmltree.Element) Partner {
+	p := Partner{System: SystemName(strings.ToLower(x.text(e))), AllUsers: e.Attr("all-users") == "true"}
+	for name := range strings.FieldsSeq(e.Attr("services")) {
+		if service, known := ParseService(name); known {
+			p.Services = append(p.Services, service)
+		}
+	}
+	return p
+}
+
 // serviceElements names the elements that differ by the service that alerts are sent in.
 func (g *Group) serviceElements() (alertRight, pppp string) {
 	const emergencyPPPP = "off-network-ProSe-emergency-call-signalling-PPPP"
@@ -92,6 +96,7 @@ func (g *Group) serviceElements() (alertRight, pppp string) {
 	return "allow-MCPTT-emergency-alert", emergencyPPPP
 }
 
+// services returns the known services that a group supports, or MCPTT if it names none.
 func services(e *xmltree.Element) []Service {
 	var found []Service
 	for _, service := range e.All(nsXDM, "supported-services", "service") {
@@ -124,7 +129,8 @@ func (x xmlFile) member(entry *xmltree.Element) Member {
 	return Member{
 		Identity: x.identity(entry),
 		Name:     x.text(cmp.Or(entry.First(nsResources, "display-name"), entry.First(nsList, "display-name"))),
-		MCVideo:  other("mcvideo-mcvideo-id"), MCData: other("mcdata-mcdata-id"),
+		MCVideo:  other("mcvideo-mcvideo-id"),
+		MCData:   other("mcdata-mcdata-id"),
 		Required: entry.First(nsGroup, "on-network-affiliation-to-group-required") != nil,
 	}
 }
@@ -153,7 +159,10 @@ func (x xmlFile) audience(e *xmltree.Element, space xmltree.Space, action string
 			continue
 		}
 		many := identity.First(nsPolicy, "many")
-		granted.Members = granted.Members || identity == nil || (many != nil && len(many.Children) == 0 && many.Attr("domain") == "")
+		manyIsEveryone := many != nil && len(many.Children) == 0 && many.Attr("domain") == ""
+		if identity == nil || manyIsEveryone {
+			granted.Members = true
+		}
 		for _, one := range identity.All(nsPolicy, "one") {
 			granted.Users = append(granted.Users, announce.UserID(x.uri(one, one.Attr("id"))))
 		}
@@ -161,13 +170,16 @@ func (x xmlFile) audience(e *xmltree.Element, space xmltree.Space, action string
 	return granted
 }
 
+// address reads the layer-2 ID and the multicast address. Without an address it maps one from the ID.
 func (x xmlFile) address(e *xmltree.Element, g *Group) {
 	if id := e.First(nsGroup, "off-network-ProSe-layer-2-group-id"); id != nil {
 		g.L2GroupID = x.hex24(x.at(id), id.Text())
 	}
 	pdn := e.First(nsGroup, "off-network-PDN-type")
-	four, six := strings.EqualFold(pdn.Text(), "IPv4"), strings.EqualFold(pdn.Text(), "IPv6")
-	if pdn != nil && !four && !six && !strings.EqualFold(pdn.Text(), "IPv4v6") {
+	four := strings.EqualFold(pdn.Text(), "IPv4")
+	six := strings.EqualFold(pdn.Text(), "IPv6")
+	knownType := four || six || strings.EqualFold(pdn.Text(), "IPv4v6")
+	if pdn != nil && !knownType {
 		x.Errorf(x.at(pdn), "%q will not do; write IPv4 or IPv6", pdn.Text())
 	}
 	provisioned := e.First(nsGroup, "off-network-IP-multicast-address")
@@ -178,9 +190,13 @@ func (x xmlFile) address(e *xmltree.Element, g *Group) {
 		return
 	}
 	var err error
-	if g.Address, err = parseMulticast(provisioned.Text()); err != nil {
+	g.Address, err = parseMulticast(provisioned.Text())
+	if err != nil {
 		x.Errorf(x.at(provisioned), "%v", err)
-	} else if (four && g.Address.Is6()) || (six && g.Address.Is4()) {
+		return
+	}
+	otherVersion := (four && g.Address.Is6()) || (six && g.Address.Is4())
+	if otherVersion {
 		x.Errorf(x.at(pdn), "contradicts the address %v; correct one of them", g.Address)
 	}
 }

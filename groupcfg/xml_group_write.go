@@ -21,7 +21,8 @@ func (g *Group) Document() ([]byte, error) {
 
 	list := nsList.New("list")
 	for _, member := range g.Members {
-		list.Add(identityElement(nsList.New("entry", nsResources.Text("display-name", member.Name)), &member.Identity).Add(
+		entry := nsList.New("entry", nsResources.Text("display-name", member.Name))
+		list.Add(identityElement(entry, &member.Identity).Add(
 			identityElement(nsGroup.New("mcvideo-mcvideo-id"), member.MCVideo),
 			identityElement(nsGroup.New("mcdata-mcdata-id"), member.MCData),
 			nsGroup.New("on-network-affiliation-to-group-required").If(member.Required),
@@ -29,7 +30,9 @@ func (g *Group) Document() ([]byte, error) {
 	}
 	supported := nsXDM.New("supported-services")
 	for _, service := range g.Services {
-		media := nsXDM.New("group-media", nsGroup.New("mcptt-speech").If(service == MCPTT), nsGroup.New("mcvideo-video-media").If(service == MCVideo))
+		media := nsXDM.New("group-media",
+			nsGroup.New("mcptt-speech").If(service == MCPTT),
+			nsGroup.New("mcvideo-video-media").If(service == MCVideo))
 		supported.Add(nsXDM.New("service", media.UnlessEmpty()).With("enabler", icsiPrefix+service.String()))
 	}
 
@@ -69,8 +72,11 @@ func (g *Group) addOffNetwork(e *xmltree.Element) {
 	}
 	// A mapped address is written out too: no other maker knows our mapping.
 	if g.Address.IsValid() {
-		e.Add(nsGroup.Text("off-network-IP-multicast-address", g.Address.String()),
-			nsGroup.Text("off-network-PDN-type", "IPv4").If(g.Address.Is4()), nsGroup.Text("off-network-PDN-type", "IPv6").If(g.Address.Is6()))
+		e.Add(
+			nsGroup.Text("off-network-IP-multicast-address", g.Address.String()),
+			nsGroup.Text("off-network-PDN-type", "IPv4").If(g.Address.Is4()),
+			nsGroup.Text("off-network-PDN-type", "IPv6").If(g.Address.Is6()),
+		)
 	}
 }
 
@@ -100,14 +106,19 @@ func (g *Group) addExtensions(e *xmltree.Element) {
 	)
 }
 
+// identityElement fills e with an identity. It returns nil if there is none.
 func identityElement(e *xmltree.Element, id *Identity) *xmltree.Element {
 	if id == nil {
 		return nil
 	}
 	return e.With("uri", string(id.ID)).Add(
-		numberElement(nsGroup, "user-priority", id.Priority), nsGroup.Text("participant-type", id.ParticipantType), nsOwn.Text("kms", id.KMS))
+		numberElement(nsGroup, "user-priority", id.Priority),
+		nsGroup.Text("participant-type", id.ParticipantType),
+		nsOwn.Text("kms", id.KMS),
+	)
 }
 
+// addRules grants an action by one rule for all members, and one for the users that are named, as far as each is needed.
 func addRules(rules *xmltree.Element, granted Audience, action *xmltree.Element) {
 	identity := nsPolicy.New("identity")
 	for _, user := range granted.Users {

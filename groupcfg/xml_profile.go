@@ -18,16 +18,17 @@ const (
 // profile reads a user profile (TS 24.484 8.3). A right that is absent is not granted.
 func (x xmlFile) profile(root *xmltree.Element) *Profile {
 	id := root.First(nsProfile, "Common", "MCPTTUserID")
+	idText := cmp.Or(id.First(nsProfile, "uri-entry").Text(), root.Attr("XUI-URI"))
+	groupLists := append(root.All(nsProfile, "OnNetwork", "MCPTTGroupInfo"), root.All(nsProfile, "OffNetwork", "MCPTTGroupInfo")...)
 	p := &Profile{
-		ID:                   announce.UserID(x.uri(cmp.Or(id, root), cmp.Or(id.First(nsProfile, "uri-entry").Text(), root.Attr("XUI-URI")))),
+		ID:                   announce.UserID(x.uri(cmp.Or(id, root), idText)),
 		Name:                 x.text(id.First(nsProfile, "display-name")),
 		Organization:         x.text(root.First(nsProfile, "Common", "MissionCriticalOrganization")),
 		N2:                   x.number(root.First(nsProfile, "OnNetwork", "MaxAffiliationsN2"), math.MaxInt32),
 		ImplicitAffiliations: entries[announce.GroupID](x, root.All(nsProfile, "OnNetwork", "ImplicitAffiliations")),
 		FunctionalAliases:    entries[FunctionalAlias](x, root.All(nsProfile, "OnNetwork", "anyExt", "FunctionalAliasList")),
 		CallFollowsAlert:     x.flag(root.First(nsOwn, "call-follows-alert")),
-		Groups: entries[announce.GroupID](x,
-			append(root.All(nsProfile, "OnNetwork", "MCPTTGroupInfo"), root.All(nsProfile, "OffNetwork", "MCPTTGroupInfo")...)),
+		Groups:               entries[announce.GroupID](x, groupLists),
 	}
 
 	entry := root.First(nsProfile, "Common", "MCPTT-group-call", "EmergencyAlert", "entry")
@@ -61,7 +62,8 @@ func entries[ID ~string](x xmlFile, lists []*xmltree.Element) []ID {
 		for _, e := range list.All(nsProfile, "entry", "uri-entry") {
 			id := x.uri(e, e.Text())
 			if key := string(announce.AppendCanonical(nil, []byte(id))); !seen[key] {
-				ids, seen[key] = append(ids, ID(id)), true
+				seen[key] = true
+				ids = append(ids, ID(id))
 			}
 		}
 	}
@@ -85,7 +87,7 @@ func (p *Profile) Document() []byte {
 		}
 	}
 
-	return nsProfile.New("mcptt-user-profile",
+	root := nsProfile.New("mcptt-user-profile",
 		nsProfile.Bool("Status", true),
 		nsProfile.New("Common",
 			entryElement("MCPTTUserID", p.ID).Add(nsProfile.Text("display-name", p.Name)),
@@ -101,7 +103,9 @@ func (p *Profile) Document() []byte {
 		).With("index", "0"),
 		nsPolicy.New("ruleset", nsPolicy.New("rule", actions).With("id", "rights")),
 		nsOwn.Bool("call-follows-alert", true).If(p.CallFollowsAlert),
-	).With("XUI-URI", string(p.ID)).With("user-profile-index", "1").Document(map[xmltree.Space]string{nsPolicy: "cp", nsOwn: "mcue"})
+	)
+	root.With("XUI-URI", string(p.ID)).With("user-profile-index", "1")
+	return root.Document(map[xmltree.Space]string{nsPolicy: "cp", nsOwn: "mcue"})
 }
 
 func entryElement[ID ~string](name string, id ID) *xmltree.Element {

@@ -31,7 +31,8 @@ groups:
     owner: County
     services: [mcvideo, mcdata]
     members:
-      - {id: "sip:a&b@x", priority: 7, participant_type: dispatcher, kms: kms.x, mcvideo: {id: "sip:v@x", priority: 1}, mcdata: {id: "sip:d@x", kms: kms.y}}
+      - {id: "sip:a&b@x", priority: 7, participant_type: dispatcher, kms: kms.x,
+         mcvideo: {id: "sip:v@x", priority: 1}, mcdata: {id: "sip:d@x", kms: kms.y}}
     subordinates: ["sip:sub@x"]
     group_level: 2
     user_level: 3
@@ -83,7 +84,8 @@ func TestDeviceFileNamesDocuments(t *testing.T) {
 	const file = "user: {profile: p.xml}\ninterfaces: [e0]\ngroups: [{file: g.xml, priority: 4}]\n"
 	want := load(t, "d.yaml", file, "g.xml", group, "p.xml", profile).Device
 	g := want.Groups[0]
-	got := fmt.Sprint(want.User.ID, " ", want.User.EmergencyGroup, want.User.Rights.Names(), g.Name, " ", g.Address, g.Priority, g.PPPP, g.AllowsAlert(want.User.ID), len(g.Members))
+	got := fmt.Sprint(want.User.ID, " ", want.User.EmergencyGroup, want.User.Rights.Names(),
+		g.Name, " ", g.Address, g.Priority, g.PPPP, g.AllowsAlert(want.User.ID), len(g.Members))
 	if got != "sip:engine1@fire.example sip:ops@fire.example[alert cancel off-network]Löschzug 1 239.255.7.1 4 2 true 2" {
 		t.Error(got)
 	}
@@ -102,7 +104,8 @@ func TestDeviceFileNamesDocuments(t *testing.T) {
 	if name := load(t, "g.xml", shiftJIS).Groups[0].Name; name != "消防" {
 		t.Errorf("Shift JIS reads as %q", name)
 	}
-	if other := load(t, "d.yaml", file, "g.xml", group, "p.xml", strings.ReplaceAll(profile, "engine1", "medic1")).Device; other.Groups[0].Members != nil {
+	other := load(t, "d.yaml", file, "g.xml", group, "p.xml", strings.ReplaceAll(profile, "engine1", "medic1")).Device
+	if other.Groups[0].Members != nil {
 		t.Error("a user whom the rules do not name is given the member list")
 	}
 }
@@ -111,13 +114,18 @@ func TestThirdPartyDocuments(t *testing.T) {
 	read := func(name string) *groupcfg.Config {
 		return load(t, "f.xml", testenv.ReadFile(t, testenv.Reference(t, "3gpp/"+name)))
 	}
-	if g := read("samples/cims-group-document.xml").Groups[0]; len(g.Members) != 3 || g.Members[2].MCData == nil || !g.MayListMembers.Members || len(g.Services) != 2 {
+	g := read("samples/cims-group-document.xml").Groups[0]
+	hasMembers := len(g.Members) == 3 && g.Members[2].MCData != nil
+	if !hasMembers || !g.MayListMembers.Members || len(g.Services) != 2 {
 		t.Errorf("%+v", g)
 	}
-	if g := read("examples/group-document.xml").Groups[0]; g.L2GroupID.String() != "00A1B2" || !g.PermittedArea.Contains(announce.Location{Lat: 48.01, Lon: 2.09}) {
+	g = read("examples/group-document.xml").Groups[0]
+	if g.L2GroupID.String() != "00A1B2" || !g.PermittedArea.Contains(announce.Location{Lat: 48.01, Lon: 2.09}) {
 		t.Errorf("%+v", g)
 	}
-	if p := read("examples/user-profile.xml").Profile; p.N2 != 8 || p.Rights != groupcfg.DefaultRights || len(p.FunctionalAliases) != 1 || len(p.Groups) != 1 {
+	p := read("examples/user-profile.xml").Profile
+	hasLists := len(p.FunctionalAliases) == 1 && len(p.Groups) == 1
+	if p.N2 != 8 || p.Rights != groupcfg.DefaultRights || !hasLists {
 		t.Errorf("%+v", p)
 	}
 }

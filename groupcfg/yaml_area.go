@@ -7,17 +7,19 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/base/problem"
 	"github.com/mcue/mcue/internal/base/strictyaml"
-	"github.com/mcue/mcue/internal/base/textfile"
 )
 
 // area reads the union of a list of regions, each inline GeoJSON or the name of a file.
 func (l *loader) area(n strictyaml.Node) *Area {
-	union, before := &Area{}, l.Count()
+	union := &Area{}
+	before := l.Count()
 	for _, item := range n.List() {
 		part := l.region(item)
-		union.Polygons, union.Arcs = append(union.Polygons, part.Polygons...), append(union.Arcs, part.Arcs...)
+		union.Polygons = append(union.Polygons, part.Polygons...)
+		union.Arcs = append(union.Arcs, part.Arcs...)
 	}
-	if n.Present() && l.Count() == before && l.named <= textfile.MaxSize && len(union.Polygons)+len(union.Arcs) == 0 {
+	alreadyReported := l.Count() > before || l.pastNamedLimit()
+	if n.Present() && union.empty() && !alreadyReported {
 		n.Errorf("holds no polygon or circle; give GeoJSON, or the name of a file")
 	}
 	return union
@@ -36,14 +38,14 @@ func (l *loader) region(n strictyaml.Node) *Area {
 		return l.geoJSON(n.Place, n.Text())
 	}
 
-	switch text, ok := l.readNamed(n); {
-	case !ok:
+	text, ok := l.readNamed(n)
+	if !ok {
 		return &Area{}
-	case strings.HasPrefix(strings.TrimSpace(text), "<"):
-		return l.areaDocument(n.Path(), text)
-	default:
-		return l.geoJSON(problem.Place{File: n.Path()}, text)
 	}
+	if strings.HasPrefix(strings.TrimSpace(text), "<") {
+		return l.areaDocument(n.Path(), text)
+	}
+	return l.geoJSON(problem.Place{File: n.Path()}, text)
 }
 
 func (l *loader) geoJSON(at problem.Place, text string) *Area {
@@ -56,11 +58,22 @@ func (l *loader) geoJSON(at problem.Place, text string) *Area {
 	return area
 }
 
+// alertAreaEntry is an alert area, with what a fleet file says of whom it is for and who watches it.
 type alertAreaEntry struct {
 	AlertArea
-	// members, in a fleet file, limits the area to the members of these groups.
-	members  []announce.GroupID
+	// forGroups, if set, limits the area to the members of these groups.
+	forGroups []announce.GroupID
+	// onServer means that the server watches the area, rather than the device.
 	onServer bool
+}
+
+// appliesTo reports whether a user is in the group that the area alerts, and in one of those that it is limited to.
+func (e alertAreaEntry) appliesTo(user Profile) bool {
+	member := func(id announce.GroupID) bool { return slices.Contains(user.Groups, id) }
+	if e.Group != "" && !member(e.Group) {
+		return false
+	}
+	return e.forGroups == nil || slices.ContainsFunc(e.forGroups, member)
 }
 
 func (l *loader) alertAreas(n strictyaml.Node, groups groupIndex, inFleet bool) []alertAreaEntry {
@@ -71,7 +84,8 @@ func (l *loader) alertAreas(n strictyaml.Node, groups groupIndex, inFleet bool) 
 	group := func(n strictyaml.Node) announce.GroupID { return l.groupID(n.Place, n.Text(), groups) }
 	var entries []alertAreaEntry
 	for _, item := range n.List() {
-		m, before := item.Map(keys...), l.Count()
+		m := item.Map(keys...)
+		before := l.Count()
 		area := AlertArea{
 			Name:  l.text(m.Get("name").Require("give the name that the user will be shown")),
 			Enter: *l.area(m.Get("enter").Require("give the area, as GeoJSON or the name of a file")),
@@ -82,14 +96,20 @@ func (l *loader) alertAreas(n strictyaml.Node, groups groupIndex, inFleet bool) 
 			m.Get("name").Errorf("%q names another area too; give each its own", area.Name)
 		}
 		if area.Leave != nil && l.Count() == before && !covers(area.Leave, &area.Enter) {
-			m.Get("leave").Warnf("leave-area-too-small", "does not cover the enter area, so a user can flap at the edge; enlarge it, and check that longitude comes first in both")
+			m.Get("leave").Warnf("leave-area-too-small", "does not cover the enter area, so a user can flap at the edge; "+
+				"enlarge it, and check that longitude comes first in both")
 		}
-		entries = append(entries, alertAreaEntry{area, each(group)(m.Get("for_groups")), m.Get("held_by").Choice("device", "server") == 1})
+		entries = append(entries, alertAreaEntry{
+			AlertArea: area,
+			forGroups: each(group)(m.Get("for_groups")),
+			onServer:  m.Get("held_by").Choice("device", "server") == 1,
+		})
 	}
 	return entries
 }
 
-// covers samples the corners of the inner area, so that two detailed areas are still checked quickly.
+// covers reports whether the outer area holds the inner one's corners, to within a metre.
+// It tries only a sample of them, so that two detailed areas are still checked quickly.
 func covers(outer, inner *Area) bool {
 	const samples = 64
 	corners := slices.Concat(inner.rings()...)

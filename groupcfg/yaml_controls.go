@@ -23,26 +23,36 @@ func controlKeys() []string {
 
 // controls reads the device's own buttons, alarms and listeners.
 func (l *loader) controls(file strictyaml.Map, d *Device) {
-	overlay(&d.Button, file.Get("button"), func(n strictyaml.Node) *Button {
-		const lastKey = 0x2ff // KEY_MAX
-		m := n.Map("device", "key", "hold")
-		return &Button{
-			Device: m.Get("device").Require("name the evdev device, such as /dev/input/by-path/platform-gpio-keys-event").Path(),
-			Key:    uint16(m.Get("key").Require("give the key's code, which evtest shows").Int(1, lastKey, 0)),
-			Hold:   m.Get("hold").Duration(100*time.Millisecond, 10*time.Second, time.Second),
-		}
-	})
-	m := file.Get("lone_worker").Map("interval", "warning")
-	d.LoneWorker = LoneWorker{m.Get("interval").Duration(ShortestInterval, LongestInterval, 0), m.Get("warning").Duration(100*time.Millisecond, time.Hour, 0)}
-	if d.Hooks = each(l.hook)(file.Get("hooks")); len(d.Hooks) > maxHooks {
+	overlay(&d.Button, file.Get("button"), button)
+	d.LoneWorker = loneWorker(file.Get("lone_worker"))
+	d.Hooks = each(l.hook)(file.Get("hooks"))
+	if len(d.Hooks) > maxHooks {
 		file.Get("hooks").Errorf("has more than the limit of %d", maxHooks)
 	}
 	d.Silent = file.Get("silent").Bool(false)
-	d.MetricsListen = hostPort(file.Get("metrics_listen"), file.Get("metrics_listen").Text(), "")
+	d.MetricsListen = hostPort(file.Get("metrics_listen"), "")
 	console := file.Get("console_listen")
-	d.ConsoleListen = hostPort(console, console.Text(), "")
-	if host, _, err := net.SplitHostPort(d.ConsoleListen); err == nil && host != "localhost" && !net.ParseIP(host).IsLoopback() {
+	d.ConsoleListen = hostPort(console, "")
+	if host, _, err := net.SplitHostPort(d.ConsoleListen); err == nil && !isLoopback(host) {
 		console.Errorf("is plain HTTP, and so only for loopback; gateway.listen serves the console on a network")
+	}
+}
+
+func button(n strictyaml.Node) *Button {
+	const lastKey = 0x2ff // This is KEY_MAX of Linux's input events.
+	m := n.Map("device", "key", "hold")
+	return &Button{
+		Device: m.Get("device").Require("name the evdev device, such as /dev/input/by-path/platform-gpio-keys-event").Path(),
+		Key:    uint16(m.Get("key").Require("give the key's code, which evtest shows").Int(1, lastKey, 0)),
+		Hold:   m.Get("hold").Duration(100*time.Millisecond, 10*time.Second, time.Second),
+	}
+}
+
+func loneWorker(n strictyaml.Node) LoneWorker {
+	m := n.Map("interval", "warning")
+	return LoneWorker{
+		Interval: m.Get("interval").Duration(ShortestInterval, LongestInterval, 0),
+		Warning:  m.Get("warning").Duration(100*time.Millisecond, time.Hour, 0),
 	}
 }
 
@@ -52,7 +62,10 @@ func (l *loader) hook(n strictyaml.Node) Hook {
 		string(OnCountdown), string(OnAborted), string(OnCancelledByOther),
 	}
 	m := n.Map("on", "run", "timeout", "when_silent")
-	h := Hook{Timeout: m.Get("timeout").Duration(10*time.Millisecond, 10*time.Minute, 10*time.Second), WhenSilent: m.Get("when_silent").Bool(false)}
+	h := Hook{
+		Timeout:    m.Get("timeout").Duration(10*time.Millisecond, 10*time.Minute, 10*time.Second),
+		WhenSilent: m.Get("when_silent").Bool(false),
+	}
 	for _, item := range m.Get("on").Require("list when it runs, of " + strings.Join(triggers, ", ")).List() {
 		h.On = append(h.On, Trigger(triggers[item.Choice(triggers...)]))
 	}

@@ -10,8 +10,10 @@ import (
 	"github.com/mcue/mcue/internal/base/strictyaml"
 )
 
+// device reads a device file.
 func (l *loader) device(root strictyaml.Node) *Device {
-	file := root.Map(append([]string{"user", "interfaces", "groups", "off_network", "location", "alert_areas", "server", "gateway"}, controlKeys()...)...)
+	keys := []string{"user", "interfaces", "groups", "off_network", "location", "alert_areas", "server", "gateway"}
+	file := root.Map(append(keys, controlKeys()...)...)
 	d := l.settings(file)
 	overlay(&d.Server, file.Get("server"), l.deviceServer)
 	l.onNetwork = d.Server != nil
@@ -35,13 +37,15 @@ func (l *loader) device(root strictyaml.Node) *Device {
 		d.User = l.deviceUser(user.Map(append(profileKeys(), "profile")...), index)
 	}
 	d.User.Groups = nil
+	// The device keeps only what its user may know of each group. Hosted users get their own views of the whole groups.
 	var whole []Group
 	for i, entry := range entries {
 		// A list typed into the device's own file is meant for it. One in a group document is subject to that document's rules.
 		if entry.listTyped && !entry.listRuled {
 			entry.MayListMembers.Members = true
 		}
-		d.Groups[i], whole = entry.ForMember(d.User.ID), append(whole, entry.Group)
+		whole = append(whole, entry.Group)
+		d.Groups[i] = entry.ForMember(d.User.ID)
 		d.User.Groups = append(d.User.Groups, entry.ID)
 	}
 	l.deviceGateway(file.Get("gateway"), &d, whole)
@@ -64,9 +68,9 @@ func (l *loader) settings(file strictyaml.Map) Device {
 	return d
 }
 
-// interfaces requires some, with the given remedy if there is one, unless there is a server to use instead.
+// interfaces reads a list of interface names. With a remedy it requires one at least, unless there is a server to use instead.
 func (l *loader) interfaces(n strictyaml.Node, remedy string) []string {
-	const longestName = 15 // IFNAMSIZ, less the terminator
+	const longestName = 15 // This is IFNAMSIZ, less the terminator.
 	var names []string
 	for _, item := range n.List() {
 		switch name := l.text(item); {
@@ -78,7 +82,11 @@ func (l *loader) interfaces(n strictyaml.Node, remedy string) []string {
 			names = append(names, name)
 		}
 	}
-	if remedy != "" && !l.onNetwork && n.Require(remedy).Present() && len(n.List()) == 0 {
+	if remedy == "" || l.onNetwork {
+		return names
+	}
+	n.Require(remedy)
+	if n.Present() && len(n.List()) == 0 {
 		n.Errorf("is empty; %s", remedy)
 	}
 	return names
@@ -106,7 +114,7 @@ func offNetwork(n strictyaml.Node) OffNetwork {
 
 func locationSource(n strictyaml.Node) LocationSource {
 	m := n.Map("fixed", "gpsd")
-	return LocationSource{Fixed: fixedLocation(m.Get("fixed")), GPSD: hostPort(m.Get("gpsd"), m.Get("gpsd").Text(), "2947")}
+	return LocationSource{Fixed: fixedLocation(m.Get("fixed")), GPSD: hostPort(m.Get("gpsd"), "2947")}
 }
 
 func fixedLocation(n strictyaml.Node) *announce.Location {
@@ -114,7 +122,8 @@ func fixedLocation(n strictyaml.Node) *announce.Location {
 		return nil
 	}
 	m := n.Map("lat", "lon", "altitude", "accuracy")
-	lat, lon := m.Get("lat").Require("give the latitude in degrees").Float(), m.Get("lon").Require("give the longitude in degrees").Float()
+	lat := m.Get("lat").Require("give the latitude in degrees").Float()
+	lon := m.Get("lon").Require("give the longitude in degrees").Float()
 	if lat == nil || lon == nil {
 		return nil
 	}

@@ -18,7 +18,7 @@ const shortestToken = 16
 
 // gateway reads all but the users and the credentials, which a fleet file gives differently.
 func (l *loader) gateway(m strictyaml.Map, groups groupIndex) Gateway {
-	g := Gateway{Relay: m.Get("relay").Bool(false), Listen: hostPort(m.Get("listen"), m.Get("listen").Text(), "8443")}
+	g := Gateway{Relay: m.Get("relay").Bool(false), Listen: hostPort(m.Get("listen"), "8443")}
 	for _, name := range m.Get("names").List() {
 		if _, err := netip.ParseAddr(name.Text()); err == nil {
 			g.Names = append(g.Names, name.Text())
@@ -26,18 +26,12 @@ func (l *loader) gateway(m strictyaml.Map, groups groupIndex) Gateway {
 			g.Names = append(g.Names, l.domain(name))
 		}
 	}
-	overlay(&g.TAK, m.Get("tak"), func(n strictyaml.Node) *TAK { return l.tak(n.Map("interface", "address", "sealed_groups"), groups) })
-	if named := m.Get("certificate_file"); named.Present() {
-		text, ok := textfile.Read(named.Path(), "", named.Place, &l.List)
-		if _, err := tls.X509KeyPair([]byte(text), []byte(text)); ok && err != nil {
-			named.Errorf("%s must hold a certificate and its key, in PEM", named.Path())
-		}
-		g.Certificate = Secret(text)
-	}
+	overlay(&g.TAK, m.Get("tak"), func(n strictyaml.Node) *TAK { return l.tak(n, groups) })
+	overlay(&g.Certificate, m.Get("certificate_file"), l.certificateFile)
 	if g.Listen == "" && (g.Certificate != "" || g.Names != nil) {
 		m.Get("listen").Require("names and certificate_file need it; write it like 0.0.0.0:8443")
 	}
-	if host, _, err := net.SplitHostPort(g.Listen); err == nil && g.Names == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
+	if host, _, err := net.SplitHostPort(g.Listen); err == nil && g.Names == nil && isEveryAddress(host) {
 		m.Get("listen").Errorf("is every address, so add names: the host names or addresses that clients will use")
 	}
 	if len(m.Get("users").List()) > MaxHosted {
@@ -50,16 +44,30 @@ func gatewayKeys() []string {
 	return []string{"relay", "tak", "listen", "names", "certificate_file", "users"}
 }
 
-func (l *loader) tak(m strictyaml.Map, groups groupIndex) *TAK {
+func (l *loader) certificateFile(named strictyaml.Node) Secret {
+	text, ok := textfile.Read(named.Path(), "", named.Place, &l.List)
+	if !ok {
+		return ""
+	}
+	if _, err := tls.X509KeyPair([]byte(text), []byte(text)); err != nil {
+		named.Errorf("%s must hold a certificate and its key, in PEM", named.Path())
+	}
+	return Secret(text)
+}
+
+func (l *loader) tak(n strictyaml.Node, groups groupIndex) *TAK {
 	const meshAddress = "239.2.3.1:6969"
+	m := n.Map("interface", "address", "sealed_groups")
 	t := &TAK{}
-	if names := l.interfaces(m.Get("interface").Require("name the interface that the TAK clients are on"), ""); len(names) == 1 {
+	names := l.interfaces(m.Get("interface").Require("name the interface that the TAK clients are on"), "")
+	if len(names) == 1 {
 		t.Interface = names[0]
 	} else if len(names) > 1 {
 		m.Get("interface").Errorf("name one interface")
 	}
 	var err error
-	if t.Address, err = netip.ParseAddrPort(cmp.Or(m.Get("address").Text(), meshAddress)); err != nil || !t.Address.Addr().Is4() || !t.Address.Addr().IsMulticast() {
+	t.Address, err = netip.ParseAddrPort(cmp.Or(m.Get("address").Text(), meshAddress))
+	if err != nil || !t.Address.Addr().Is4() || !t.Address.Addr().IsMulticast() {
 		m.Get("address").Errorf("is an IPv4 multicast address and a port, such as %s", meshAddress)
 	}
 	for _, item := range m.Get("sealed_groups").List() {
@@ -68,29 +76,37 @@ func (l *loader) tak(m strictyaml.Map, groups groupIndex) *TAK {
 	return t
 }
 
-// deviceGateway comes after the user. Hosted users have the device's groups, or some of them.
+// deviceGateway reads the gateway of a device file, whose user must have been read already.
+// Hosted users have the device's groups, or some of them; whole holds those before [Group.ForMember].
 func (l *loader) deviceGateway(n strictyaml.Node, d *Device, whole []Group) {
 	m := n.Map(append(gatewayKeys(), "credentials")...)
 	d.Gateway = l.gateway(m, indexGroups(whole))
-	ids, tokens := []announce.UserID{d.User.ID.Canonical()}, []Secret{}
+	ids := []announce.UserID{d.User.ID.Canonical()}
+	var tokens []Secret
 	for _, item := range m.Get("users").List() {
 		user := l.hostedUser(item.Map(append(profileKeys(), "groups", "api_token_file", "server_token_file")...), d, whole)
-		if slices.Contains(ids, user.Profile.ID.Canonical()) || (user.APIToken != "" && slices.Contains(tokens, user.APIToken)) {
+		id := user.Profile.ID.Canonical()
+		if slices.Contains(ids, id) || (user.APIToken != "" && slices.Contains(tokens, user.APIToken)) {
 			item.Errorf("has the ID or the API token of another user here; give each their own")
 		}
-		ids, tokens, d.Gateway.Users = append(ids, user.Profile.ID.Canonical()), append(tokens, user.APIToken), append(d.Gateway.Users, user)
+		ids = append(ids, id)
+		tokens = append(tokens, user.APIToken)
+		d.Gateway.Users = append(d.Gateway.Users, user)
 	}
-	for _, item := range m.Get("credentials").List() {
-		c := item.Map("user", "token_file")
-		d.Gateway.Credentials = append(d.Gateway.Credentials, Credential{
-			uri[announce.UserID](l, c.Get("user").Require("give the user's MC service ID")), l.secretFile(c.Get("token_file").Require("name the file with their token for the server")),
-		})
-	}
+	d.Gateway.Credentials = each(l.credential)(m.Get("credentials"))
 	if d.Gateway.Credentials != nil && (!d.Gateway.Relay || d.Server == nil) {
 		m.Get("credentials").Errorf("are only for a relay with a server; set relay, or remove them")
 	}
 	if d.Gateway.Relay && len(d.Interfaces) < 2 && d.Server == nil {
 		m.Get("relay").Warnf("nothing-to-relay", "with one interface and no server there is nowhere to relay to")
+	}
+}
+
+func (l *loader) credential(n strictyaml.Node) Credential {
+	m := n.Map("user", "token_file")
+	return Credential{
+		User:  uri[announce.UserID](l, m.Get("user").Require("give the user's MC service ID")),
+		Token: l.secretFile(m.Get("token_file").Require("name the file with their token for the server")),
 	}
 }
 
@@ -101,19 +117,22 @@ func (l *loader) hostedUser(m strictyaml.Map, d *Device, whole []Group) HostedUs
 		groups = slices.DeleteFunc(slices.Clone(whole), func(g Group) bool { return !g.Preconfigured && !slices.Contains(ids, g.ID) })
 	}
 	u := HostedUser{Profile: Profile{Organization: d.User.Organization, Rights: DefaultRights}}
-	// The gateway's choices serve where they can.
-	has := func(id announce.GroupID) bool { return indexGroups(groups).lookUp(string(id)) != nil }
-	if choice := cmp.Or(d.User.EmergencyGroup, d.User.SelectedGroup); has(choice) {
+	// The user starts with the gateway's own choices of group, as far as they are in those groups.
+	index := indexGroups(groups)
+	lacks := func(id announce.GroupID) bool { return index.lookUp(string(id)) == nil }
+	if choice := cmp.Or(d.User.EmergencyGroup, d.User.SelectedGroup); !lacks(choice) {
 		u.Profile.SelectedGroup = choice
 	}
-	u.Profile.ImplicitAffiliations = slices.DeleteFunc(slices.Clone(d.User.ImplicitAffiliations), func(id announce.GroupID) bool { return !has(id) })
+	u.Profile.ImplicitAffiliations = slices.DeleteFunc(slices.Clone(d.User.ImplicitAffiliations), lacks)
 	m.Get("id").Require("give the user's MC service ID, such as sip:wearable1@fire.example")
-	l.overlayProfile(&u.Profile, m, indexGroups(groups))
+	l.overlayProfile(&u.Profile, m, index)
 	for _, g := range groups {
-		u.Groups, u.Profile.Groups = append(u.Groups, g.ForMember(u.Profile.ID)), append(u.Profile.Groups, g.ID)
+		u.Groups = append(u.Groups, g.ForMember(u.Profile.ID))
+		u.Profile.Groups = append(u.Profile.Groups, g.ID)
 	}
-	u.APIToken, u.ServerToken = l.secretFile(m.Get("api_token_file")), l.secretFile(m.Get("server_token_file"))
-	if u.APIToken != "" && (len(u.APIToken) < shortestToken || strings.ContainsFunc(string(u.APIToken), func(r rune) bool { return r <= ' ' || r > '~' })) {
+	u.APIToken = l.secretFile(m.Get("api_token_file"))
+	u.ServerToken = l.secretFile(m.Get("server_token_file"))
+	if u.APIToken != "" && !soundAPIToken(u.APIToken) {
 		m.Get("api_token_file").Errorf(`needs at least %d ASCII characters and no space; "mcue keygen FILE" makes one`, shortestToken)
 	}
 	if u.ServerToken != "" && d.Server == nil {
@@ -125,9 +144,16 @@ func (l *loader) hostedUser(m strictyaml.Map, d *Device, whole []Group) HostedUs
 	return u
 }
 
-// fleetGateways reads the gateway of each user that has one. Its users are IDs of the fleet, and relaying brings the right to.
+// soundAPIToken reports whether a token is long enough, and fit for an HTTP header.
+func soundAPIToken(token Secret) bool {
+	unfit := func(r rune) bool { return r <= ' ' || r > '~' }
+	return len(token) >= shortestToken && !strings.ContainsFunc(string(token), unfit)
+}
+
+// fleetGateways reads the gateway of each user that has one. A gateway hosts users of the fleet,
+// named by their IDs. One that relays is granted the right to.
 func (l *loader) fleetGateways(f *Fleet, users []*fleetUser) {
-	hosts := make(map[announce.UserID]*fleetUser)
+	hosted := make(map[announce.UserID]bool)
 	for _, user := range users {
 		if !user.yaml.Get("gateway").Present() {
 			continue
@@ -140,11 +166,12 @@ func (l *loader) fleetGateways(f *Fleet, users []*fleetUser) {
 		for _, item := range m.Get("users").List() {
 			id := uri[announce.UserID](l, item).Canonical()
 			i := slices.IndexFunc(users, func(other *fleetUser) bool { return other.ID.Canonical() == id })
-			if i < 0 || users[i].yaml.Get("gateway").Present() || hosts[id] != nil {
+			if i < 0 || users[i].yaml.Get("gateway").Present() || hosted[id] {
 				item.Errorf("%s must be a user of this fleet who is no gateway, and on no other", item.Text())
 				continue
 			}
-			hosts[id], g.Users = user, append(g.Users, HostedUser{Profile: users[i].Profile})
+			hosted[id] = true
+			g.Users = append(g.Users, HostedUser{Profile: users[i].Profile})
 		}
 		f.gateways[user.ID] = g
 	}

@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/mcue/mcue/announce"
-	"github.com/mcue/mcue/internal/base/problem"
 	"github.com/mcue/mcue/internal/base/strictyaml"
 	"github.com/mcue/mcue/internal/base/textfile"
 	"github.com/mcue/mcue/prose"
@@ -18,7 +17,7 @@ import (
 type groupEntry struct {
 	Group
 	yaml strictyaml.Map
-	// listTyped and listRuled say that the member list, and who may have it, stand in the YAML.
+	// listTyped means that the YAML gives the member list, and listRuled that it says who may have that list.
 	listTyped, listRuled bool
 	// Only a fleet file can ask for every user as a member, or for a key to be made.
 	everyone, needsKey bool
@@ -37,6 +36,7 @@ func groupKeys(inFleet bool) []string {
 	return keys
 }
 
+// groups reads a list of groups. An entry that names a group document stands for every group in it, and its keys override theirs.
 func (l *loader) groups(n strictyaml.Node, inFleet bool) []groupEntry {
 	if n.Present() && len(n.List()) == 0 {
 		n.Errorf("is empty; list at least one group, with its id and l2_group_id")
@@ -54,7 +54,8 @@ func (l *loader) groups(n strictyaml.Node, inFleet bool) []groupEntry {
 			}
 		}
 		for _, base := range bases {
-			entry, before := groupEntry{Group: base, yaml: m}, l.Count()
+			entry := groupEntry{Group: base, yaml: m}
+			before := l.Count()
 			l.overlayGroup(&entry, inFleet)
 			if l.Count() == before && entry.ID != "" {
 				l.reviewGroup(m.Place, &entry.Group)
@@ -66,6 +67,7 @@ func (l *loader) groups(n strictyaml.Node, inFleet bool) []groupEntry {
 	return entries
 }
 
+// overlayGroup sets what the entry's YAML has, and leaves the rest.
 func (l *loader) overlayGroup(g *groupEntry, inFleet bool) {
 	m := g.yaml
 	groupIDs := func(n strictyaml.Node) []announce.GroupID { return uris[announce.GroupID](l, n) }
@@ -81,7 +83,9 @@ func (l *loader) overlayGroup(g *groupEntry, inFleet bool) {
 	overlay(&g.PermittedArea, m.Get("permitted_area"), l.area)
 	overlay(&g.MandatoryArea, m.Get("mandatory_area"), l.area)
 	overlay(&g.Partners, m.Get("partners"), each(l.partner))
-	overlay(&g.RelayServiceCode, m.Get("relay_service_code"), func(n strictyaml.Node) *uint32 { return (*uint32)(l.hex24(n.Place, n.Text())) })
+	overlay(&g.RelayServiceCode, m.Get("relay_service_code"), func(n strictyaml.Node) *uint32 {
+		return (*uint32)(l.hex24(n.Place, n.Text()))
+	})
 	g.GroupLevel = uint16(m.Get("group_level").Int(0, math.MaxUint16, int(g.GroupLevel)))
 	g.UserLevel = uint16(m.Get("user_level").Int(0, math.MaxUint16, int(g.UserLevel)))
 	g.Nc6 = m.Get("nc6").Int(0, math.MaxInt32, g.Nc6)
@@ -95,11 +99,13 @@ func (l *loader) overlayGroup(g *groupEntry, inFleet bool) {
 	g.Disabled = !m.Get("enabled").Bool(!g.Disabled)
 
 	members := m.Get("members")
-	g.listTyped, g.listRuled = members.Present(), m.Get("may_list_members").Present()
-	if g.everyone = inFleet && members.IsText() && strings.EqualFold(members.Text(), "all"); !g.everyone {
+	g.listTyped = members.Present()
+	g.listRuled = m.Get("may_list_members").Present()
+	g.everyone = inFleet && members.IsText() && strings.EqualFold(members.Text(), "all")
+	if !g.everyone {
 		overlay(&g.Members, members, each(l.member))
 	}
-	if !inFleet {
+	if !inFleet { // A fleet's lists are checked once its users have joined.
 		l.checkMembers(g)
 	}
 	l.overlayAddress(&g.Group, m)
@@ -120,30 +126,22 @@ func (l *loader) checkMembers(g *groupEntry) {
 	}
 }
 
-// hex24 reads a layer-2 ID or a relay service code.
-func (l *loader) hex24(at problem.Place, text string) *prose.L2GroupID {
-	id, err := prose.ParseL2GroupID(text)
-	if err != nil {
-		l.Errorf(at, "%q is not 24 bits of hexadecimal; write six digits, such as 00A1B2", text)
-		return nil
-	}
-	return &id
-}
-
 // overlayAddress settles the address: a provisioned one wins over one mapped from the layer-2 ID.
 func (l *loader) overlayAddress(g *Group, m strictyaml.Map) {
-	provisioned := g.Address.IsValid() && (g.L2GroupID == nil || g.Address != mapped(*g.L2GroupID, g.Address.Is6()))
+	provisioned := g.Address.IsValid() && !g.addressIsMapped()
 	overlay(&g.L2GroupID, m.Get("l2_group_id"), func(n strictyaml.Node) *prose.L2GroupID { return l.hex24(n.Place, n.Text()) })
 	if n := m.Get("multicast"); n.Present() {
 		var err error
-		if g.Address, err = parseMulticast(n.Text()); err != nil {
+		g.Address, err = parseMulticast(n.Text())
+		if err != nil {
 			n.Errorf("%v", err)
 			return
 		}
 		provisioned = true
 	}
 
-	version, six := m.Get("ip_version"), g.Address.Is6()
+	version := m.Get("ip_version")
+	six := g.Address.Is6()
 	if version.Present() {
 		six = version.Choice("4", "6", "IPv4", "IPv6")%2 == 1
 	}
@@ -154,13 +152,7 @@ func (l *loader) overlayAddress(g *Group, m strictyaml.Map) {
 	}
 }
 
-func mapped(id prose.L2GroupID, six bool) netip.Addr {
-	if six {
-		return id.IPv6()
-	}
-	return id.IPv4()
-}
-
+// overlayKeys reads how the group is sealed.
 func (l *loader) overlayKeys(g *groupEntry) {
 	m := g.yaml
 	for _, key := range []string{"key_file", "sealed"} {
@@ -175,7 +167,8 @@ func (l *loader) overlayKeys(g *groupEntry) {
 	}
 	hasKey := m.Get("key_file").Present()
 	sealed := m.Get("sealed").Bool(hasKey)
-	g.SendPlain, g.needsKey = m.Get("send_plain").Bool(false), sealed && !hasKey
+	g.SendPlain = m.Get("send_plain").Bool(false)
+	g.needsKey = sealed && !hasKey
 	switch {
 	case hasKey && !sealed:
 		m.Get("sealed").Errorf("contradicts key_file; remove one of them")
@@ -193,7 +186,9 @@ func (l *loader) keyFile(named strictyaml.Node) prose.Key {
 	key, err := prose.ParseKey(text)
 	if err != nil {
 		named.Errorf(`%s is not a key file: %v; "mcue keygen FILE" makes one`, path, err)
-	} else if info, err := os.Stat(path); err == nil && info.Mode()&0o004 != 0 && runtime.GOOS != "windows" {
+		return key
+	}
+	if info, err := os.Stat(path); err == nil && info.Mode()&0o004 != 0 && runtime.GOOS != "windows" {
 		named.Warnf("key-readable", "every user of this device can read the key; run: chmod o-r %s", path)
 	}
 	return key
@@ -202,6 +197,7 @@ func (l *loader) keyFile(named strictyaml.Node) prose.Key {
 // checkDistinct refuses groups that could be taken for one another.
 func (l *loader) checkDistinct(entries []groupEntry) {
 	taken := make(map[string]*groupEntry)
+	// rival claims a key for a group, or returns the other group that has claimed it.
 	rival := func(key string, g *groupEntry) *groupEntry {
 		other := taken[key]
 		if other == nil || other == g {
@@ -222,12 +218,14 @@ func (l *loader) checkDistinct(entries []groupEntry) {
 		}
 		if g.L2GroupID != nil {
 			if other := rival("l2 "+g.L2GroupID.String(), g); other != nil {
-				g.yaml.Get("l2_group_id").Errorf("%v is also the layer-2 group ID of %s; give each group its own", g.L2GroupID, other.Label())
+				g.yaml.Get("l2_group_id").Errorf("%v is also the layer-2 group ID of %s; give each group its own",
+					g.L2GroupID, other.Label())
 				continue
 			}
 		}
 		if other := rival("address "+g.Address.String(), g); other != nil && g.Address.IsValid() {
-			g.yaml.Warnf("shared-address", "%v is also the address of %s, so each group carries the other's traffic", g.Address, other.Label())
+			g.yaml.Warnf("shared-address", "%v is also the address of %s, so each group carries the other's traffic",
+				g.Address, other.Label())
 		}
 	}
 }

@@ -42,29 +42,14 @@ func (l *loader) overlayProfile(p *Profile, m strictyaml.Map, groups groupIndex)
 	overlay(&p.EmergencyGroup, m.Get("emergency_group"), group)
 	overlay(&p.SelectedGroup, m.Get("selected_group"), group)
 	overlay(&p.ImplicitAffiliations, m.Get("implicit_affiliations"), each(group))
-	overlay(&p.FunctionalAliases, m.Get("functional_aliases"), func(n strictyaml.Node) []FunctionalAlias { return uris[FunctionalAlias](l, n) })
+	overlay(&p.FunctionalAliases, m.Get("functional_aliases"), func(n strictyaml.Node) []FunctionalAlias {
+		return uris[FunctionalAlias](l, n)
+	})
 	p.Rights = overlayRights(p.Rights, m.Get("rights"))
 	p.CallFollowsAlert = m.Get("call_follows_alert").Bool(p.CallFollowsAlert)
 	p.N2 = m.Get("n2").Int(0, MaxGroups, p.N2)
 	if p.N2 > 0 && len(p.ImplicitAffiliations) > p.N2 {
 		m.Get("n2").Errorf("is %d, but there are %d implicit affiliations; raise it", p.N2, len(p.ImplicitAffiliations))
-	}
-}
-
-func overlay[T any](field *T, n strictyaml.Node, read func(strictyaml.Node) T) {
-	if n.Present() {
-		*field = read(n)
-	}
-}
-
-// each turns the reader of an item into that of a list.
-func each[T any](read func(strictyaml.Node) T) func(strictyaml.Node) []T {
-	return func(n strictyaml.Node) []T {
-		var list []T
-		for _, item := range n.List() {
-			list = append(list, read(item))
-		}
-		return list
 	}
 }
 
@@ -76,10 +61,12 @@ func overlayRights(rights Rights, n strictyaml.Node) Rights {
 			item.Errorf("must be a list, such as [regroup, no-cancel]")
 			continue
 		}
-		name, withdrawn := strings.CutPrefix(strings.NewReplacer("_", "-", " ", "-").Replace(strings.ToLower(item.Text())), "no-")
+		spelt := strings.NewReplacer("_", "-", " ", "-").Replace(strings.ToLower(item.Text()))
+		name, withdrawn := strings.CutPrefix(spelt, "no-")
 		switch i := slices.IndexFunc(known, func(r rightName) bool { return r.key == name }); {
 		case i < 0:
-			item.Errorf("there is no right %q; %s", name, problem.Remedy(name, (^Rights(0)).Names()))
+			const every = ^Rights(0)
+			item.Errorf("there is no right %q; %s", name, problem.Remedy(name, every.Names()))
 		case withdrawn:
 			rights &^= known[i].right
 		default:
