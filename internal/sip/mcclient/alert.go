@@ -1,8 +1,6 @@
 package mcclient
 
 import (
-	"cmp"
-	"slices"
 	"time"
 
 	"github.com/mcue/mcue/announce"
@@ -12,6 +10,7 @@ import (
 )
 
 const (
+	// retryAfterFailure is the pause after a request that the server did not decide.
 	retryAfterFailure = time.Second
 	// A server that cannot reach a partner is asked less often: it may have many such clients.
 	retryAfterPartner = 5 * time.Second
@@ -19,8 +18,10 @@ const (
 	retryAfterRefusal = 30 * time.Second
 	// freshFix is the age up to which a position is sent without its time.
 	freshFix = 15 * time.Second
-	// beatsPerLease lets one beat be lost, or two be late. leastBeatGap spaces those that a move or a press brings forward.
-	beatsPerLease, leastBeatGap = 3, time.Second
+	// beatsPerLease lets one beat be lost, or two be late, before the server counts the alert as lost.
+	beatsPerLease = 3
+	// leastBeatGap spaces the beats that a move or a press brings forward.
+	leastBeatGap = time.Second
 )
 
 // postponement returns how long a passing failure holds the next attempt back, and its reason if the user should know.
@@ -47,28 +48,32 @@ type alertSync struct {
 	id     announce.AlertID
 	active bool
 	raises int
-	// record is the alert's newest.
+	// record is the newest record of the latest alert.
 	record announce.Record
 	// current means that the server has accepted the alert in this session. The next beat is then due at beatAt.
 	current        bool
 	sentAt, beatAt time.Time
-	debt           Debt
-	// told is the alert and the press that the server holds, if any. replacedAt is when it last ceased to hold another.
-	told       announce.Record
+	// debt holds every alert of the present user that the server may hold open.
+	debt Debt
+	// told is the alert and the press that the server holds, if any.
+	told announce.Record
+	// replacedAt is when the server last ceased to hold an earlier alert or press.
 	replacedAt time.Time
 
+	// raise and cancel are what the server has made of the latest alert, and of its cancel.
 	raise, cancel Delivery
-	// endEmergency asks for that with the next cancel, and is told how it went.
+	// endEmergency, if set, has the next cancel also ask to end the group's emergency. It is called with the outcome.
 	endEmergency func(Outcome)
 
+	// busy means that a request is under way.
 	busy bool
 	// The alert and the cancels are held back apart, so that an alert which keeps failing starves no cancel.
 	retryAt, cancelRetryAt time.Time
-	// bare means that the server has refused a position with its time.
-	bare bool
+	// omitFixTime means that the server has refused a position that came with its time.
+	omitFixTime bool
 }
 
-// postpone returns when to try again.
+// postpone notes why a pending delivery is held back, and returns when to try again.
 func (d *Delivery) postpone(now time.Time, verdict mcxml.Verdict) time.Time {
 	wait, reason := postponement(verdict)
 	if d.Result == Pending {
@@ -79,13 +84,15 @@ func (d *Delivery) postpone(now time.Time, verdict mcxml.Verdict) time.Time {
 
 // newSession has the alert sent again: the server may have lost it.
 func (a *alertSync) newSession() {
-	a.current, a.retryAt, a.cancelRetryAt = false, time.Time{}, time.Time{}
+	a.current = false
+	a.retryAt, a.cancelRetryAt = time.Time{}, time.Time{}
 }
 
 // hurryBeat brings the next beat forward, for news that only a beat carries.
 func (a *alertSync) hurryBeat() { a.beatAt = deadline.Earliest(a.beatAt, a.sentAt.Add(leastBeatGap)) }
 
-// SetRecord gives the record of the own alert, with its lease. Without a beat it is being cancelled, and is not sent.
+// SetRecord gives the newest record of the user's own alert, with its lease.
+// A record without a beat is that of an alert which is being cancelled, and is not sent.
 func (c *Client) SetRecord(record announce.Record) {
 	a := &c.alert
 	if record.Alert == a.record.Alert && record.Press != a.record.Press {
@@ -98,8 +105,12 @@ func (c *Client) SetRecord(record announce.Record) {
 // Raise has an alert sent, now or once there is a server.
 func (c *Client) Raise(now time.Time, group announce.GroupID, record announce.Record) {
 	a := &c.alert
-	a.group, a.id, a.record = group, record.Alert, record
-	a.active, a.current, a.retryAt = true, false, time.Time{}
+	a.group = group
+	a.id = record.Alert
+	a.record = record
+	a.active = true
+	a.current = false
+	a.retryAt = time.Time{}
 	a.raise, a.cancel = Delivery{Result: Pending}, Delivery{}
 	a.raises++
 	c.keepAlertedGroup(c.groups.inForce)
@@ -118,49 +129,6 @@ func (c *Client) keepAlertedGroup(inForce []announce.GroupID) {
 	}
 }
 
-// Cancel has a cancel sent, now or once there is a server. With endEmergency set it also asks to end the group's emergency.
-func (c *Client) Cancel(cancel emergency.Record, endEmergency func(Outcome)) {
-	a := &c.alert
-	for _, d := range c.former {
-		d.cancel(cancel)
-	}
-	owed := a.debt.cancel(cancel)
-	c.effects.Save = true
-	if a.id == 0 { // The device has restarted since the raise.
-		a.group, a.id = cancel.Group, cancel.ID
-	}
-	if a.id == cancel.ID {
-		a.active, a.retryAt, a.cancelRetryAt = false, time.Time{}, time.Time{}
-		if owed {
-			a.cancel = Delivery{Result: Pending}
-		}
-	}
-	switch {
-	case endEmergency == nil:
-	case c.online && owed && !a.active:
-		a.endEmergency = endEmergency
-	default: // There is no cancel for it to go with.
-		c.CancelOther(cancel.Group, "", Seen{}, true, func(outcomes []Outcome) { endEmergency(outcomes[0]) })
-	}
-}
-
-// CancelledByServer is for an alert that has ended on the server's own word, and so needs no cancel.
-func (c *Client) CancelledByServer() {
-	a := &c.alert
-	a.active, a.cancel, c.effects.Save = false, Delivery{Result: Accepted}, true
-	a.told = announce.Record{}
-	a.debt.Alerts = slices.DeleteFunc(slices.Clone(a.debt.Alerts), func(r emergency.Record) bool {
-		return r.ID == a.id || (!c.keepsRecords && sameID(r.Group, a.group))
-	})
-}
-
-func (a *alertSync) tellEnd(outcome Outcome) {
-	if tell := a.endEmergency; tell != nil {
-		a.endEmergency = nil
-		tell(outcome)
-	}
-}
-
 // Delivery returns what the server has made of the latest alert and of its cancel.
 func (c *Client) Delivery() (alert, cancel Delivery) { return c.alert.raise, c.alert.cancel }
 
@@ -171,26 +139,30 @@ func (c *Client) Urgent() bool {
 
 func (c *Client) syncAlert() {
 	a := &c.alert
-	for _, at := range []*time.Time{&a.retryAt, &a.cancelRetryAt} {
-		if deadline.Due(*at, c.now) {
-			*at = time.Time{}
-		}
-	}
+	a.retryAt = unlessDue(a.retryAt, c.now)
+	a.cancelRetryAt = unlessDue(a.cancelRetryAt, c.now)
 	if !c.online || a.busy {
 		return
 	}
-	if a.sendable() && a.retryAt.IsZero() && (!a.current || deadline.Due(c.nextBeat(), c.now)) {
+	alertDue := !a.current || deadline.Due(c.nextBeat(), c.now)
+	if alertDue && a.sendable() && a.retryAt.IsZero() {
 		c.sendAlert()
-	} else if cancel, owed := a.debt.next(c.keepsRecords); owed && a.cancelRetryAt.IsZero() {
+		return
+	}
+	if cancel, owed := a.debt.next(c.keepsRecords); owed && a.cancelRetryAt.IsZero() {
 		c.sendCancel(cancel)
 	}
 }
 
+// sendable reports whether there is an active alert, and a record of it that has a beat.
 func (a *alertSync) sendable() bool { return a.active && a.record.Alert == a.id && a.record.Beat != 0 }
 
-// nextBeat is zero for a server that keeps no records, which would notify each as a new alert.
+// nextBeat returns when the server is next told that the alert goes on, or the zero time.
+// A server that keeps no records gets no beats, since it would notify each as a new alert.
 func (c *Client) nextBeat() time.Time {
-	if a := &c.alert; c.online && c.keepsRecords && a.sendable() && a.current {
+	a := &c.alert
+	takesBeats := c.online && c.keepsRecords
+	if takesBeats && a.sendable() && a.current {
 		return a.beatAt
 	}
 	return time.Time{}
@@ -204,42 +176,62 @@ func (c *Client) alertDeadline() time.Time {
 	return deadline.Earliest(c.nextBeat(), a.cancelRetryAt)
 }
 
-// alertPosition is kept to its coordinates for another maker's server, since one is known to refuse more.
+// alertPosition returns the position to send with the alert. Another maker's server gets only
+// the coordinates, and the time of a stale fix, since one such server is known to refuse more.
 func (c *Client) alertPosition() *announce.Location {
 	at := c.reporter.position
 	if at == nil || c.keepsRecords {
 		return at
 	}
 	position := &announce.Location{Lat: at.Lat, Lon: at.Lon}
-	if !c.alert.bare && !at.Time.IsZero() && c.now.Sub(at.Time).Abs() > freshFix {
+	stale := !at.Time.IsZero() && c.now.Sub(at.Time).Abs() > freshFix
+	if stale && !c.alert.omitFixTime {
 		position.Time = at.Time
 	}
 	return position
 }
 
-func (c *Client) sendAlert() {
+// alertInfo returns the mcptt-info part of the alert, or of a later beat of it.
+func (c *Client) alertInfo() *mcxml.Info {
 	a := &c.alert
-	info := &mcxml.Info{RequestURI: string(a.group), Alert: mcxml.True, ClientID: c.id}
-	info.AirID, info.Records, info.Renews = a.id, mcxml.Naming(a.record), a.current
+	info := &mcxml.Info{
+		RequestURI: string(a.group),
+		Alert:      mcxml.True,
+		ClientID:   c.id,
+		Extension:  mcxml.Extension{AirID: a.id, Records: mcxml.Naming(a.record), Renews: a.current},
+	}
 	aliases := c.aliases.inForce
-	if !c.aliases.notified { // The alert does not wait to learn what is still active.
+	if !c.aliases.notified { // The alert does not wait to learn which aliases are still active.
 		aliases = c.aliases.wanted
 	}
 	if len(aliases) > 0 {
 		info.Alias = aliases[0]
 	}
+	return info
+}
 
-	raise, position := a.raises, c.alertPosition()
-	timed := position != nil && !position.Time.IsZero() && !a.bare
+func (c *Client) sendAlert() {
+	a := &c.alert
+	position := c.alertPosition()
+	body := mcxml.Body{
+		Info:     c.alertInfo(),
+		Location: &mcxml.Location{Report: &mcxml.Report{Emergency: true, Position: position}},
+	}
+	hasFixTime := position != nil && !position.Time.IsZero() && !a.omitFixTime
 	sent := emergency.Record{Group: a.group, ID: a.id, Press: a.record.Press, Earlier: a.record.Earlier}
-	a.busy, a.sentAt, a.beatAt = true, c.now, c.now.Add(a.record.Lease/beatsPerLease)
-	body := mcxml.Body{Info: info, Location: &mcxml.Location{Report: &mcxml.Report{Emergency: true, Position: position}}}
+	raise := a.raises
+
+	a.busy = true
+	a.sentAt = c.now
+	a.beatAt = c.now.Add(a.record.Lease / beatsPerLease)
 	c.request(Message, body, func(verdict mcxml.Verdict) {
 		a.busy = false
+		if raise != a.raises {
+			return // A new alert has taken over.
+		}
 		switch {
-		case raise != a.raises:
-		case verdict.Status == 400 && timed:
-			a.bare = true
+		case verdict.Status == 400 && hasFixTime:
+			a.omitFixTime = true
 		case verdict.Passing():
 			a.beatAt = c.now
 			a.retryAt = a.raise.postpone(c.now, verdict)
@@ -249,25 +241,29 @@ func (c *Client) sendAlert() {
 	})
 }
 
-// alertDecided takes the server's own record of the alert too, which may say that it has been cancelled.
+// alertDecided handles the server's acceptance or refusal of the alert. Our own server's
+// acceptance carries its record of the alert, which may say that someone has cancelled it.
 func (c *Client) alertDecided(sent emergency.Record, verdict mcxml.Verdict) {
 	a := &c.alert
 	a.current = verdict.OK()
-	if !a.current && a.active {
-		a.retryAt = c.now.Add(retryAfterRefusal)
-	}
 	if a.current {
 		a.noteTold(c.now, announce.Record{Alert: sent.ID, Press: sent.Press})
+	} else if a.active {
+		a.retryAt = c.now.Add(retryAfterRefusal)
 	}
 	if a.current && keepsRecords(verdict) {
-		owed, held := len(a.debt.Alerts), verdict.Info.Record()
+		c.keepsRecords = true
+		owed := len(a.debt.Alerts)
 		a.debt.settle(sent, true)
-		c.keepsRecords, c.effects.Save = true, c.effects.Save || len(a.debt.Alerts) < owed
-		if held.CancelledBy != "" {
-			c.tell(Notice{Kind: CancelHeard, Group: a.group, User: c.profile.ID, By: held.CancelledBy, Extension: verdict.Info.Extension})
+		if len(a.debt.Alerts) < owed {
+			c.effects.Save = true
+		}
+		extension := verdict.Info.Extension
+		if by := extension.Record().CancelledBy; by != "" {
+			c.tell(Notice{Kind: CancelHeard, Group: a.group, User: c.profile.ID, By: by, Extension: extension})
 			return
 		}
-		c.tell(Notice{Kind: OwnBeatHeld, Extension: verdict.Info.Extension})
+		c.tell(Notice{Kind: OwnBeatHeld, Extension: extension})
 	}
 	if outcome := outcomeOf("", verdict); a.raise.Result != outcome.Result {
 		a.raise.Result, a.raise.Reason = outcome.Result, outcome.Reason
@@ -275,192 +271,10 @@ func (c *Client) alertDecided(sent emergency.Record, verdict mcxml.Verdict) {
 	}
 }
 
+// noteTold records which alert and press the server now holds. The zero record means none.
 func (a *alertSync) noteTold(now time.Time, told announce.Record) {
 	if !a.told.IsZero() && a.told != told {
 		a.replacedAt = now
 	}
 	a.told = told
-}
-
-func (c *Client) sendCancel(cancel emergency.Record) {
-	a := &c.alert
-	info := cancelInfo(c.now, c.id, cancel)
-	isLatest := func() bool { return !a.active && (a.id == 0 || (a.id == cancel.ID && sameID(a.group, cancel.Group))) }
-	if a.endEmergency != nil && isLatest() {
-		info.Emergency = mcxml.False
-	}
-	raise := a.raises
-	a.busy = true
-	c.request(Message, mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
-		a.busy = false
-		outcome, end := splitVerdict(verdict)
-		switch {
-		case raise != a.raises: // A new alert has taken over.
-		case verdict.Passing():
-			a.cancelRetryAt = a.cancel.postpone(c.now, verdict)
-		default:
-			a.debt.settle(cancel, c.keepsRecords || keepsRecords(verdict))
-			c.effects.Save = true
-			if isLatest() {
-				a.noteTold(c.now, announce.Record{})
-				a.cancel.Result, a.cancel.Reason = outcome.Result, outcome.Reason
-				c.tell(Notice{Kind: CancelDecided, Group: cancel.Group})
-			}
-		}
-		if info.Emergency != mcxml.Absent || !c.online {
-			a.tellEnd(end)
-		}
-	})
-}
-
-// What the two parts of a cancel are called in outcomes.
-const (
-	SubjectAlert     = "alert"
-	SubjectEmergency = "group emergency"
-)
-
-// splitVerdict tells the alert from the group's emergency: the body of a response names what stays as it was.
-func splitVerdict(verdict mcxml.Verdict) (cancel, end Outcome) {
-	const reason = "the server did not allow that part"
-	cancel, end = outcomeOf(SubjectAlert, verdict), outcomeOf(SubjectEmergency, verdict)
-	if info := verdict.Info; info != nil && verdict.OK() {
-		if info.Alert == mcxml.True {
-			cancel.Result, cancel.Reason = Refused, reason
-		}
-		if info.Emergency == mcxml.True {
-			end.Result, end.Reason = Refused, reason
-		}
-	}
-	return cancel, end
-}
-
-// Seen says which alerts of another user a cancel means. The zero value means whatever that user has open.
-type Seen struct {
-	Records []announce.Record
-	// HeardAgo is set for an alert that has no ID.
-	HeardAgo time.Duration
-}
-
-// CancelOther asks the server to cancel another user's alert, if user is set, and to end the group's emergency, if asked.
-func (c *Client) CancelOther(group announce.GroupID, user announce.UserID, seen Seen, endEmergency bool, done Done) {
-	info := &mcxml.Info{RequestURI: string(group), OriginatedBy: user, ClientID: c.id}
-	info.Records, info.HeardAgo = seen.Records, seen.HeardAgo
-	if user != "" {
-		info.Alert = mcxml.False
-	}
-	if endEmergency {
-		info.Emergency = mcxml.False
-	}
-	c.request(Message, mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
-		var outcomes []Outcome
-		cancel, end := splitVerdict(verdict)
-		if user != "" {
-			outcomes = append(outcomes, cancel)
-		}
-		if user != "" && cancel.Result == Accepted {
-			c.tellOwnCancelOf(Notice{Kind: CancelHeard, Group: group, User: user, By: c.profile.ID}, seen.Records, verdict)
-		}
-		if endEmergency {
-			outcomes = append(outcomes, end)
-		}
-		done(outcomes)
-	})
-}
-
-// tellOwnCancelOf is needed because a server tells the other members, and not the one who asked. Ours says which alerts it has ended.
-func (c *Client) tellOwnCancelOf(notice Notice, seen []announce.Record, verdict mcxml.Verdict) {
-	if keepsRecords(verdict) {
-		seen = verdict.Info.Records
-	}
-	for _, record := range seen {
-		notice.Records, notice.Leased = mcxml.Naming(record), true
-		c.tell(notice)
-	}
-	if len(seen) == 0 {
-		c.tell(notice)
-	}
-}
-
-// receiveOwnCancel takes the notice that an alert in this user's name has been cancelled.
-func (c *Client) receiveOwnCancel(notice Notice) {
-	a := &c.alert
-	notice.Kind = CancelHeard
-	switch {
-	case len(notice.Records) > 0:
-		c.tell(notice)
-	// Only an alert that the server holds can be the one that was cancelled. And
-	// a cancel in the user's own name is from another of their devices, about that one's alert.
-	case !a.active || !a.current || !sameID(a.group, notice.Group) || c.isSelf(notice.By):
-	case a.mayMissLatest(c.now, notice.AirID): // The server now holds no alert, so this one is sent again.
-		a.current, a.raise = false, Delivery{Result: Pending}
-	default:
-		notice.Records = mcxml.Naming(announce.Record{Alert: a.id, Press: a.record.Press})
-		c.tell(notice)
-	}
-}
-
-// mayMissLatest reports whether a cancel without a record may mean another alert, or an earlier press. named may be zero.
-func (a *alertSync) mayMissLatest(now time.Time, named announce.AlertID) bool {
-	namesAnother := named != 0 && named != a.id
-	return namesAnother || a.told.Press != a.record.Press || now.Sub(a.replacedAt) < emergency.Crossing
-}
-
-// receiveInfo handles the notifications of TS 24.379 12.1.1.3 to 12.1.1.6, and receipts.
-func (c *Client) receiveInfo(info *mcxml.Info, location *mcxml.Location) {
-	switch {
-	case info.AlertReceived != mcxml.Absent || info.EmergencyReceived != mcxml.Absent:
-		c.receiveReceipt(info)
-		return
-	case info.AlertArea == mcxml.True:
-		c.tell(Notice{Kind: AreaEntered})
-	case info.AlertArea == mcxml.False:
-		c.tell(Notice{Kind: AreaLeft})
-	case info.GroupArea != mcxml.Absent && info.AssociatedGroup != "":
-		c.groups.change([]announce.GroupID{info.AssociatedGroup}, info.GroupArea == mcxml.True)
-		c.effects.Save = true
-	}
-
-	notice := Notice{Group: info.CallingGroup, User: cmp.Or(info.OriginatedBy, info.CallingUser), By: info.CallingUser, Extension: info.Extension}
-	switch {
-	case notice.User == "" || notice.Group == "" || info.Alert == mcxml.Absent:
-	case !c.isSelf(notice.User) && info.Alert == mcxml.True:
-		notice.Kind, notice.Organization, notice.Alias = AlertHeard, info.Organization, info.Alias
-		if location != nil && location.Report != nil {
-			notice.Location = location.Report.Position
-		}
-		c.tell(notice)
-	case !c.isSelf(notice.User):
-		notice.Kind = CancelHeard
-		c.tell(notice)
-	case info.Alert == mcxml.False:
-		c.receiveOwnCancel(notice)
-	}
-
-	if info.Emergency != mcxml.Absent && info.CallingGroup != "" {
-		kind := GroupEmergencyEnded
-		if info.Emergency == mcxml.True {
-			kind = GroupEmergencyBegan
-		}
-		c.tell(Notice{Kind: kind, Group: info.CallingGroup, User: info.CallingUser})
-	}
-}
-
-// receiveReceipt may come before the 200, or never, so nothing waits for it.
-func (c *Client) receiveReceipt(info *mcxml.Info) {
-	a := &c.alert
-	delivery, kind := &a.raise, AlertAcknowledged
-	if info.Alert == mcxml.False {
-		delivery, kind = &a.cancel, CancelAcknowledged
-	}
-	aboutLatest := info.Record().Alert == a.id
-	if len(info.Records) == 0 {
-		aboutLatest = info.CallingGroup == "" || sameID(info.CallingGroup, a.group)
-	}
-	if info.ClientID != c.id || info.Alert == mcxml.Absent || info.OriginatedBy != "" || delivery.Result == 0 || !aboutLatest {
-		return
-	}
-	delivery.Receipt = true
-	for _, user := range info.AcknowledgedBy {
-		c.tell(Notice{Kind: kind, Group: a.group, User: user})
-	}
 }

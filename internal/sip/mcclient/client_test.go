@@ -36,7 +36,9 @@ func (s *scene) raise(group announce.GroupID) {
 }
 
 func (s *scene) cancel() {
-	s.Cancel(emergency.Record{User: "sip:a@x", Group: s.alert.group, ID: s.alert.id, Press: 2, CancelledBy: "sip:a@x", Cancelled: s.now}, nil)
+	s.Cancel(emergency.Record{
+		User: "sip:a@x", Group: s.alert.group, ID: s.alert.id, Press: 2, CancelledBy: "sip:a@x", Cancelled: s.now,
+	}, nil)
 }
 
 func describe(body mcxml.Body) string {
@@ -56,7 +58,9 @@ func describe(body mcxml.Body) string {
 // sends lets time pass, and requires what is then sent.
 func (s *scene) sends(after time.Duration, want string) {
 	s.t.Helper()
-	if s.now = s.now.Add(after); after > 0 && want != "" && (s.Deadline().IsZero() || s.Deadline().After(s.now)) {
+	s.now = s.now.Add(after)
+	wakes := !s.Deadline().IsZero() && !s.Deadline().After(s.now)
+	if after > 0 && want != "" && !wakes {
 		s.t.Fatalf("it would not wake for %q", want)
 	}
 	effects := s.Advance(s.now)
@@ -128,7 +132,8 @@ func TestCancelOfAnUnansweredAlertOutlastsARestart(t *testing.T) {
 	s.answer(200)
 	s.sends(0, "cancel g")
 	s.answer(200)
-	if s.sends(time.Hour, ""); s.ID() != id {
+	s.sends(time.Hour, "")
+	if s.ID() != id {
 		t.Errorf("the client ID went from %s to %s", id, s.ID())
 	}
 }
@@ -191,7 +196,8 @@ func TestAlertKeepsItsGroupAndAliasAcrossAnOutage(t *testing.T) {
 		s.raise("g")
 		s.sends(0, "alert g")
 		s.notify("g")
-		if s.sends(0, ""); s.last.Body.Info.Alias != "chief" || s.Affiliation("g") != "affiliated" {
+		s.sends(0, "")
+		if s.last.Body.Info.Alias != "chief" || s.Affiliation("g") != "affiliated" {
 			t.Errorf("the alert was %+v, and the group is %s", s.last.Body.Info, s.Affiliation("g"))
 		}
 	}
@@ -207,7 +213,8 @@ func TestRegroupWithAPlainServer(t *testing.T) {
 	notify(regroup.Groups...)
 	var outcome Outcome
 	s.RequestRegroup(s.now, regroup, func(o Outcome, result *mcxml.RegroupResult) {
-		if outcome = o; result != nil {
+		outcome = o
+		if result != nil {
 			t.Errorf("it made up the result %+v", result)
 		}
 	})
@@ -217,7 +224,8 @@ func TestRegroupWithAPlainServer(t *testing.T) {
 	s.sends(resultPatience, "")
 	notify("sip:h@x")
 	stays := !s.Regroups()[0].Ended
-	if notify(); outcome.Result != Accepted || !stays || !s.Regroups()[0].Ended {
+	notify()
+	if outcome.Result != Accepted || !stays || !s.Regroups()[0].Ended {
 		t.Errorf("the outcome is %+v; it stayed with one group: %v; now %+v", outcome, stays, s.Regroups())
 	}
 }

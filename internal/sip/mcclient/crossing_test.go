@@ -25,7 +25,9 @@ func TestAnUnnamedCancelThatMayHaveCrossedEndsNothing(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t, State{})
-			cancel := mcxml.Body{Info: &mcxml.Info{CallingUser: "sip:boss@x", CallingGroup: "g", OriginatedBy: "sip:a@x", Alert: mcxml.False}}
+			cancel := mcxml.Body{
+				Info: &mcxml.Info{CallingUser: "sip:boss@x", CallingGroup: "g", OriginatedBy: "sip:a@x", Alert: mcxml.False},
+			}
 			s.raise("g")
 			s.sends(0, "alert g")
 			s.answer(200)

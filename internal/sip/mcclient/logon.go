@@ -2,7 +2,6 @@ package mcclient
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"strconv"
@@ -13,16 +12,17 @@ import (
 	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
-const registrationSeconds = "600"
-
-// A silent connection is probed after the first time, and given up the second time later.
 const (
-	idleProbe, idlePatience     = 10 * time.Second, 4 * time.Second
-	urgentProbe, urgentPatience = 400 * time.Millisecond, 1400 * time.Millisecond
+	// registrationSeconds is the expiry that a REGISTER asks for.
+	registrationSeconds = "600"
+	// longLived is the grant from which a service authorisation is not worth renewing.
+	longLived = 30 * 24 * time.Hour
 )
 
+// failure returns the error for a step that failed. It wraps a [RefusedError] if the server has decided against the step.
 func (c *connection) failure(step string, verdict mcxml.Verdict) error {
-	if verdict.Text = c.redact(verdict.Text); verdict.Passing() {
+	verdict.Text = c.redact(verdict.Text)
+	if verdict.Passing() {
 		return fmt.Errorf("%s: %v", step, verdict)
 	}
 	return fmt.Errorf("%s: %w", step, RefusedError{verdict})
@@ -36,14 +36,9 @@ func (c *connection) tokenInfo() *mcxml.Info {
 // logOn presents the token in both of the ways that TS 24.379 7.2 allows, since a server need not see the REGISTER.
 func (c *connection) logOn() error {
 	request := c.newRequest(sipflow.Register, mcxml.Body{Info: c.tokenInfo()},
-		[2]string{"Contact", c.contact()}, [2]string{"Supported", "path"}, [2]string{"Expires", registrationSeconds})
-	// The home domain is that of the user's own SIP identity or, for a tel: URI, of the service.
-	home := c.identity()
-	if !strings.Contains(home, "@") {
-		home = c.account.Server.ServiceURI
-	}
-	domain, _, _ := strings.Cut(strings.TrimPrefix(home[strings.LastIndex(home, "@")+1:], "sip:"), ";")
-	request.URI, request.To = "sip:"+domain, sipflow.Party{URI: c.identity()}
+		sipflow.Header{"Contact", c.contact()}, sipflow.Header{"Supported", "path"}, sipflow.Header{"Expires", registrationSeconds})
+	request.URI = "sip:" + c.homeDomain()
+	request.To = sipflow.Party{URI: c.identity()}
 
 	began := time.Now()
 	granted, err := c.register(request)
@@ -55,6 +50,18 @@ func (c *connection) logOn() error {
 	return c.authorise()
 }
 
+// homeDomain returns the domain of the user's own SIP identity or, if that is a tel: URI, of the service.
+func (c *connection) homeDomain() string {
+	home := c.identity()
+	if !strings.Contains(home, "@") {
+		home = c.account.Server.ServiceURI
+	}
+	afterUser := home[strings.LastIndex(home, "@")+1:]
+	domain, _, _ := strings.Cut(strings.TrimPrefix(afterUser, "sip:"), ";")
+	return domain
+}
+
+// register sends a REGISTER, and returns how long the registration lasts.
 func (c *connection) register(request *sipflow.Request) (time.Duration, error) {
 	response, verdict := c.do(request)
 	if least := response.Headers.Get("Min-Expires"); verdict.Status == 423 && least != "" {
@@ -78,7 +85,7 @@ func (c *connection) register(request *sipflow.Request) (time.Duration, error) {
 	return seconds(granted), nil
 }
 
-// seconds reads an expiry. One that is absent or unreadable is long.
+// seconds reads an expiry. One that is absent or unreadable counts as the longest that SIP can say.
 func seconds(text string) time.Duration {
 	value, err := strconv.ParseUint(strings.TrimSpace(text), 10, 32)
 	if err != nil {
@@ -87,15 +94,15 @@ func seconds(text string) time.Duration {
 	return time.Duration(max(value, 1)) * time.Second
 }
 
-// authorise is service authorisation with the service settings (7.2.2).
+// authorise asks for service authorisation, with the service settings (TS 24.379 7.2.2).
 func (c *connection) authorise() error {
 	body := mcxml.Body{Info: c.tokenInfo(), Settings: &mcxml.Settings{Client: c.account.Client}}
-	response, verdict := c.do(c.newRequest(sipflow.Publish, body, [2]string{"Event", "poc-settings"}, [2]string{"Expires", mcxml.Forever}))
+	response, verdict := c.do(c.newPublish("poc-settings", body, mcxml.Forever))
 	if !verdict.OK() {
 		return c.failure("service authorisation", verdict)
 	}
-	// The standard has it last for ever, but a server may grant less.
-	if granted := seconds(response.Headers.Get("Expires")); granted < 30*24*time.Hour {
+	// The standard has the authorisation last for ever, but a server may grant less. Each renewal schedules the next itself.
+	if granted := seconds(response.Headers.Get("Expires")); granted < longLived {
 		go c.refresh(granted, func() (time.Duration, error) { return 0, c.authorise() })
 	}
 	return nil
@@ -110,59 +117,9 @@ func (c *connection) refresh(granted time.Duration, renew func() (time.Duration,
 			return
 		}
 		var err error
-		if granted, err = renew(); err != nil {
+		granted, err = renew()
+		if err != nil {
 			c.end(err)
 		}
-	}
-}
-
-// watchdog returns when the connection has ended, and ends one that is silently dead.
-//
-// It probes with OPTIONS, which every server must answer somehow. A link that is known to be slow gets more time.
-func (c *connection) watchdog() {
-	var probed time.Time // when the probe that is still unanswered was sent
-	for {
-		flow, _ := c.flows()
-		quiet, patience := idleProbe, idlePatience
-		if c.urgent.Load() {
-			quiet, patience = urgentProbe, urgentPatience
-		}
-		silence := flow.Silence()
-		if silence < time.Since(probed) {
-			probed = time.Time{}
-		}
-		if probed.IsZero() && silence >= quiet {
-			probed = time.Now()
-			c.probe()
-		}
-		wait := quiet - silence
-		if !probed.IsZero() {
-			if wait = max(patience, 3*c.roundTrip) - time.Since(probed); wait <= 0 {
-				c.end(errors.New("the server has stopped answering"))
-			}
-			wait = min(wait, quiet)
-		}
-		select {
-		case <-time.After(wait):
-		case <-c.hurry:
-		case <-c.ctx.Done():
-			return
-		}
-	}
-}
-
-func (c *connection) probe() {
-	flow, udp := c.flows()
-	flow.Send(c.newRequest(sipflow.Options, mcxml.Body{}), requestPatience, func(response *sipflow.Response, err error) {
-		if err != nil {
-			return // The watchdog decides.
-		}
-		// A proxy says that the server is gone, or the server that it has forgotten us.
-		if verdict := response.Verdict(); verdict.Status == 408 || verdict.Status == 503 || verdict.Warning == mcxml.WarnUnknownUser {
-			c.end(c.failure("keep-alive", verdict))
-		}
-	})
-	if udp != nil && udp != flow { // The server may still call on it, so NATs must keep it open.
-		udp.Send(c.newRequest(sipflow.Options, mcxml.Body{}), requestPatience, func(*sipflow.Response, error) {})
 	}
 }

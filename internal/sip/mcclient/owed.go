@@ -16,43 +16,51 @@ const (
 	// maxOwed bounds the alerts of one user, and maxFormer the users who had the device before.
 	maxOwed, maxFormer = 64, 8
 	// retryAsFormer spaces the attempts in a former user's name, each of which has a session to open.
-	// While the present user has no server either, there is most likely no coverage.
+	// The longer pause applies while the present user has no server either, since there is then most likely no coverage.
 	retryAsFormer, retryAsFormerOffline = 2 * time.Second, 30 * time.Second
 )
 
-// Debt is what one user owes a server. It is stored, and its keys never change.
+// Debt is the alerts of one user that a server may hold open, and so is owed a cancel for.
+// It is stored, and its keys never change.
 type Debt struct {
 	// Account is kept so that the cancels can still be sent once the device has passed to another user.
 	Account Account `cbor:"1,keyasint"`
-	// Alerts holds them oldest first. One that is open has yet to be cancelled. An ID is zero if the first release did not store it.
+	// Alerts is in order, oldest first. An open one has yet to be cancelled by the user.
+	// An ID is zero if the first release stored the alert, since that kept no IDs.
 	Alerts []emergency.Record `cbor:"2,keyasint"`
 
+	// These pace the cancels of a former user. The present user's are paced by alertSync.
 	busy    bool
 	retryAt time.Time
 }
 
-// add notes an alert that the server may come to hold. Those before it have ended, whether or not that was said here.
+// add notes an alert that the server may come to hold. The user's earlier alerts have
+// ended by then, so add marks them as cancelled even if their cancels never came here.
 func (d *Debt) add(now time.Time, alert emergency.Record) {
 	d.Alerts = slices.DeleteFunc(slices.Clone(d.Alerts), func(r emergency.Record) bool {
 		return r.ID == alert.ID && r.Group == alert.Group
 	})
 	for i, r := range d.Alerts {
 		if r.Open() && r.ID != alert.ID {
-			d.Alerts[i].Press, d.Alerts[i].CancelledBy, d.Alerts[i].Cancelled = announce.EveryPress, r.User, now
+			earlier := &d.Alerts[i]
+			earlier.Press = announce.EveryPress
+			earlier.CancelledBy = r.User
+			earlier.Cancelled = now
 		}
 	}
-	if len(d.Alerts) >= maxOwed { // The oldest is the likeliest to have reached the server.
+	if len(d.Alerts) >= maxOwed { // The second oldest goes, since the oldest is the likeliest to have reached the server.
 		d.Alerts = slices.Delete(d.Alerts, 1, 2)
 	}
 	d.Alerts = append(d.Alerts, alert)
 }
 
-// cancel reports whether the alert was among them.
+// cancel marks an alert as cancelled on each group that it was sent on, and reports whether the debt holds it.
 func (d *Debt) cancel(cancel emergency.Record) (found bool) {
 	for i, r := range d.Alerts {
 		if r.ID == cancel.ID {
-			cancel.Group, found = r.Group, true
+			cancel.Group = r.Group
 			d.Alerts[i] = cancel
+			found = true
 		}
 	}
 	return found
@@ -70,17 +78,22 @@ func (d *Debt) next(keepsRecords bool) (emergency.Record, bool) {
 	return emergency.Record{}, false
 }
 
-// settle follows the server's decision on a word, which it may have understood to end the earlier ones on its group too.
-func (d *Debt) settle(word emergency.Record, keepsRecords bool) {
+// settle drops the cancels that are no longer owed, once the server has decided on an alert or a cancel that was sent.
+func (d *Debt) settle(sent emergency.Record, keepsRecords bool) {
 	d.Alerts = slices.DeleteFunc(slices.Clone(d.Alerts), func(r emergency.Record) bool {
-		covered := r.ID == word.ID || word.Earlier.Holds(r.ID)
-		if !keepsRecords {
-			covered = !word.Open()
+		if r.Open() || !sameID(r.Group, sent.Group) {
+			return false
 		}
-		return !r.Open() && covered && sameID(r.Group, word.Group) && (r.ID != word.ID || !word.Open())
+		// A cancel settles its own alert. At a server that holds one alert for each group, it settles all on the group.
+		if r.ID == sent.ID || !keepsRecords {
+			return !sent.Open()
+		}
+		// A server that keeps records has also ended the earlier alerts that the record lists.
+		return sent.Earlier.Holds(r.ID)
 	})
 }
 
+// cancelInfo returns the mcptt-info part that cancels an alert in its own user's name.
 func cancelInfo(now time.Time, client mcxml.ClientID, cancel emergency.Record) *mcxml.Info {
 	record := cancel.Wire(now)
 	if !sameID(cancel.CancelledBy, cancel.User) {
@@ -91,26 +104,29 @@ func cancelInfo(now time.Time, client mcxml.ClientID, cancel emergency.Record) *
 	return info
 }
 
+// keepsRecords reports whether a verdict shows that the server keeps alert records.
 func keepsRecords(verdict mcxml.Verdict) bool {
 	return verdict.Info != nil && verdict.Info.Abilities.Records
 }
 
-// SetAccount says in whose name the session is. What another user owed before goes on in their own.
+// SetAccount says in whose name the session is. The cancels that another user still owes go on in that user's name.
 func (c *Client) SetAccount(account Account) {
 	a := &c.alert
-	if a.debt.Account.User != "" && !sameID(a.debt.Account.User, account.User) {
+	userChanged := a.debt.Account.User != "" && !sameID(a.debt.Account.User, account.User)
+	if userChanged {
 		if len(a.debt.Alerts) > 0 {
 			c.former = append(c.former, &Debt{Account: a.debt.Account, Alerts: a.debt.Alerts})
 		}
 		a.tellEnd(Outcome{SubjectEmergency, Failed, notConnected})
-		*a = alertSync{raises: a.raises + 1}
+		*a = alertSync{raises: a.raises + 1} // The higher count disowns any request that is still under way.
 	}
 	if i := slices.IndexFunc(c.former, func(d *Debt) bool { return sameID(d.Account.User, account.User) }); i >= 0 {
 		a.debt.Alerts = c.former[i].Alerts
 		c.former = slices.Delete(c.former, i, i+1)
 	}
 	c.former = c.former[max(len(c.former)-maxFormer, 0):]
-	a.debt.Account, c.effects.Save = account, true
+	a.debt.Account = account
+	c.effects.Save = true
 }
 
 // syncFormer sends the cancels of those who had the device before, each by a session of their own.
@@ -119,9 +135,7 @@ func (c *Client) syncFormer() {
 		d.Alerts = slices.DeleteFunc(slices.Clone(d.Alerts), func(r emergency.Record) bool {
 			return !r.Open() && c.now.Sub(r.Cancelled) > emergency.RememberFor
 		})
-		if deadline.Due(d.retryAt, c.now) {
-			d.retryAt = time.Time{}
-		}
+		d.retryAt = unlessDue(d.retryAt, c.now)
 		if cancel, owed := d.next(false); owed && !d.busy && d.retryAt.IsZero() {
 			c.sendAsFormer(d, cancel)
 		}
@@ -131,9 +145,11 @@ func (c *Client) syncFormer() {
 
 func (c *Client) sendAsFormer(d *Debt, cancel emergency.Record) {
 	account := d.Account
-	account.Deputy, d.busy = true, true
+	account.Deputy = true
+	d.busy = true
 	c.effects.Errands = append(c.effects.Errands, Errand{
-		As: account, Body: mcxml.Body{Info: cancelInfo(c.now, account.Client, cancel)},
+		As:   account,
+		Body: mcxml.Body{Info: cancelInfo(c.now, account.Client, cancel)},
 		Answered: func(now time.Time, verdict mcxml.Verdict) {
 			d.busy = false
 			if verdict.Passing() {

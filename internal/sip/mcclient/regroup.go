@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// resultPatience is the wait for the result that our server sends after accepting. Others send none.
+	// resultPatience is the wait for the result that our server sends after accepting. Other makers' servers send none.
 	resultPatience = 4 * time.Second
 	// idAttempts is how many IDs are tried before "in use" is the answer.
 	idAttempts = 4
@@ -20,21 +20,22 @@ const (
 	maxHeld = 4 * mcxml.MaxRegroups
 )
 
-// Regroup is one that this client is in, or was. It is stored, and its keys never change.
+// Regroup is a regroup that this client is in, or was in. It is stored, and its keys never change.
 type Regroup struct {
 	mcxml.Regroup `cbor:"1,keyasint"`
 	// Ended means that it is kept only for the alerts that went through it, until [Client.Forget].
 	Ended bool `cbor:"2,keyasint,omitzero"`
 }
 
-// RegroupDone ends a request about a regroup. The outcome's subject is the regroup's final ID. result is nil if the server gave none.
+// RegroupDone ends a request about a regroup. The outcome's subject is the regroup's final ID.
+// result is nil if the server gave none.
 type RegroupDone func(outcome Outcome, result *mcxml.RegroupResult)
 
-// regroupRequest is one whose verdict or result is awaited. The two may come in either order.
+// regroupRequest is a request whose verdict or result is awaited. The two may come in either order.
 type regroupRequest struct {
 	mcxml.Regroup
 	result *mcxml.RegroupResult
-	// giveUp is set by the acceptance.
+	// giveUp is when to stop waiting for the result. It is zero until the server has accepted.
 	giveUp time.Time
 	done   RegroupDone
 }
@@ -65,7 +66,7 @@ func (c *Client) Forget(needed func(announce.GroupID) bool) bool {
 	return len(c.regroups.held) < before
 }
 
-// receiveRegroup takes the request or the cancel (TS 24.379 16). Either may be a repeat.
+// receiveRegroup takes the notice that a regroup has been made or removed (TS 24.379 16). Either may be a repeat.
 func (c *Client) receiveRegroup(notice mcxml.Regroup) {
 	r := &c.regroups
 	if notice.Remove {
@@ -76,8 +77,10 @@ func (c *Client) receiveRegroup(notice mcxml.Regroup) {
 		notice.Users = []announce.UserID{c.profile.ID}
 	}
 	notice.Members = notice.Members[:min(len(notice.Members), groupcfg.MaxListedMembers)]
-	switch i := r.find(notice.ID); {
-	case notice.Validate() != nil || (i < 0 && len(r.held) >= maxHeld):
+	i := r.find(notice.ID)
+	noRoom := i < 0 && len(r.held) >= maxHeld
+	switch {
+	case notice.Validate() != nil || noRoom:
 		c.tell(Notice{Kind: RegroupUnusable, Group: notice.ID})
 		return
 	case i < 0:
@@ -94,19 +97,24 @@ func (c *Client) receiveRegroup(notice mcxml.Regroup) {
 func (c *Client) endRegroups(over func(Regroup) bool) {
 	for i, held := range c.regroups.held {
 		if !held.Ended && over(held) {
-			c.regroups.held[i].Ended, c.effects.Save = true, true
+			c.regroups.held[i].Ended = true
+			c.effects.Save = true
 			c.tell(Notice{Kind: RegroupEnded, Group: held.ID})
 		}
 	}
 }
 
-// leaveRegroups follows a de-affiliation (TS 23.280 10.15.3.3.1). Our own server, which names the systems, sends a cancel for that.
+// leaveRegroups takes the client out of each regroup whose last constituent group it has just left (TS 23.280 10.15.3.3.1).
 func (c *Client) leaveRegroups(left []announce.GroupID) {
 	c.endRegroups(func(r Regroup) bool {
-		return r.Systems == nil && len(without(r.Groups, left)) < len(r.Groups) && len(without(r.Groups, c.groups.inForce)) == len(r.Groups)
+		if r.Systems != nil {
+			return false // Only our own server names the systems, and it sends a removal for this case.
+		}
+		return len(common(r.Groups, left)) > 0 && len(common(r.Groups, c.groups.inForce)) == 0
 	})
 }
 
+// receiveRegroupNews takes our own server's list of the client's regroups, and its result of a request.
 func (c *Client) receiveRegroupNews(x mcxml.Extension) {
 	if x.ListsRegroups {
 		c.endRegroups(func(r Regroup) bool { return !holds(x.InRegroups, r.ID) })
@@ -130,40 +138,54 @@ func (c *Client) sendRegroup(request *regroupRequest, attempts int) {
 	if request.ID == "" {
 		request.ID = announce.GroupID(fmt.Sprintf("sip:regroup-%06x@%s", c.random.Uint32N(1<<24), c.domain))
 	}
-	c.request(Message, mcxml.Body{Info: &mcxml.Info{ClientID: c.id}, Regroups: []mcxml.Regroup{request.Regroup}}, func(verdict mcxml.Verdict) {
-		switch outcome := outcomeOf(string(request.ID), verdict); {
+	body := mcxml.Body{Info: &mcxml.Info{ClientID: c.id}, Regroups: []mcxml.Regroup{request.Regroup}}
+	c.request(Message, body, func(verdict mcxml.Verdict) {
+		switch {
 		case verdict.OK():
-			if request.giveUp = c.now.Add(resultPatience); !request.Remove {
+			request.giveUp = c.now.Add(resultPatience)
+			if !request.Remove {
 				c.tell(Notice{Kind: RegroupAccepted, Group: request.ID})
 			}
 		case verdict.Warning == mcxml.WarnRegroupIDInUse && !request.Remove && attempts > 1:
 			request.ID = ""
 			c.sendRegroup(request, attempts-1)
 		default:
-			if verdict.Status == 480 { // Here it means an unknown group, or another server's rejection.
-				outcome.Result = Refused
-			}
-			c.regroups.requests = slices.DeleteFunc(c.regroups.requests, func(other *regroupRequest) bool { return other == request })
-			request.done(outcome, nil)
+			c.failRegroup(request, verdict)
 		}
 	})
 }
 
+func (c *Client) failRegroup(request *regroupRequest, verdict mcxml.Verdict) {
+	outcome := outcomeOf(string(request.ID), verdict)
+	if verdict.Status == 480 { // For a regroup, 480 is a decision: an unknown group, or another server's rejection.
+		outcome.Result = Refused
+	}
+	c.regroups.requests = slices.DeleteFunc(c.regroups.requests, func(other *regroupRequest) bool { return other == request })
+	request.done(outcome, nil)
+}
+
+// concludeRegroups ends each accepted request whose result has come, or is no longer to be expected.
 func (c *Client) concludeRegroups() {
 	c.regroups.requests = slices.DeleteFunc(c.regroups.requests, func(request *regroupRequest) bool {
-		over := !request.giveUp.IsZero() && (request.result != nil || !c.online || deadline.Due(request.giveUp, c.now))
-		if over && request.result != nil && request.result.Undone != "" {
+		accepted := !request.giveUp.IsZero()
+		resultExpected := request.result == nil && c.online && !deadline.Due(request.giveUp, c.now)
+		if !accepted || resultExpected {
+			return false
+		}
+		if request.result != nil && request.result.Undone != "" {
 			request.done(Outcome{string(request.ID), Refused, request.result.Undone}, nil)
-		} else if over {
+		} else {
 			request.done(Outcome{string(request.ID), Accepted, ""}, request.result)
 		}
-		return over
+		return true
 	})
 }
 
-// ListRegroups asks the server. If that does not say, known is false, and the list is only of those that this client is in.
+// ListRegroups asks the server for the regroups in force.
+// If the server does not say, known is false, and the list holds only those that this client is in.
 func (c *Client) ListRegroups(done func(list []mcxml.Regroup, known bool)) {
-	c.request(Message, mcxml.Body{Info: &mcxml.Info{ClientID: c.id, Extension: mcxml.Extension{AsksRegroups: true}}}, func(verdict mcxml.Verdict) {
+	info := &mcxml.Info{ClientID: c.id, Extension: mcxml.Extension{AsksRegroups: true}}
+	c.request(Message, mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
 		if verdict.OK() && verdict.Info != nil && verdict.Info.ListsRegroups {
 			done(verdict.Regroups, true)
 			return

@@ -11,16 +11,20 @@ import (
 	"github.com/mcue/mcue/internal/sip/mcxml"
 )
 
-// answerGap thins out the opening burst of an answer, which a connection does not need.
+// answerGap is the least time between copies of one answer. An answer starts with a burst
+// of repeats for the radio's sake, which a connection does not need.
 const answerGap = time.Second
 
-// Inquiries take a small part of what a server allows a client, so that a flood of lost alerts costs it nothing else.
+// Inquiries about lost alerts take only a small part of the requests that a server allows a client,
+// so that a flood of them crowds out nothing else.
 const inquiriesPerSecond, inquiryBurst = 2, 32
 
-// answerPace keeps a person's answers from crowding the server, or from going on to one that does not know our element for them.
+// answerPace keeps a person's answers from crowding the server.
 type answerPace struct {
-	last       map[answerKey]time.Time
-	notFollows bool
+	// last holds when each recent answer was passed on.
+	last map[answerKey]time.Time
+	// unsupported means that the server has shown that it does not know our element for relayed messages.
+	unsupported bool
 }
 
 type answerKey struct {
@@ -34,22 +38,35 @@ func (c *Client) Pass(body mcxml.Body, then func(mcxml.Verdict)) {
 	c.request(Message, body, then)
 }
 
-// PassWord sends a word about an alert, whose record may be zero. It is repeated if it is lost.
+// PassWord sends the server an off-network message about an alert, whose record may be zero.
+// It does not try again: a message that is lost is made up for by its next repeat.
 func (c *Client) PassWord(group announce.GroupID, record announce.Record, word mcxml.Relayed) {
 	info := &mcxml.Info{RequestURI: string(group)}
-	info.Relayed, info.Records = &word, mcxml.Naming(record)
+	info.Relayed = &word
+	info.Records = mcxml.Naming(record)
 	c.Pass(mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
-		c.answers.notFollows = verdict.Status == 400 || (verdict.OK() && (verdict.Info == nil || !verdict.Info.RelayTaken))
+		taken := verdict.Info != nil && verdict.Info.RelayTaken
+		c.answers.unsupported = verdict.Status == 400 || (verdict.OK() && !taken)
 	})
 }
 
 // PassOn sends this user's "I am coming", or an inquiry, by the server too.
 func (c *Client) PassOn(now time.Time, m announce.Message) {
-	pace, key := &c.answers, answerKey{m.Originator, m.Serial}
-	word := mcxml.Relayed{Type: m.Type, Originator: m.Originator, Senders: []announce.UserID{m.Sender}, Note: m.Note, Serial: m.Serial}
+	pace := &c.answers
 	maps.DeleteFunc(pace.last, func(_ answerKey, sent time.Time) bool { return now.Sub(sent) >= answerGap })
-	switch _, recent := pace.last[key]; {
-	case !c.online || pace.notFollows:
+	if !c.online || pace.unsupported {
+		return
+	}
+	word := mcxml.Relayed{
+		Type:       m.Type,
+		Originator: m.Originator,
+		Senders:    []announce.UserID{m.Sender},
+		Note:       m.Note,
+		Serial:     m.Serial,
+	}
+	key := answerKey{m.Originator, m.Serial}
+	_, recent := pace.last[key]
+	switch {
 	case m.Type == announce.Answer && !recent:
 		pace.last[key] = now
 		c.PassWord(m.Group, m.Record, word)
@@ -58,12 +75,17 @@ func (c *Client) PassOn(now time.Time, m announce.Message) {
 	}
 }
 
-// DeputyOf returns the account in which a gateway speaks for another user. Its client ID is always the same for the two.
+// DeputyOf returns the account in which a gateway speaks for another user.
+// Its client ID is always the same for that gateway and that user.
 func DeputyOf(gateway Account, credential groupcfg.Credential) Account {
 	sum := sha256.Sum256([]byte(string(gateway.Client) + " " + string(credential.User.Canonical())))
-	sum[6], sum[8] = sum[6]&0x0f|0x80, sum[8]&0x3f|0x80 // RFC 9562 5.8
+	// These bits mark the hash as a version 8 UUID (RFC 9562 5.8).
+	sum[6] = sum[6]&0x0f | 0x80
+	sum[8] = sum[8]&0x3f | 0x80
 	deputy := Account{Server: gateway.Server, User: credential.User, Deputy: true}
 	deputy.Client = mcxml.ClientID(fmt.Sprintf("urn:uuid:%x-%x-%x-%x-%x", sum[:4], sum[4:6], sum[6:8], sum[8:10], sum[10:16]))
-	deputy.Server.Token, deputy.Server.PublicID, deputy.Server.DigestUser, deputy.Server.DigestPassword = credential.Token, "", "", ""
+	deputy.Server.Token = credential.Token
+	// The gateway's own SIP identity and password are not the user's.
+	deputy.Server.PublicID, deputy.Server.DigestUser, deputy.Server.DigestPassword = "", "", ""
 	return deputy
 }

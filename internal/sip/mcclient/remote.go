@@ -13,7 +13,8 @@ import (
 const (
 	// askPatience is how long the user has to answer (TS 23.280 10.8.5.1.2 note 1).
 	askPatience = time.Minute
-	maxAsks     = 16
+	// maxAsks bounds the requests that wait for the user. Further ones are dropped.
+	maxAsks = 16
 )
 
 // Ask is another user's request that this user change their affiliations.
@@ -32,6 +33,7 @@ type remoteChanges struct {
 	fetches  []*fetch
 }
 
+// fetch is a request for another user's affiliations, which waits for its NOTIFY.
 type fetch struct {
 	user   announce.UserID
 	giveUp time.Time
@@ -58,7 +60,7 @@ func (c *Client) expireRemote() {
 	}
 }
 
-// fetch learns another user's clients and their groups.
+// fetch learns another user's clients and their groups. then is given those, or nil and the reason.
 func (c *Client) fetch(user announce.UserID, then func(*mcxml.Presence, mcxml.Verdict)) {
 	f := &fetch{user, c.now.Add(notifyPatience), then}
 	c.remote.fetches = append(c.remote.fetches, f)
@@ -89,7 +91,12 @@ func (c *Client) publishFor(user announce.UserID, clients []mcxml.Tuple, groups 
 		return
 	}
 	tuple := mcxml.Tuple{Client: clients[0].Client, Groups: changed(clients[0].Groups, groups, add)}
-	c.publish(mcxml.Presence{User: user, PublishID: fmt.Sprint("r", c.now.UnixMilli(), "-", c.serial), Tuples: []mcxml.Tuple{tuple}}, func(verdict mcxml.Verdict) {
+	presence := mcxml.Presence{
+		User:      user,
+		PublishID: fmt.Sprint("r", c.now.UnixMilli(), "-", c.serial),
+		Tuples:    []mcxml.Tuple{tuple},
+	}
+	c.publish(presence, func(verdict mcxml.Verdict) {
 		if verdict.OK() {
 			c.publishFor(user, clients[1:], groups, add, then)
 		} else {
@@ -105,11 +112,14 @@ func (c *Client) DeaffiliateAll(now time.Time, groups []announce.GroupID, done D
 		if !c.online {
 			verdict = mcxml.Verdict{Text: notConnected}
 		}
-		c.groups.command(c, groups, false, func(outcomes []Outcome) { done(append(outcomes, outcomeOf("your other clients", verdict))) })
+		c.groups.command(c, groups, false, func(outcomes []Outcome) {
+			done(append(outcomes, outcomeOf("your other clients", verdict)))
+		})
 	})
 }
 
-// Compel changes another user's affiliations without asking them (10.8.5.1.1), and reads them back to learn the outcome.
+// Compel changes another user's affiliations without asking them (TS 23.280 10.8.5.1.1).
+// It reads them first, since a PUBLISH lists the whole set, and again afterwards to learn the outcome.
 func (c *Client) Compel(now time.Time, user announce.UserID, groups []announce.GroupID, add bool, done Done) {
 	c.now = now
 	fail := func(verdict mcxml.Verdict) { done([]Outcome{outcomeOf(string(user), verdict)}) }
@@ -120,12 +130,7 @@ func (c *Client) Compel(now time.Time, user announce.UserID, groups []announce.G
 		}
 		outcomes := make([]Outcome, len(groups))
 		for i, group := range groups {
-			outcomes[i] = Outcome{string(group), Accepted, ""}
-			if j := slices.IndexFunc(after.Tuples, func(t mcxml.Tuple) bool { return holds(t.Groups, group) != add }); j >= 0 && after.Tuples[j].Unsettled {
-				outcomes[i].Result = Pending
-			} else if j >= 0 {
-				outcomes[i].Result, outcomes[i].Reason = Refused, reasonUnknown
-			}
+			outcomes[i] = compelOutcome(after, group, add)
 		}
 		done(outcomes)
 	}
@@ -147,7 +152,20 @@ func (c *Client) Compel(now time.Time, user announce.UserID, groups []announce.G
 	})
 }
 
-// Recommend asks another user to change their affiliations (10.8.5.1.2).
+// compelOutcome judges one group by the first of the user's clients that is not as it was told to be.
+func compelOutcome(after *mcxml.Presence, group announce.GroupID, add bool) Outcome {
+	i := slices.IndexFunc(after.Tuples, func(t mcxml.Tuple) bool { return holds(t.Groups, group) != add })
+	switch {
+	case i < 0:
+		return Outcome{string(group), Accepted, ""}
+	case after.Tuples[i].Unsettled:
+		return Outcome{string(group), Pending, ""}
+	default:
+		return Outcome{string(group), Refused, reasonUnknown}
+	}
+}
+
+// Recommend asks another user to change their affiliations (TS 23.280 10.8.5.1.2).
 func (c *Client) Recommend(user announce.UserID, groups []announce.GroupID, add bool, done Done) {
 	command := &mcxml.Command{Deaffiliate: groups}
 	if add {
@@ -162,9 +180,10 @@ func (c *Client) Recommend(user announce.UserID, groups []announce.GroupID, add 
 	})
 }
 
+// receiveAsk keeps another user's request for this user to answer, less whatever would change nothing.
 func (c *Client) receiveAsk(from announce.UserID, command mcxml.Command) {
 	command.Affiliate = without(command.Affiliate, c.groups.wanted)
-	command.Deaffiliate = without(command.Deaffiliate, without(command.Deaffiliate, c.groups.wanted))
+	command.Deaffiliate = common(command.Deaffiliate, c.groups.wanted)
 	if len(command.Affiliate)+len(command.Deaffiliate) == 0 || len(c.remote.asks) >= maxAsks {
 		return
 	}
@@ -183,7 +202,8 @@ func (c *Client) Answer(now time.Time, id uint64, accept bool, done Done) bool {
 		return false
 	}
 	ask := c.remote.asks[i]
-	c.now, c.remote.asks = now, slices.Delete(c.remote.asks, i, i+1)
+	c.now = now
+	c.remote.asks = slices.Delete(c.remote.asks, i, i+1)
 	if !accept {
 		done(nil)
 		return true

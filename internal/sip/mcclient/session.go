@@ -16,7 +16,8 @@ import (
 	"github.com/mcue/mcue/internal/sip/sipflow"
 )
 
-// The pause before connecting again doubles between these, and is then jittered down by up to half.
+// The pause before connecting again doubles from firstPause to longestPause, or to urgentPause
+// while an alert waits. Each pause is then cut by up to half at random, so that a fleet does not return in step.
 const (
 	firstPause   = 250 * time.Millisecond
 	longestPause = 10 * time.Second
@@ -30,7 +31,7 @@ type Account struct {
 	Client mcxml.ClientID  `cbor:"3,keyasint"`
 	// Deputy means that the device only speaks for the user, and so takes no alerts in their name.
 	Deputy bool `cbor:"-"`
-	// Relay means that it announces the server's alerts off network.
+	// Relay means that the device announces the server's alerts off network.
 	Relay bool `cbor:"-"`
 }
 
@@ -44,9 +45,11 @@ type Observer interface {
 	// Online is called once the user is authorised, and Offline after each failure.
 	Online()
 	Offline(reason error)
+	// Receive gives a MESSAGE or a presence NOTIFY. The server is answered only once it has returned.
 	Receive(mcxml.Body)
 	// Unreadable reports a request from the server that could not be read, and may have been an alert.
 	Unreadable(reason error)
+	// Answered gives the verdict on a request of [Session.Send].
 	Answered(id uint64, verdict mcxml.Verdict)
 	// Documents gives the profile and the group documents, each time that they are fetched.
 	Documents(documents [][]byte, err error)
@@ -63,6 +66,7 @@ type Session struct {
 	observer Observer
 	tls      *tls.Config
 
+	// current is the connection on which the user is authorised, or nil.
 	current atomic.Pointer[connection]
 	urgent  atomic.Bool
 	// hurry cuts a pause short, and wakes the watchdog.
@@ -74,6 +78,7 @@ func NewSession(account Account, observer Observer) *Session {
 	return &Session{account: account, observer: observer, tls: trusting(account.Server), hurry: make(chan struct{}, 1)}
 }
 
+// trusting returns the TLS settings for a server: its own CA if it has one, and otherwise the system's.
 func trusting(server groupcfg.Server) *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if server.CA != "" {
@@ -87,16 +92,21 @@ func trusting(server groupcfg.Server) *tls.Config {
 func Probe(ctx context.Context, server groupcfg.Server) ([]*x509.Certificate, error) {
 	ctx, stop := context.WithTimeout(ctx, dialPatience)
 	defer stop()
-	flow, err := sipflow.Dial(ctx, cmp.Or(server.Proxy, server.Address), trusting(server), func(_ *sipflow.Flow, _ *sipflow.Request, respond func(sipflow.Response)) {
+	refuse := func(_ *sipflow.Flow, _ *sipflow.Request, respond func(sipflow.Response)) {
 		respond(sipflow.Response{Status: 403})
-	})
+	}
+	flow, err := sipflow.Dial(ctx, cmp.Or(server.Proxy, server.Address), trusting(server), refuse)
 	if err != nil {
 		return nil, err
 	}
 	defer flow.Close(context.Canceled)
 	_, err = flow.Do(&sipflow.Request{
-		Method: sipflow.Options, URI: server.ServiceURI, CallID: sipflow.NewID(), CSeq: 1,
-		From: sipflow.Party{URI: "sip:anonymous@anonymous.invalid", Tag: sipflow.NewID()}, To: sipflow.Party{URI: server.ServiceURI},
+		Method: sipflow.Options,
+		URI:    server.ServiceURI,
+		From:   sipflow.Party{URI: "sip:anonymous@anonymous.invalid", Tag: sipflow.NewID()},
+		To:     sipflow.Party{URI: server.ServiceURI},
+		CallID: sipflow.NewID(),
+		CSeq:   1,
 	}, dialPatience)
 	return flow.PeerCertificates(), err
 }
@@ -110,7 +120,8 @@ func (s *Session) Run(ctx context.Context) {
 			return
 		}
 		s.observer.Offline(err)
-		if s.current.Swap(nil) != nil && time.Since(began) > firstPause {
+		wasOnline := s.current.Swap(nil) != nil
+		if wasOnline && time.Since(began) > firstPause { // A connection that drops at once does not reset the pause.
 			pause = firstPause
 		}
 		if s.urgent.Load() && !errors.As(err, new(RefusedError)) {
@@ -127,7 +138,8 @@ func (s *Session) Run(ctx context.Context) {
 
 // SetUrgent says whether an alert waits for the server. While one does, a dead connection is noticed, and replaced, sooner.
 func (s *Session) SetUrgent(urgent bool) {
-	if !s.urgent.Swap(urgent) && urgent {
+	wasUrgent := s.urgent.Swap(urgent)
+	if urgent && !wasUrgent {
 		s.Hurry()
 	}
 }

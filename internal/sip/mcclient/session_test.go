@@ -34,7 +34,8 @@ func listenOnBoth(t *testing.T) (groupcfg.Endpoint, chan string) {
 
 func TestOversizeRequestGoesByTCPAndAStrangerIsIgnored(t *testing.T) {
 	address, seen := listenOnBoth(t)
-	c := &connection{Session: NewSession(Account{User: "sip:a@x", Server: groupcfg.Server{ServiceURI: "sip:s@x"}}, nil), ctx: t.Context(), end: func(error) {}}
+	account := Account{User: "sip:a@x", Server: groupcfg.Server{ServiceURI: "sip:s@x"}}
+	c := &connection{Session: NewSession(account, nil), ctx: t.Context(), end: func(error) {}}
 	var err error
 	c.flow, err = c.dial(address)
 	testenv.Must(t, err)
@@ -44,14 +45,15 @@ func TestOversizeRequestGoesByTCPAndAStrangerIsIgnored(t *testing.T) {
 	stranger, err := net.DialUDP("udp", nil, udp.Local.(*net.UDPAddr)) //nolint:forcetypeassert // It is a UDP flow.
 	testenv.Must(t, err)
 	defer stranger.Close()
-	_, err = stranger.Write([]byte("MESSAGE sip:a@x SIP/2.0\r\nVia: SIP/2.0/UDP h;branch=z9hG4bK1\r\nFrom: <sip:s@x>\r\nTo: <sip:a@x>\r\nCall-ID: 1\r\nCSeq: 1 MESSAGE\r\n\r\n"))
+	_, err = stranger.Write([]byte("MESSAGE sip:a@x SIP/2.0\r\nVia: SIP/2.0/UDP h;branch=z9hG4bK1\r\n" +
+		"From: <sip:s@x>\r\nTo: <sip:a@x>\r\nCall-ID: 1\r\nCSeq: 1 MESSAGE\r\n\r\n"))
 	testenv.Must(t, err)
 
 	for _, step := range []struct {
 		size int
 		want groupcfg.Transport
 	}{{sipflow.MaxUDP, groupcfg.UDP}, {sipflow.MaxUDP + 1, groupcfg.TCP}, {1000, groupcfg.TCP}} {
-		request := c.newRequest(sipflow.Message, mcxml.Body{}, [2]string{"Subject", "x"})
+		request := c.newRequest(sipflow.Message, mcxml.Body{}, sipflow.Header{"Subject", "x"})
 		request.Headers.Set("Subject", strings.Repeat("x", 1+step.size-udp.Size(request)))
 		if _, verdict := c.do(request); !verdict.OK() || <-seen != step.want.String()+" MESSAGE" {
 			t.Errorf("%d bytes did not go by %v: %v", step.size, step.want, verdict)

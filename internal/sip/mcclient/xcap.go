@@ -1,7 +1,6 @@
 package mcclient
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -33,14 +32,22 @@ type xcapClient struct {
 
 // followDocuments fetches the documents, and again whenever the server says that one has changed.
 func (c *connection) followDocuments() {
-	x := &xcapClient{c, &http.Client{
-		Transport: &http.Transport{TLSClientConfig: c.tls.Clone()}, Timeout: xcapPatience,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }, // The token goes nowhere else.
-	}, make(map[string]fetchedDocument)}
+	x := &xcapClient{
+		connection: c,
+		http: &http.Client{
+			Transport: &http.Transport{TLSClientConfig: c.tls.Clone()},
+			Timeout:   xcapPatience,
+			// No redirect is followed, so that the token goes nowhere else.
+			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		},
+		have: make(map[string]fetchedDocument),
+	}
 	var watched []string
-	for unwatch := func() {}; ; {
+	unwatch := func() {}
+	for {
 		paths, contents, err := x.fetchAll()
-		if x.http.CloseIdleConnections(); c.ctx.Err() != nil {
+		x.http.CloseIdleConnections()
+		if c.ctx.Err() != nil {
 			return
 		}
 		c.observer.Documents(contents, err)
@@ -49,7 +56,11 @@ func (c *connection) followDocuments() {
 			retry = time.After(xcapRetry)
 		} else if !slices.Equal(paths, watched) {
 			unwatch()
-			watched, unwatch = paths, c.watch(documents, mcxml.Body{Info: &mcxml.Info{Token: c.account.Server.Token}, Resources: &mcxml.Resources{Paths: paths}})
+			watched = paths
+			unwatch = c.watch(documents, mcxml.Body{
+				Info:      &mcxml.Info{Token: c.account.Server.Token},
+				Resources: &mcxml.Resources{Paths: paths},
+			})
 		}
 		select {
 		case <-c.stale:
@@ -63,6 +74,7 @@ func (c *connection) followDocuments() {
 var errWithheld = errors.New("the server does not give it")
 
 // fetchAll returns the profile, then each of its groups that the server gives.
+// paths also lists the groups that are withheld, so that those are watched too.
 func (x *xcapClient) fetchAll() (paths []string, contents [][]byte, err error) {
 	paths = []string{mcxml.ProfilePath(x.account.User)}
 	content, err := x.fetch(paths[0])
@@ -70,8 +82,11 @@ func (x *xcapClient) fetchAll() (paths []string, contents [][]byte, err error) {
 		return nil, nil, fmt.Errorf("the user profile: %w", err)
 	}
 	_, profile, err := groupcfg.ParseDocument("the user profile", content)
-	if err != nil || profile == nil || len(profile.Groups) > groupcfg.MaxGroups {
-		return nil, nil, cmp.Or(err, errors.New("the user profile is not one, or lists more than 256 groups"))
+	if err != nil {
+		return nil, nil, err
+	}
+	if profile == nil || len(profile.Groups) > groupcfg.MaxGroups {
+		return nil, nil, errors.New("the user profile is not one, or lists more than 256 groups")
 	}
 	contents = append(contents, content)
 	for _, group := range profile.Groups {
@@ -96,7 +111,7 @@ func (x *xcapClient) fetch(path string) ([]byte, error) {
 	}
 	response, err := x.http.Do(request)
 	if err != nil {
-		return nil, errors.Unwrap(err)
+		return nil, errors.Unwrap(err) // The wrapper only repeats the URL.
 	}
 	defer response.Body.Close()
 	switch response.StatusCode {

@@ -37,9 +37,9 @@ type Body struct {
 	Location *Location
 	Presence *Presence
 	Command  *Command
-	// Regroups has one entry, but in the answer to [Extension.AsksRegroups].
+	// Regroups has at most one entry, except in the answer to [Extension.AsksRegroups].
 	Regroups []Regroup
-	// These are only written: a reader needs no more than the request that they come in.
+	// Decode leaves these three nil: their receiver needs to know only that the request has come.
 	Settings  *Settings
 	Resources *Resources
 	Diff      *Diff
@@ -88,8 +88,8 @@ func (b Body) Encode() (contentType string, data []byte) {
 	return "multipart/mixed;boundary=" + boundary, out.Bytes()
 }
 
-// Decode reads a body, and skips the parts that it does not know. Beside an
-// mcptt-info part, nothing that is wrong with a later part is an error: it must not cost an alert.
+// Decode reads a body, and skips the parts that it does not know. Once an mcptt-info part has been read,
+// nothing that is wrong with another part is an error: a bad position must not cost an alert.
 func Decode(contentType string, data []byte) (Body, error) {
 	var b Body
 	if len(data) == 0 {
@@ -103,22 +103,27 @@ func Decode(contentType string, data []byte) (Body, error) {
 		err = b.decodePart(mediaType, data)
 		return b, err
 	}
+	err = b.decodeParts(multipart.NewReader(bytes.NewReader(data), params["boundary"]))
+	if b.Info != nil {
+		return b, nil
+	}
+	return b, err
+}
 
-	var partErr error
-	for reader := multipart.NewReader(bytes.NewReader(data), params["boundary"]); ; {
+// decodeParts reads every part that it can, and returns the errors of the others.
+func (b *Body) decodeParts(reader *multipart.Reader) error {
+	var failures error
+	for {
 		p, err := reader.NextRawPart()
+		if errors.Is(err, io.EOF) {
+			return failures
+		}
 		if err != nil {
-			if b.Info != nil {
-				return b, nil
-			}
-			if errors.Is(err, io.EOF) {
-				err = nil
-			}
-			return b, errors.Join(partErr, err)
+			return errors.Join(failures, err)
 		}
 		content, _ := io.ReadAll(p) // A part that is cut short fails as XML.
 		partType, _, _ := mime.ParseMediaType(p.Header.Get("Content-Type"))
-		partErr = errors.Join(partErr, b.decodePart(partType, content))
+		failures = errors.Join(failures, b.decodePart(partType, content))
 	}
 }
 
@@ -138,11 +143,12 @@ func (b *Body) decodePart(mediaType string, content []byte) error {
 	case root.Is(nsPIDF, "presence"):
 		b.Presence = decodePresence(root)
 	case root.Is(nsRegroup, "mcpttregroup"):
-		var regroup Regroup
-		if regroup, err = decodeRegroup(root); err == nil {
-			b.Regroups = append(b.Regroups, regroup)
+		regroup, err := decodeRegroup(root)
+		if err != nil {
+			return err
 		}
-	case root.Name == "command-list": // Its namespace is known from one implementation only.
+		b.Regroups = append(b.Regroups, regroup)
+	case root.Name == "command-list": // Any namespace will do, since ours is known from one implementation only.
 		b.Command = decodeCommand(root)
 	default:
 		err = errors.New(mediaType + " has the wrong root element")

@@ -11,7 +11,8 @@ import (
 // AlertID tells one raise of an alert from the next, for a partner system that keeps no records.
 type AlertID string
 
-// Extension is what mcptt-info has no element for. It is in our namespace, in anyExt, and a client needs none of it.
+// Extension is what mcptt-info has no element for. It is written in our own namespace, inside anyExt.
+// A standard client needs none of it.
 type Extension struct {
 	// AcknowledgedBy holds, in a receipt, the members whose clients have taken the alert or its cancel.
 	AcknowledgedBy []announce.UserID
@@ -21,6 +22,7 @@ type Extension struct {
 	// ListsRegroups means that the client is in no regroup but those of InRegroups.
 	ListsRegroups bool
 	InRegroups    []announce.GroupID
+	// RegroupResult tells the requester how an accepted regroup went.
 	RegroupResult *RegroupResult
 
 	// Records names the alert that the body is about or, in the cancel of another user's, all that the canceller has seen.
@@ -28,9 +30,11 @@ type Extension struct {
 	// HeardAgo, in such a cancel, is the time since the canceller last heard an alert that has no ID to name.
 	HeardAgo time.Duration
 	// Renews means that the body only brings a later beat of an alert that the receiver has taken.
-	Renews    bool
+	Renews bool
+	// Abilities is what the sender says of itself.
 	Abilities Abilities
 
+	// Relayed is an off-network message that is passing through the server.
 	Relayed *Relayed
 	// RelayTaken, in a response, shows that the server has understood Relayed.
 	RelayTaken bool
@@ -40,11 +44,12 @@ type Extension struct {
 	Unverified bool
 	// Sealed means that the alert is verified, on a group with a key.
 	Sealed bool
-	// Leased means that only gateways hold the alert open, and Lost that the server hears it no more.
+	// Leased means that only gateways hold the alert open, and Lost that the server no longer hears it.
 	Leased, Lost bool
 
+	// AlertID is used between partner systems.
 	AlertID AlertID
-	// Resync is true before a partner says again all that it holds, and false after.
+	// Resync is true in the message before a partner repeats all that it holds, and false in the message after.
 	Resync Flag
 }
 

@@ -49,7 +49,7 @@ var ErrEncrypted = errors.New("the body holds encrypted XML")
 // Info is the mcptt-info body (TS 24.379 F.1). Zero fields are absent.
 type Info struct {
 	Token groupcfg.Secret
-	// RequestURI is a group or a user, by the request.
+	// RequestURI is a group or a user, depending on the request.
 	RequestURI      string
 	CallingUser     announce.UserID
 	CallingGroup    announce.GroupID
@@ -61,6 +61,7 @@ type Info struct {
 	ClientID        ClientID
 	AlertReceived   Flag
 
+	// These stand in the standard's anyExt. AlertArea and GroupArea are true on entering an area, and false on leaving it.
 	EmergencyReceived    Flag
 	AlertArea, GroupArea Flag
 	Alias                groupcfg.FunctionalAlias
@@ -102,38 +103,54 @@ func (i *Info) encode() []byte {
 	return nsInfo.New("mcpttinfo", params).Compact(ownPrefix(anyExt))
 }
 
-// decodeInfo takes values wrapped or bare, in any order, and extensions in either anyExt.
+// infoReader finds the values of an mcptt-info body. It takes them wrapped or bare, in any order, and in either anyExt.
+type infoReader struct {
+	root, params *xmltree.Element
+	// err is the latest reason to refuse the body.
+	err error
+}
+
+func (r *infoReader) value(name string) *xmltree.Element {
+	e := cmp.Or(r.params.First(nsInfo, name), r.params.First(nsInfo, "anyExt", name), r.root.First(nsInfo, "anyExt", name))
+	if strings.EqualFold(e.Attr("type"), "Encrypted") {
+		r.err = ErrEncrypted
+	}
+	return cmp.Or(e.First(nsInfo, "mcpttURI"), e.First(nsInfo, "mcpttString"), e.First(nsInfo, "mcpttBoolean"), e)
+}
+
+func (r *infoReader) text(name string) string {
+	text := r.value(name).Text()
+	if len(text) > announce.MaxText {
+		r.err = errors.New(name + " is longer than 1,024 bytes")
+	}
+	return text
+}
+
+func (r *infoReader) flag(name string) Flag { return decodeFlag(r.value(name)) }
+
 func decodeInfo(root *xmltree.Element) (*Info, error) {
-	var err error
-	params := root.First(nsInfo, "mcptt-Params")
-	value := func(name string) *xmltree.Element {
-		e := cmp.Or(params.First(nsInfo, name), params.First(nsInfo, "anyExt", name), root.First(nsInfo, "anyExt", name))
-		if strings.EqualFold(e.Attr("type"), "Encrypted") {
-			err = ErrEncrypted
-		}
-		return cmp.Or(e.First(nsInfo, "mcpttURI"), e.First(nsInfo, "mcpttString"), e.First(nsInfo, "mcpttBoolean"), e)
-	}
-	text := func(name string) string {
-		text := value(name).Text()
-		if len(text) > announce.MaxText {
-			err = errors.New(name + " is longer than 1,024 bytes")
-		}
-		return text
-	}
-	flag := func(name string) Flag { return decodeFlag(value(name)) }
+	r := &infoReader{root: root, params: root.First(nsInfo, "mcptt-Params")}
 	info := &Info{
-		Token:      groupcfg.Secret(value("mcptt-access-token").Text()),
-		RequestURI: text("mcptt-request-uri"), ClientID: ClientID(text("mcptt-client-id")), Organization: text("mc-org"),
-		CallingUser: announce.UserID(text("mcptt-calling-user-id")), OriginatedBy: announce.UserID(text("originated-by")),
-		CallingGroup: announce.GroupID(text("mcptt-calling-group-id")), AssociatedGroup: announce.GroupID(text("associated-group-id")),
-		Emergency: flag("emergency-ind"), Alert: flag("alert-ind"),
-		AlertReceived: flag("alert-ind-rcvd"), EmergencyReceived: flag("emergency-ind-rcvd"),
-		AlertArea: flag("emergency-alert-area-ind"), GroupArea: flag("group-geo-area-ind"),
-		Alias: groupcfg.FunctionalAlias(text("functional-alias-URI")), AboutAliases: text("request-type") == aliasRequestType,
-		Extension: decodeExtension(params.First(nsInfo, "anyExt")),
+		Token:             groupcfg.Secret(r.value("mcptt-access-token").Text()),
+		RequestURI:        r.text("mcptt-request-uri"),
+		ClientID:          ClientID(r.text("mcptt-client-id")),
+		Organization:      r.text("mc-org"),
+		CallingUser:       announce.UserID(r.text("mcptt-calling-user-id")),
+		OriginatedBy:      announce.UserID(r.text("originated-by")),
+		CallingGroup:      announce.GroupID(r.text("mcptt-calling-group-id")),
+		AssociatedGroup:   announce.GroupID(r.text("associated-group-id")),
+		Emergency:         r.flag("emergency-ind"),
+		Alert:             r.flag("alert-ind"),
+		AlertReceived:     r.flag("alert-ind-rcvd"),
+		EmergencyReceived: r.flag("emergency-ind-rcvd"),
+		AlertArea:         r.flag("emergency-alert-area-ind"),
+		GroupArea:         r.flag("group-geo-area-ind"),
+		Alias:             groupcfg.FunctionalAlias(r.text("functional-alias-URI")),
+		AboutAliases:      r.text("request-type") == aliasRequestType,
+		Extension:         decodeExtension(r.params.First(nsInfo, "anyExt")),
 	}
-	if err != nil {
-		return nil, err
+	if r.err != nil {
+		return nil, r.err
 	}
 	return info, nil
 }

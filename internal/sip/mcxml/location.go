@@ -35,12 +35,13 @@ type Report struct {
 type Configuration struct {
 	// Update means that it adds to the configuration before.
 	Update bool
-	// Emergency is nil unless it differs from Normal.
+	// Emergency applies during an alert. It is nil unless it differs from Normal.
 	Normal    Triggers
 	Emergency *Triggers
 }
 
-// Triggers are the criteria that need no cellular modem. One without an ID is off.
+// Triggers are the criteria for a report that need no cellular modem: time passed, and distance travelled.
+// A criterion without an ID is off.
 type Triggers struct {
 	LeastInterval time.Duration
 	PeriodID      string
@@ -65,34 +66,44 @@ func number(name string, value int) *xmltree.Element {
 }
 
 func (r *Report) element() *xmltree.Element {
-	coded := func(name, kind string, value int) *xmltree.Element {
-		return nsLocation.New(name, number(kind, value)).With("type", "Normal")
-	}
-	current := nsLocation.New("CurrentLocation")
-	if at := r.Position; at != nil {
-		details := nsLocation.New("anyExt")
-		if at.Altitude != nil && math.Abs(*at.Altitude) < math.MaxInt16 {
-			details.Add(coded("altitude", "twobytes", int(math.Round(*at.Altitude))))
-		}
-		if at.Accuracy != nil {
-			details.Add(coded("horizontalaccuracy", "onebyteunsignedhalfrange", gad.EncodeAccuracy(*at.Accuracy)))
-		}
-		current.Add(
-			nsLocation.New("CurrentCoordinate",
-				coded("longitude", "threebytes", gad.EncodeLon(at.Lon)), coded("latitude", "threebytes", gad.EncodeLat(at.Lat)), details.UnlessEmpty()),
-			nsLocation.New("anyExt", nsLocation.Text("locTimestamp", at.Time.UTC().Format(time.RFC3339))).If(!at.Time.IsZero()),
-		)
-	}
 	kind := "NonEmergency"
 	if r.Emergency {
 		kind = "Emergency"
 	}
-	return nsLocation.New("Report", textElements(nsLocation, "TriggerId", r.Triggers)...).Add(current).With("ReportType", kind).With("ReportID", r.ID)
+	report := nsLocation.New("Report", textElements(nsLocation, "TriggerId", r.Triggers)...)
+	return report.Add(positionElement(r.Position)).With("ReportType", kind).With("ReportID", r.ID)
+}
+
+// positionElement returns the CurrentLocation, which is empty for nil.
+func positionElement(at *announce.Location) *xmltree.Element {
+	current := nsLocation.New("CurrentLocation")
+	if at == nil {
+		return current
+	}
+	coded := func(name, kind string, value int) *xmltree.Element {
+		return nsLocation.New(name, number(kind, value)).With("type", "Normal")
+	}
+	details := nsLocation.New("anyExt")
+	if at.Altitude != nil && math.Abs(*at.Altitude) < math.MaxInt16 {
+		details.Add(coded("altitude", "twobytes", int(math.Round(*at.Altitude))))
+	}
+	if at.Accuracy != nil {
+		details.Add(coded("horizontalaccuracy", "onebyteunsignedhalfrange", gad.EncodeAccuracy(*at.Accuracy)))
+	}
+	coordinate := nsLocation.New("CurrentCoordinate",
+		coded("longitude", "threebytes", gad.EncodeLon(at.Lon)),
+		coded("latitude", "threebytes", gad.EncodeLat(at.Lat)),
+		details.UnlessEmpty(),
+	)
+	taken := nsLocation.New("anyExt", nsLocation.Text("locTimestamp", at.Time.UTC().Format(time.RFC3339)))
+	return current.Add(coordinate, taken.If(!at.Time.IsZero()))
 }
 
 func (c *Configuration) element() *xmltree.Element {
 	information := func(name string, t Triggers) *xmltree.Element {
-		return nsLocation.New(name, nsLocation.New("GeographicalCoordinate"), number("minimumIntervalLength", max(1, int(t.LeastInterval.Seconds()))))
+		return nsLocation.New(name,
+			nsLocation.New("GeographicalCoordinate"),
+			number("minimumIntervalLength", max(1, int(t.LeastInterval.Seconds()))))
 	}
 	criteria := func(name string, t Triggers) *xmltree.Element {
 		return nsLocation.New(name,
@@ -100,7 +111,8 @@ func (c *Configuration) element() *xmltree.Element {
 			number("TravelledDistance", t.Metres).With("TriggerId", t.DistanceID).If(t.DistanceID != ""),
 			nsLocation.New("GeographicalAreaChange"))
 	}
-	emergency, scope := *cmp.Or(c.Emergency, &c.Normal), "Full"
+	emergency := *cmp.Or(c.Emergency, &c.Normal)
+	scope := "Full"
 	if c.Update {
 		scope = "Update"
 	}
@@ -128,26 +140,38 @@ func decodeLocation(root *xmltree.Element) *Location {
 	l := &Location{RequestID: root.First(nsLocation, "Request").Attr("RequestId")}
 	if e := root.First(nsLocation, "Report"); e != nil {
 		l.Report = &Report{
-			Emergency: e.Attr("ReportType") == "Emergency", ID: e.Attr("ReportID"),
-			Triggers: texts[string](e.All(nsLocation, "TriggerId")), Position: decodePosition(e.First(nsLocation, "CurrentLocation")),
+			Emergency: e.Attr("ReportType") == "Emergency",
+			ID:        e.Attr("ReportID"),
+			Triggers:  texts[string](e.All(nsLocation, "TriggerId")),
+			Position:  decodePosition(e.First(nsLocation, "CurrentLocation")),
 		}
 	}
 	if e := root.First(nsLocation, "Configuration"); e != nil {
-		criteria := e.First(nsLocation, "TriggeringCriteria")
-		l.Configuration = &Configuration{Update: e.Attr("ConfigScope") == "Update", Normal: decodeTriggers(e.First(nsLocation, "NonEmergencyLocationInformation"), criteria)}
-		information, special := e.First(nsLocation, "EmergencyLocationInformation"), e.First(nsLocation, "anyExt", "EmergencyTriggeringCriteria")
-		if information != nil || special != nil {
-			l.Configuration.Emergency = new(decodeTriggers(information, cmp.Or(special, criteria)))
-		}
+		l.Configuration = decodeConfiguration(e)
 	}
 	return l
+}
+
+func decodeConfiguration(e *xmltree.Element) *Configuration {
+	criteria := e.First(nsLocation, "TriggeringCriteria")
+	c := &Configuration{
+		Update: e.Attr("ConfigScope") == "Update",
+		Normal: decodeTriggers(e.First(nsLocation, "NonEmergencyLocationInformation"), criteria),
+	}
+	emergencyInformation := e.First(nsLocation, "EmergencyLocationInformation")
+	emergencyCriteria := e.First(nsLocation, "anyExt", "EmergencyTriggeringCriteria")
+	if emergencyInformation != nil || emergencyCriteria != nil {
+		c.Emergency = new(decodeTriggers(emergencyInformation, cmp.Or(emergencyCriteria, criteria)))
+	}
+	return c
 }
 
 func decodeTriggers(information, criteria *xmltree.Element) Triggers {
 	const most = 1 << 30
 	least, _ := integer(information.First(nsLocation, "minimumIntervalLength"), 0, most)
 	t := Triggers{LeastInterval: time.Duration(least) * time.Second}
-	periodic, travelled := criteria.First(nsLocation, "PeriodicReport"), criteria.First(nsLocation, "TravelledDistance")
+	periodic := criteria.First(nsLocation, "PeriodicReport")
+	travelled := criteria.First(nsLocation, "TravelledDistance")
 	if seconds, ok := integer(periodic, 1, most); ok {
 		t.PeriodID, t.Period = periodic.Attr("TriggerId"), time.Duration(seconds)*time.Second
 	}
@@ -161,7 +185,8 @@ func decodePosition(current *xmltree.Element) *announce.Location {
 	coordinate := current.First(nsLocation, "CurrentCoordinate")
 	lat, hasLat := integer(coordinate.First(nsLocation, "latitude"), 0, gad.Max)
 	lon, hasLon := integer(coordinate.First(nsLocation, "longitude"), 0, gad.Max)
-	if !hasLat || !hasLon || (lat == 0 && lon == 0) { // 0, 0 is how some clients say "no fix".
+	noFix := lat == 0 && lon == 0 // Some clients send 0, 0 when they have no position.
+	if !hasLat || !hasLon || noFix {
 		return nil
 	}
 	at := &announce.Location{Lat: gad.DecodeLat(lat), Lon: gad.DecodeLon(lon)}
@@ -171,7 +196,8 @@ func decodePosition(current *xmltree.Element) *announce.Location {
 	if code, ok := integer(coordinate.First(nsLocation, "anyExt", "horizontalaccuracy"), 0, 127); ok {
 		at.Accuracy = new(gad.DecodeAccuracy(code))
 	}
-	if taken, err := time.Parse(time.RFC3339, current.First(nsLocation, "anyExt", "locTimestamp").Text()); err == nil && taken.Year() >= 1970 && taken.Year() < 9999 {
+	taken, err := time.Parse(time.RFC3339, current.First(nsLocation, "anyExt", "locTimestamp").Text())
+	if err == nil && taken.Year() >= 1970 && taken.Year() < 9999 {
 		at.Time = taken.UTC()
 	}
 	return at

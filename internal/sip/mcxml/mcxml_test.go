@@ -35,15 +35,24 @@ func bodies() map[string]Body {
 			Info:     &Info{RequestURI: "sip:b@x", CallingUser: "sip:a@x", CallingGroup: "sip:g@x", Alert: True, Organization: hostile},
 			Location: &Location{Report: &Report{Emergency: true}},
 		},
-		"cancel":  {Info: &Info{RequestURI: "sip:g@x", Alert: False, Emergency: False, OriginatedBy: "sip:a@x"}},
-		"receipt": {Info: &Info{Alert: True, ClientID: client, AlertReceived: True, EmergencyReceived: True, Extension: Extension{AcknowledgedBy: []announce.UserID{"sip:b@x"}}}},
+		"cancel": {Info: &Info{RequestURI: "sip:g@x", Alert: False, Emergency: False, OriginatedBy: "sip:a@x"}},
+		"receipt": {Info: &Info{
+			Alert: True, ClientID: client, AlertReceived: True, EmergencyReceived: True,
+			Extension: Extension{AcknowledgedBy: []announce.UserID{"sip:b@x"}},
+		}},
 		"partner": {Info: &Info{CallingUser: "sip:a@x", Extension: Extension{
 			AlertID: "1-f", Resync: False, AsksRegroups: true, ListsRegroups: true, InRegroups: groups,
-			RegroupResult: &RegroupResult{ID: "sip:r@x", Removed: true, Unacknowledged: []announce.UserID{"sip:b@x"}, More: 2, Unreachable: []groupcfg.SystemName{"y"}},
+			RegroupResult: &RegroupResult{
+				ID: "sip:r@x", Removed: true, Unacknowledged: []announce.UserID{"sip:b@x"}, More: 2,
+				Unreachable: []groupcfg.SystemName{"y"},
+			},
 		}}},
 		"relayed": {Info: &Info{RequestURI: "sip:g@x", Extension: Extension{
 			RelayTaken: true, AirID: 1<<64 - 1, Unverified: true, Leased: true, Lost: true,
-			Relayed: &Relayed{Type: announce.Answer, Originator: "sip:a@x", Senders: []announce.UserID{"sip:b@x"}, Lease: time.Second, Note: hostile, Serial: 7},
+			Relayed: &Relayed{
+				Type: announce.Answer, Originator: "sip:a@x", Senders: []announce.UserID{"sip:b@x"},
+				Lease: time.Second, Note: hostile, Serial: 7,
+			},
 		}}},
 		"records": {Info: &Info{RequestURI: "sip:g@x", Alert: False, Extension: Extension{
 			Renews: true, HeardAgo: time.Second, Abilities: Abilities{Records: true, Beats: true, OnlySpeaks: true},
@@ -54,7 +63,9 @@ func bodies() map[string]Body {
 		}}},
 		"regroup": {Regroups: []Regroup{{
 			ID: "sip:r@x", Template: "sip:t@x", Groups: groups, Requester: "sip:a@x", Broadcast: true, Proposal: true,
-			Services: []groupcfg.Service{groupcfg.MCPTT, groupcfg.MCData}, Members: []announce.UserID{"sip:b@x"}, Systems: []groupcfg.SystemName{"x", "y"},
+			Services: []groupcfg.Service{groupcfg.MCPTT, groupcfg.MCData},
+			Members:  []announce.UserID{"sip:b@x"},
+			Systems:  []groupcfg.SystemName{"x", "y"},
 		}}},
 		"user regroup": {Regroups: []Regroup{{ID: "sip:r@x", Template: "sip:t@x", Users: []announce.UserID{"sip:b@x"}}}},
 		"removal":      {Regroups: []Regroup{{ID: "sip:r@x", Remove: true}}},
@@ -67,8 +78,11 @@ func bodies() map[string]Body {
 		"affiliate":     {Presence: &Presence{User: "sip:a@x", PublishID: "1", Tuples: []Tuple{{Client: client, Groups: groups}}}},
 		"affiliated":    {Presence: &Presence{User: "sip:a@x", Notification: true, Tuples: []Tuple{{Client: client, Groups: groups}}}},
 		"aliases": {
-			Info:     &Info{RequestURI: "sip:a@x", AboutAliases: true},
-			Presence: &Presence{User: "sip:a@x", AboutAliases: true, Notification: true, PublishID: "1", Tuples: []Tuple{{Client: client, Aliases: []groupcfg.FunctionalAlias{"sip:chief@x"}}}},
+			Info: &Info{RequestURI: "sip:a@x", AboutAliases: true},
+			Presence: &Presence{
+				User: "sip:a@x", AboutAliases: true, Notification: true, PublishID: "1",
+				Tuples: []Tuple{{Client: client, Aliases: []groupcfg.FunctionalAlias{"sip:chief@x"}}},
+			},
 		},
 		"command": {Command: &Command{Affiliate: groups[:1], Deaffiliate: groups[1:]}},
 	}
@@ -88,7 +102,10 @@ func TestEveryBodyIsValid(t *testing.T) {
 	all["documents"] = Body{Resources: &Resources{Paths: []string{GroupPath("sip:g@x"), ProfilePath("sip:a@x")}}}
 	for name, body := range all {
 		t.Run(name, func(t *testing.T) {
-			for _, part := range []Body{{Info: body.Info}, {Location: body.Location}, {Presence: body.Presence}, {Command: body.Command}, {Regroups: body.Regroups}, {Resources: body.Resources}} {
+			for _, part := range []Body{
+				{Info: body.Info}, {Location: body.Location}, {Presence: body.Presence},
+				{Command: body.Command}, {Regroups: body.Regroups}, {Resources: body.Resources},
+			} {
 				if _, document := part.Encode(); document != nil {
 					testenv.ValidateXML(t, document)
 				}
@@ -107,16 +124,19 @@ func TestOtherImplementationsBodiesAreRead(t *testing.T) {
 		testenv.Must(t, err)
 		return body
 	}
-	head := regexp.MustCompile(`(?s)Content-Type: (multipart[^\r\n]*).*?\r?\n\r?\n(.*)`).FindStringSubmatch(sample(t, "cims-publish-poc-settings.sip"))
+	multipartBody := regexp.MustCompile(`(?s)Content-Type: (multipart[^\r\n]*).*?\r?\n\r?\n(.*)`)
+	head := multipartBody.FindStringSubmatch(sample(t, "cims-publish-poc-settings.sip"))
 	for _, body := range []Body{read(typeInfo, sample(t, "ella-mcpttinfo-register.xml")), read(head[1], head[2])} {
 		if !strings.HasPrefix(string(body.Info.Token), "eyJ") || !strings.HasPrefix(string(body.Info.ClientID), "urn:uuid:") {
 			t.Errorf("a log-on reads as %+v", body.Info)
 		}
 	}
-	if p := read(TypePresence, sample(t, "ella-affiliation-publish.xml")).Presence; p.Notification || p.PublishID == "" || len(p.Tuples[0].Groups) != 2 {
+	p := read(TypePresence, sample(t, "ella-affiliation-publish.xml")).Presence
+	if p.Notification || p.PublishID == "" || len(p.Tuples[0].Groups) != 2 {
 		t.Errorf("the PUBLISH reads as %+v", p)
 	}
-	if p := read(TypePresence, sample(t, "ella-affiliation-notify.xml")).Presence; len(p.Tuples[0].Groups) != 1 || !p.Tuples[0].Unsettled || p.Tuples[1].Groups != nil {
+	p = read(TypePresence, sample(t, "ella-affiliation-notify.xml")).Presence
+	if len(p.Tuples[0].Groups) != 1 || !p.Tuples[0].Unsettled || p.Tuples[1].Groups != nil {
 		t.Errorf("the NOTIFY reads as %+v", p)
 	}
 	if body := read("application/simple-filter+xml", sample(t, "ella-affiliation-filter.xml")); !cmp.Equal(body, Body{}) {
@@ -129,9 +149,11 @@ func TestAnAlertIsReadInAnyKnownForm(t *testing.T) {
 		return `<m:mcpttinfo xmlns:m="urn:3gpp:ns:mcpttInfo:1.0"><m:mcptt-Params>` + params + `</m:mcptt-Params></m:mcpttinfo>`
 	}
 	bare := info(`<m:unknown/><m:alert-ind> 1 </m:alert-ind>`)
+	broken := "--b\r\nContent-Type: " + typeLocation + "\r\n\r\n<oops\r\n"
+	sound := "--b\r\ncontent-type: " + typeInfo + "\r\n\r\n" + bare + "\r\n"
 	for name, form := range map[string][2]string{
 		"bare":                  {typeInfo + "; charset=UTF-8", bare},
-		"with a broken part":    {`multipart/mixed; boundary="b"`, "--b\r\nContent-Type: " + typeLocation + "\r\n\r\n<oops\r\n--b\r\ncontent-type: " + typeInfo + "\r\n\r\n" + bare + "\r\n--b--"},
+		"with a broken part":    {`multipart/mixed; boundary="b"`, broken + sound + "--b--"},
 		"without the last line": {"multipart/mixed;boundary=b", "--b\r\nContent-Type: " + typeInfo + "\r\n\r\n" + bare + "\r\n"},
 	} {
 		if body, err := Decode(form[0], []byte(form[1])); err != nil || body.Info.Alert != True {
@@ -165,10 +187,16 @@ func FuzzDecode(f *testing.F) {
 }
 
 func TestRegroupExamplesAreRead(t *testing.T) {
-	for name, want := range map[string][3]int{"groups": {2, 0, 0}, "users": {0, 2, 0}, "remove": {0, 0, 1}} {
+	type shape struct {
+		groups, users int
+		remove        bool
+	}
+	for name, want := range map[string]shape{"groups": {groups: 2}, "users": {users: 2}, "remove": {remove: true}} {
 		body, err := Decode(typeRegroup, []byte(testenv.ReadFile(t, testenv.Reference(t, "3gpp/examples/regroup-"+name+".xml"))))
 		testenv.Must(t, err)
-		if r := body.Regroups[0]; r.ID == "" || r.Template == "" || len(r.Groups) != want[0] || len(r.Users) != want[1] || r.Remove != (want[2] == 1) {
+		r := body.Regroups[0]
+		got := shape{len(r.Groups), len(r.Users), r.Remove}
+		if r.ID == "" || r.Template == "" || got != want {
 			t.Errorf("%s reads as %+v", name, r)
 		}
 	}

@@ -2,6 +2,7 @@ package mcxml
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
@@ -20,14 +21,14 @@ const (
 type Presence struct {
 	User         announce.UserID
 	AboutAliases bool
-	// Notification adds the status to each entry when it is written.
+	// Notification means that the body is that of a NOTIFY, in which each entry has a status.
 	Notification bool
 	// PublishID pairs a NOTIFY with the PUBLISH that caused it.
 	PublishID string
 	Tuples    []Tuple
 }
 
-// Tuple is one client's part.
+// Tuple is the groups, or the aliases, of one of the user's clients.
 type Tuple struct {
 	Client  ClientID
 	Groups  []announce.GroupID
@@ -70,28 +71,43 @@ func (p *Presence) encode() []byte {
 
 func decodePresence(root *xmltree.Element) *Presence {
 	aliasID := root.First(nsAlias, "p-id-fa")
-	p := &Presence{User: announce.UserID(root.Attr("entity")), AboutAliases: aliasID != nil, PublishID: cmp.Or(root.First(nsAffiliation, "p-id"), aliasID).Text()}
+	p := &Presence{
+		User:         announce.UserID(root.Attr("entity")),
+		AboutAliases: aliasID != nil,
+		PublishID:    cmp.Or(root.First(nsAffiliation, "p-id"), aliasID).Text(),
+	}
 	for _, e := range root.All(nsPIDF, "tuple") {
-		tuple, status := Tuple{Client: ClientID(e.Attr("id"))}, e.First(nsPIDF, "status")
-		inForce := func(entry *xmltree.Element) bool {
-			state := entry.Attr("status")
-			p.Notification = p.Notification || state != ""
-			tuple.Unsettled = tuple.Unsettled || state == "affiliating" || state == "activating"
-			return state == "" || state == "affiliated" || state == "activated"
+		p.addTuple(e)
+	}
+	return p
+}
+
+// addTuple reads one client's tuple, and keeps the entries that are wanted or in force.
+func (p *Presence) addTuple(e *xmltree.Element) {
+	tuple := Tuple{Client: ClientID(e.Attr("id"))}
+	status := e.First(nsPIDF, "status")
+	groups := status.All(nsAffiliation, "affiliation")
+	aliases := status.All(nsAlias, "functionalAlias")
+	if len(aliases) > 0 {
+		p.AboutAliases = true
+	}
+	for _, entry := range slices.Concat(groups, aliases) {
+		state := entry.Attr("status")
+		if state != "" {
+			p.Notification = true
 		}
-		for _, entry := range status.All(nsAffiliation, "affiliation") {
-			if inForce(entry) {
+		switch state {
+		case "affiliating", "activating":
+			tuple.Unsettled = true
+		case "", "affiliated", "activated":
+			if entry.Space == nsAlias {
+				tuple.Aliases = append(tuple.Aliases, groupcfg.FunctionalAlias(entry.Attr("functionalAliasID")))
+			} else {
 				tuple.Groups = append(tuple.Groups, announce.GroupID(entry.Attr("group")))
 			}
 		}
-		for _, entry := range status.All(nsAlias, "functionalAlias") {
-			if p.AboutAliases = true; inForce(entry) {
-				tuple.Aliases = append(tuple.Aliases, groupcfg.FunctionalAlias(entry.Attr("functionalAliasID")))
-			}
-		}
-		p.Tuples = append(p.Tuples, tuple)
 	}
-	return p
+	p.Tuples = append(p.Tuples, tuple)
 }
 
 // Command asks a user to change their affiliations (TS 24.379 F.4).
@@ -107,5 +123,8 @@ func (c *Command) encode() []byte {
 }
 
 func decodeCommand(root *xmltree.Element) *Command {
-	return &Command{texts[announce.GroupID](root.All(root.Space, "affiliate", "group")), texts[announce.GroupID](root.All(root.Space, "de-affiliate", "group"))}
+	return &Command{
+		Affiliate:   texts[announce.GroupID](root.All(root.Space, "affiliate", "group")),
+		Deaffiliate: texts[announce.GroupID](root.All(root.Space, "de-affiliate", "group")),
+	}
 }

@@ -2,20 +2,19 @@ package mcxml
 
 import (
 	"strconv"
-	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/base/xmltree"
 )
 
-// Abilities is what one of our own parts says of itself: a client at log-on, a server after it and in its responses.
+// Abilities is what an mcue client says of itself at log-on, and an mcue server after the log-on and in its responses.
 // The zero value is a standard peer, or the first release.
 type Abilities struct {
-	// Records means that it tells a user's alerts apart by their records.
+	// Records means that the sender tells a user's alerts apart by their records.
 	Records bool
-	// Beats means that it announces alerts off network, and so needs every beat.
+	// Beats means that the client announces alerts off network, and so needs every beat.
 	Beats bool
-	// OnlySpeaks means that nobody is shown what this client is told, so that it must confirm nothing.
+	// OnlySpeaks means that nobody is shown what the client is told, so it must confirm nothing.
 	OnlySpeaks bool
 }
 
@@ -49,8 +48,12 @@ func Naming(record announce.Record) []announce.Record {
 func recordElements(records []announce.Record) (elements []*xmltree.Element) {
 	for _, r := range records {
 		e := xmltree.Own.New("record",
-			ownNumber("id", uint64(r.Alert)), ownNumber("press", uint64(r.Press)), ownNumber("beat", uint64(r.Beat)),
-			ownDuration("age-ms", r.Age), ownDuration("lasted-ms", r.Lasted), ownDuration("lease-ms", r.Lease),
+			ownNumber("id", uint64(r.Alert)),
+			ownNumber("press", uint64(r.Press)),
+			ownNumber("beat", uint64(r.Beat)),
+			ownDuration("age-ms", r.Age),
+			ownDuration("lasted-ms", r.Lasted),
+			ownDuration("lease-ms", r.Lease),
 			xmltree.Own.Text("cancelled-by", string(r.CancelledBy)),
 		)
 		for _, id := range r.Earlier {
@@ -61,13 +64,16 @@ func recordElements(records []announce.Record) (elements []*xmltree.Element) {
 	return elements
 }
 
-// decodeRecords leaves out those that are of no use, since the body is good without them.
+// decodeRecords leaves out the records that are unusable, since the body is good without them.
 func decodeRecords(elements []*xmltree.Element) (records []announce.Record) {
 	for _, e := range elements[:min(len(elements), maxRecords)] {
 		r := announce.Record{
-			Alert: announce.AlertID(decodeNumber(e, "id", 64)),
-			Press: announce.Beat(decodeNumber(e, "press", 64)), Beat: announce.Beat(decodeNumber(e, "beat", 64)),
-			Age: decodeDuration(e, "age-ms"), Lasted: decodeDuration(e, "lasted-ms"), Lease: decodeDuration(e, "lease-ms"),
+			Alert:       announce.AlertID(decodeNumber(e, "id", 64)),
+			Press:       announce.Beat(decodeNumber(e, "press", 64)),
+			Beat:        announce.Beat(decodeNumber(e, "beat", 64)),
+			Age:         decodeDuration(e, "age-ms"),
+			Lasted:      decodeDuration(e, "lasted-ms"),
+			Lease:       decodeDuration(e, "lease-ms"),
 			CancelledBy: announce.UserID(e.First(xmltree.Own, "cancelled-by").Text()),
 		}
 		earlier := e.All(xmltree.Own, "earlier")
@@ -80,15 +86,4 @@ func decodeRecords(elements []*xmltree.Element) (records []announce.Record) {
 		}
 	}
 	return records
-}
-
-// longestDuration is the most that a reader takes: 49 days.
-const longestDuration = (1<<32 - 1) * time.Millisecond
-
-func ownDuration(name string, d time.Duration) *xmltree.Element {
-	return ownNumber(name, uint64(min(max(d, 0), longestDuration).Milliseconds()))
-}
-
-func decodeDuration(parent *xmltree.Element, name string) time.Duration {
-	return time.Duration(decodeNumber(parent, name, 32)) * time.Millisecond
 }

@@ -30,7 +30,8 @@ type Regroup struct {
 	// A group regroup has Groups, and a user regroup Users.
 	Groups []announce.GroupID `cbor:"3,keyasint,omitempty"`
 	Users  []announce.UserID  `cbor:"4,keyasint,omitempty"`
-	Remove bool               `cbor:"-"`
+	// Remove asks for the regroup to be removed, rather than made.
+	Remove bool `cbor:"-"`
 
 	// The rest is in our namespace: what TS 23.280 10.2.2 lists, and the schema has no element for.
 
@@ -38,28 +39,33 @@ type Regroup struct {
 	Broadcast bool            `cbor:"6,keyasint,omitzero"`
 	// Services is empty for all that the groups have in common.
 	Services []groupcfg.Service `cbor:"7,keyasint,omitempty"`
-	// Members holds those who were affiliated when it was made, if they are few enough to list.
+	// Members holds those who were affiliated when the regroup was made, if they are few enough to list.
 	Members []announce.UserID `cbor:"8,keyasint,omitempty"`
 	// Systems holds the MC systems that take part, its owner first.
 	Systems []groupcfg.SystemName `cbor:"9,keyasint,omitempty"`
-	// Proposal asks a partner only to check it, and to keep its groups free meanwhile.
+	// Proposal asks a partner only to check the regroup, and to keep its groups free meanwhile.
 	Proposal bool `cbor:"-"`
 }
 
-// Validate refuses what is no request to create a regroup, or is past a limit.
+// Validate refuses a body that is not a whole request to create a regroup, or that is past a limit.
 func (r *Regroup) Validate() error {
-	ids := slices.Concat(lengths([]announce.GroupID{r.ID, r.Template}), lengths(r.Groups), lengths(r.Users), lengths(r.Members), lengths(r.Systems))
+	idLengths := slices.Concat(
+		[]int{len(r.ID), len(r.Template)}, lengths(r.Groups), lengths(r.Users), lengths(r.Members), lengths(r.Systems))
 	switch {
-	case slices.Min(ids) == 0:
+	case slices.Min(idLengths) == 0:
 		return errors.New("an ID is missing")
 	case (len(r.Groups) == 0) == (len(r.Users) == 0):
 		return errors.New("a regroup is of groups or of users")
-	case max(slices.Max(ids), len(r.Requester)) > groupcfg.MaxText:
+	case max(slices.Max(idLengths), len(r.Requester)) > groupcfg.MaxText:
 		return errors.New("an ID is longer than 255 bytes")
-	case len(r.Groups) > MaxRegroupGroups || len(r.Users) > MaxRegroupUsers || len(r.Members) > groupcfg.MaxListedMembers || len(r.encode()) > maxRegroupBody:
+	case r.listsTooMany() || len(r.encode()) > maxRegroupBody:
 		return errors.New("a regroup takes at most 32 groups or 500 users, in 48 KiB")
 	}
 	return nil
+}
+
+func (r *Regroup) listsTooMany() bool {
+	return len(r.Groups) > MaxRegroupGroups || len(r.Users) > MaxRegroupUsers || len(r.Members) > groupcfg.MaxListedMembers
 }
 
 func lengths[ID ~string](ids []ID) []int {
@@ -72,8 +78,10 @@ func lengths[ID ~string](ids []ID) []int {
 
 // Same reports whether two notices are of one regroup, whoever they list as taking part.
 func (r *Regroup) Same(other *Regroup) bool {
-	return r.ID == other.ID && r.Template == other.Template && r.Requester == other.Requester && r.Broadcast == other.Broadcast &&
-		slices.Equal(r.Groups, other.Groups) && slices.Equal(r.Users, other.Users) && slices.Equal(r.Services, other.Services)
+	sameOrigin := r.ID == other.ID && r.Template == other.Template && r.Requester == other.Requester
+	sameKind := r.Broadcast == other.Broadcast && slices.Equal(r.Services, other.Services)
+	sameParts := slices.Equal(r.Groups, other.Groups) && slices.Equal(r.Users, other.Users)
+	return sameOrigin && sameKind && sameParts
 }
 
 // CarriesAlerts is false for a regroup of MCData alone, whose groups keep their alerts to themselves.
@@ -90,7 +98,9 @@ func (r *Regroup) encode() []byte {
 		xmltree.Own.Text("requester", string(r.Requester)),
 		xmltree.Own.Bool("broadcast", true).If(r.Broadcast),
 		xmltree.Own.Bool("proposal", true).If(r.Proposal),
-	).Add(textElements(xmltree.Own, "member", r.Members)...).Add(textElements(xmltree.Own, "system", r.Systems)...)
+	)
+	own.Add(textElements(xmltree.Own, "member", r.Members)...)
+	own.Add(textElements(xmltree.Own, "system", r.Systems)...)
 	for _, service := range r.Services {
 		own.Add(xmltree.Own.Text("service", service.String()))
 	}
@@ -110,9 +120,12 @@ func decodeRegroup(root *xmltree.Element) (Regroup, error) {
 	id := func(outer, inner string) announce.GroupID {
 		return announce.GroupID(cmp.Or(params.First(nsRegroup, outer, inner), params.First(nsRegroup, outer)).Text())
 	}
-	own, action := params.First(nsRegroup, "anyExt"), params.First(nsRegroup, "regroup-action").Text()
+	own := params.First(nsRegroup, "anyExt")
+	action := params.First(nsRegroup, "regroup-action").Text()
 	r := Regroup{
-		ID: id("mcptt-regroup-uri", "mcptt-regroup-uri"), Template: id("preconfig-group-id", "preconfigured-group"), Remove: action == "remove",
+		ID:        id("mcptt-regroup-uri", "mcptt-regroup-uri"),
+		Template:  id("preconfig-group-id", "preconfigured-group"),
+		Remove:    action == "remove",
 		Groups:    texts[announce.GroupID](params.All(nsRegroup, "groups-for-regroup", "group")),
 		Users:     texts[announce.UserID](params.All(nsRegroup, "users-for-regroup", "user")),
 		Requester: announce.UserID(own.First(xmltree.Own, "requester").Text()),
@@ -126,7 +139,8 @@ func decodeRegroup(root *xmltree.Element) (Regroup, error) {
 			r.Services = append(r.Services, service)
 		}
 	}
-	if r.ID == "" || len(r.ID) > groupcfg.MaxText || (action != "create" && !r.Remove) {
+	knownAction := action == "create" || action == "remove"
+	if r.ID == "" || len(r.ID) > groupcfg.MaxText || !knownAction {
 		return Regroup{}, errors.New("the regroup body has no usable ID or action")
 	}
 	return r, nil
@@ -149,10 +163,14 @@ func (r *RegroupResult) element() *xmltree.Element {
 	if r == nil {
 		return nil
 	}
-	return xmltree.Own.New("regroup-result",
-		xmltree.Own.Bool("removed", true).If(r.Removed), ownNumber("more", uint64(r.More)), xmltree.Own.Text("undone", r.Undone),
-	).With("uri", string(r.ID)).
-		Add(textElements(xmltree.Own, "unacknowledged", r.Unacknowledged)...).Add(textElements(xmltree.Own, "unreachable", r.Unreachable)...)
+	e := xmltree.Own.New("regroup-result",
+		xmltree.Own.Bool("removed", true).If(r.Removed),
+		ownNumber("more", uint64(r.More)),
+		xmltree.Own.Text("undone", r.Undone),
+	)
+	e.Add(textElements(xmltree.Own, "unacknowledged", r.Unacknowledged)...)
+	e.Add(textElements(xmltree.Own, "unreachable", r.Unreachable)...)
+	return e.With("uri", string(r.ID))
 }
 
 func decodeRegroupResult(e *xmltree.Element) *RegroupResult {
@@ -160,7 +178,9 @@ func decodeRegroupResult(e *xmltree.Element) *RegroupResult {
 		return nil
 	}
 	r := &RegroupResult{
-		ID: announce.GroupID(e.Attr("uri")), Undone: e.First(xmltree.Own, "undone").Text(), More: int(decodeNumber(e, "more", 20)),
+		ID:             announce.GroupID(e.Attr("uri")),
+		Undone:         e.First(xmltree.Own, "undone").Text(),
+		More:           int(decodeNumber(e, "more", 20)),
 		Unacknowledged: texts[announce.UserID](e.All(xmltree.Own, "unacknowledged")),
 		Unreachable:    texts[groupcfg.SystemName](e.All(xmltree.Own, "unreachable")),
 	}

@@ -1,7 +1,6 @@
 package mcxml
 
 import (
-	"strconv"
 	"time"
 
 	"github.com/mcue/mcue/announce"
@@ -14,14 +13,16 @@ import (
 type Relayed struct {
 	// Type is an alert, a cancel, the acknowledgement of either, an answer, its receipt, or an inquiry.
 	Type announce.Type
-	// Originator is the user in emergency. Senders acknowledged; or the one of them answered.
+	// Originator is the user in emergency.
 	Originator announce.UserID
-	Senders    []announce.UserID
+	// Senders holds the users who acknowledged or, for an answer and its receipt, the one user who answered.
+	Senders []announce.UserID
 
 	// Lease is how long the alert may be taken as still heard.
 	Lease time.Duration
-	// Age is how long ago the gateway heard the alert or the cancel, which puts the words of several in order.
-	Age    time.Duration
+	// Age is how long ago the gateway heard the alert or the cancel. It puts the reports of several gateways in order.
+	Age time.Duration
+	// Note and Serial are those of an answer.
 	Note   string
 	Serial uint32
 }
@@ -38,20 +39,26 @@ func (r *Relayed) element() *xmltree.Element {
 		return nil
 	}
 	return xmltree.Own.New("relayed",
-		xmltree.Own.Text("originator", string(r.Originator)), xmltree.Own.Text("note", r.Note),
-		ownDuration("lease-ms", r.Lease), ownDuration("age-ms", r.Age), ownNumber("serial", uint64(r.Serial)),
+		xmltree.Own.Text("originator", string(r.Originator)),
+		xmltree.Own.Text("note", r.Note),
+		ownDuration("lease-ms", r.Lease),
+		ownDuration("age-ms", r.Age),
+		ownNumber("serial", uint64(r.Serial)),
 	).With("type", relayedTypes()[r.Type]).Add(textElements(xmltree.Own, "sender", r.Senders)...)
 }
 
-// decodeRelayed returns nil for one of an unknown type, or that lacks what its type needs.
+// decodeRelayed returns nil for an element that is absent, is of an unknown type, or lacks what its type needs.
 func decodeRelayed(e *xmltree.Element) *Relayed {
 	if e == nil {
 		return nil
 	}
 	r := &Relayed{
-		Originator: announce.UserID(e.First(xmltree.Own, "originator").Text()), Senders: texts[announce.UserID](e.All(xmltree.Own, "sender")),
-		Lease: decodeDuration(e, "lease-ms"), Age: decodeDuration(e, "age-ms"),
-		Note: e.First(xmltree.Own, "note").Text(), Serial: uint32(decodeNumber(e, "serial", 32)),
+		Originator: announce.UserID(e.First(xmltree.Own, "originator").Text()),
+		Senders:    texts[announce.UserID](e.All(xmltree.Own, "sender")),
+		Lease:      decodeDuration(e, "lease-ms"),
+		Age:        decodeDuration(e, "age-ms"),
+		Note:       e.First(xmltree.Own, "note").Text(),
+		Serial:     uint32(decodeNumber(e, "serial", 32)),
 	}
 	for t, name := range relayedTypes() {
 		if name == e.Attr("type") {
@@ -63,22 +70,14 @@ func decodeRelayed(e *xmltree.Element) *Relayed {
 			return nil
 		}
 	}
-	if r.Type == 0 || len(r.Note) > 3*announce.MaxNote || ((r.Type == announce.Answer || r.Type == announce.Receipt) && len(r.Senders) != 1) {
+	needsOneSender := r.Type == announce.Answer || r.Type == announce.Receipt
+	if r.Type == 0 || (needsOneSender && len(r.Senders) != 1) {
 		return nil
 	}
-	r.Note = r.Note[:min(len(r.Note), announce.MaxNote)] // Bytes that were not UTF-8 have grown.
-	return r
-}
-
-// ownNumber leaves zero out.
-func ownNumber(name string, value uint64) *xmltree.Element {
-	return xmltree.Own.Text(name, strconv.FormatUint(value, 10)).If(value != 0)
-}
-
-func decodeNumber(parent *xmltree.Element, name string, bits int) uint64 {
-	value, err := strconv.ParseUint(parent.First(xmltree.Own, name).Text(), 10, bits)
-	if err != nil {
-		return 0
+	// In XML, each byte of a note that was not UTF-8 has become a replacement character of three bytes.
+	if len(r.Note) > 3*announce.MaxNote {
+		return nil
 	}
-	return value
+	r.Note = r.Note[:min(len(r.Note), announce.MaxNote)]
+	return r
 }

@@ -14,13 +14,16 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 )
 
-// Timers of RFC 3261 17.1.2.2, and the size past which a request must not go by UDP (18.1.1).
+// The timers of RFC 3261 17.1.2.2 and 17.2.2.
 const (
-	t1, t2    = 500 * time.Millisecond, 4 * time.Second
+	// Over UDP a request is sent again after t1, and then at doubling intervals of at most t2.
+	t1, t2 = 500 * time.Millisecond, 4 * time.Second
+	// udpMemory is how long a response is kept, in case its request is sent again.
 	udpMemory = 64 * t1
-	// MaxUDP is that size, in bytes.
-	MaxUDP = 1300
 )
+
+// MaxUDP is the size in bytes past which a request must not go by UDP (RFC 3261 18.1.1).
+const MaxUDP = 1300
 
 const (
 	// A peer that takes nothing for this long, or falls this far behind, is cut off, and so delays no other.
@@ -33,7 +36,8 @@ const (
 // ErrTimeout means that no final response came in time.
 var ErrTimeout = errors.New("no answer")
 
-// Handler is given each request, in the order of arrival; while it runs the flow reads nothing. It must call respond once, at any time.
+// Handler is given each request, in the order of arrival; while it runs the flow reads nothing.
+// It must call respond once, and may do so after it has returned.
 type Handler func(f *Flow, request *Request, respond func(Response))
 
 // Flow is a connection, or a UDP peer. It is safe for concurrent use.
@@ -41,7 +45,7 @@ type Flow struct {
 	Transport     groupcfg.Transport
 	Local, Remote net.Addr
 
-	secure  *tls.Conn // nil but for TLS
+	secure  *tls.Conn // It is nil unless the transport is TLS.
 	handler Handler
 	write   func([]byte) error
 	ctx     context.Context
@@ -49,9 +53,11 @@ type Flow struct {
 
 	mu        sync.Mutex
 	lastHeard time.Time
-	pending   map[string]*transaction
+	// pending holds the requests that await a response, by branch. It is nil once the flow has ended.
+	pending map[string]*transaction
 	// served holds the response to each recent UDP request, or nil while it is being handled.
-	served  map[string][]byte
+	served map[string][]byte
+	// unsent is the queue of a stream, and writing means that a goroutine is emptying it.
 	unsent  []byte
 	writing bool
 }
@@ -61,10 +67,17 @@ type transaction struct {
 	timer *time.Timer
 }
 
+// newFlow returns a flow that sends with write, and calls release once it has ended.
 func newFlow(transport groupcfg.Transport, local, remote net.Addr, handler Handler, write func([]byte) error, release func()) *Flow {
 	f := &Flow{
-		Transport: transport, Local: local, Remote: remote, handler: handler, write: write,
-		lastHeard: time.Now(), pending: make(map[string]*transaction), served: make(map[string][]byte),
+		Transport: transport,
+		Local:     local,
+		Remote:    remote,
+		handler:   handler,
+		write:     write,
+		lastHeard: time.Now(),
+		pending:   make(map[string]*transaction),
+		served:    make(map[string][]byte),
 	}
 	f.ctx, f.end = context.WithCancelCause(context.Background())
 	context.AfterFunc(f.ctx, func() {
@@ -106,6 +119,7 @@ func (f *Flow) via(branch string) string {
 	return fmt.Sprintf("SIP/2.0/%s %v;branch=%s;rport", strings.ToUpper(f.Transport.String()), f.Local, branch)
 }
 
+// newBranch returns the ID of a transaction, with the prefix that RFC 3261 8.1.1.7 requires.
 func newBranch() string { return "z9hG4bK" + NewID() }
 
 // Size returns how many bytes a request would take on this flow.
@@ -113,16 +127,19 @@ func (f *Flow) Size(request *Request) int { return len(request.serialise(f.via(n
 
 // Send starts a transaction. It never blocks, and calls done once, from another goroutine.
 func (f *Flow) Send(request *Request, timeout time.Duration, done func(*Response, error)) {
-	branch, giveUp, interval := newBranch(), time.Now().Add(timeout), timeout
+	giveUp := time.Now().Add(timeout)
+	branch := newBranch()
 	data := request.serialise(f.via(branch))
+	if len(data) > MaxMessage {
+		// The peer would close the connection, and the same request would then close the next one too.
+		go done(&Response{Status: 513, Reason: "Message Too Large"}, nil)
+		return
+	}
+	interval := timeout
 	if f.Transport == groupcfg.UDP {
 		interval = min(t1, timeout)
 	}
 
-	if len(data) > MaxMessage { // The peer would close the connection, and the same would be sent on the next.
-		go done(&Response{Status: 513, Reason: "Message Too Large"}, nil)
-		return
-	}
 	f.mu.Lock()
 	if f.pending == nil {
 		f.mu.Unlock()
@@ -138,7 +155,8 @@ func (f *Flow) Send(request *Request, timeout time.Duration, done func(*Response
 		}
 		f.mu.Lock()
 		waiting := f.pending[branch] != nil
-		if interval = min(2*interval, t2); waiting {
+		interval = min(2*interval, t2)
+		if waiting {
 			t.timer.Reset(min(interval, left))
 		}
 		f.mu.Unlock()
@@ -173,7 +191,7 @@ func (f *Flow) finish(branch string, response *Response, err error) {
 	}
 }
 
-// transmit queues bytes for a stream, whose writer runs only while there are any.
+// transmit sends a datagram at once, or queues bytes for a stream. A stream's writer runs only while any are queued.
 func (f *Flow) transmit(data []byte) {
 	if f.Transport == groupcfg.UDP {
 		if err := f.write(data); err != nil {
@@ -187,7 +205,8 @@ func (f *Flow) transmit(data []byte) {
 		f.Close(errors.New("the peer does not read"))
 		return
 	}
-	if f.unsent = append(f.unsent, data...); !f.writing {
+	f.unsent = append(f.unsent, data...)
+	if !f.writing {
 		f.writing = true
 		go f.writeUnsent()
 	}
@@ -197,7 +216,8 @@ func (f *Flow) writeUnsent() {
 	for {
 		f.mu.Lock()
 		data := f.unsent
-		f.unsent, f.writing = nil, len(data) > 0
+		f.unsent = nil
+		f.writing = len(data) > 0
 		f.mu.Unlock()
 		if len(data) == 0 {
 			return
@@ -217,18 +237,22 @@ func (f *Flow) receive(data []byte) {
 	f.mu.Lock()
 	f.lastHeard = time.Now()
 	f.mu.Unlock()
-	switch {
-	case response != nil && response.Status >= 200:
+	if response != nil && response.Status >= 200 {
 		f.finish(branch, response, nil)
-	case request == nil || request.Method == "ACK":
-	case f.Transport == groupcfg.UDP:
-		f.serveOnce(fmt.Sprint(branch, request.CallID, request.CSeq), request)
-	default:
-		f.handler(f, request, func(r Response) { f.transmit(r.serialise(request)) })
+		return
 	}
+	if request == nil || request.Method == "ACK" {
+		return // Neither a provisional response nor an ACK is answered.
+	}
+	if f.Transport == groupcfg.UDP {
+		f.serveOnce(fmt.Sprint(branch, request.CallID, request.CSeq), request)
+		return
+	}
+	f.handler(f, request, func(r Response) { f.transmit(r.serialise(request)) })
 }
 
-// serveOnce answers a retransmission from memory, so that an old alert cannot follow its cancel (17.2.2).
+// serveOnce hands a UDP request to the handler once, and answers a retransmission from memory,
+// so that an old alert cannot follow its cancel (RFC 3261 17.2.2).
 func (f *Flow) serveOnce(key string, request *Request) {
 	f.mu.Lock()
 	answer, seen := f.served[key]

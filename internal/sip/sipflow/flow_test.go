@@ -18,7 +18,10 @@ import (
 )
 
 func message(cseq uint32, body string) *Request {
-	return &Request{Method: Message, URI: "sip:s@x", From: Party{"sip:a@x", "1"}, To: Party{URI: "sip:s@x"}, CallID: "c", CSeq: cseq, Body: []byte(body)}
+	return &Request{
+		Method: Message, URI: "sip:s@x", From: Party{"sip:a@x", "1"}, To: Party{URI: "sip:s@x"},
+		CallID: "c", CSeq: cseq, Body: []byte(body),
+	}
 }
 
 const testVia = "SIP/2.0/TCP h;branch=z9hG4bK1"
@@ -63,15 +66,20 @@ func TestSizeLimit(t *testing.T) {
 		}
 	}
 	far, f, _ := stream(t)
-	if _, _ = far.Write(make([]byte, 2*MaxMessage)); !errors.Is(context.Cause(f.Context()), errTooLarge) {
+	_, _ = far.Write(make([]byte, 2*MaxMessage))
+	if !errors.Is(context.Cause(f.Context()), errTooLarge) {
 		t.Errorf("an endless line gives %v", context.Cause(f.Context()))
 	}
 }
 
 func TestTextCannotAddAHeader(t *testing.T) {
 	const hostile = "sip:a@x>\r\nEvil: 1\r\n\r\n"
-	request := &Request{Method: Message, URI: hostile, From: Party{hostile, hostile}, To: Party{URI: hostile}, CallID: hostile, Headers: Headers{{"Warning", hostile}}}
-	if text := string(request.serialise(testVia)); strings.Contains(text, "\nEvil") || strings.Count(text, "\r\n\r\n") != 1 || strings.Contains(text, "<sip:a@x>") {
+	request := &Request{
+		Method: Message, URI: hostile, From: Party{hostile, hostile}, To: Party{URI: hostile},
+		CallID: hostile, Headers: Headers{{"Warning", hostile}},
+	}
+	text := string(request.serialise(testVia))
+	if strings.Contains(text, "\nEvil") || strings.Count(text, "\r\n\r\n") != 1 || strings.Contains(text, "<sip:a@x>") {
 		t.Error(text)
 	}
 }

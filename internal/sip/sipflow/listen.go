@@ -24,18 +24,8 @@ type Listener struct {
 // Listen opens a listening socket, which closes when ctx ends.
 func Listen(ctx context.Context, on groupcfg.Endpoint, tlsConfig *tls.Config) (Listener, error) {
 	if on.Transport == groupcfg.UDP {
-		addr, err := net.ResolveUDPAddr("udp", on.HostPort)
-		if err != nil {
-			return Listener{}, err
-		}
-		conn, err := net.ListenUDP("udp", addr)
-		if err != nil {
-			return Listener{}, err
-		}
-		context.AfterFunc(ctx, func() { _ = conn.Close() })
-		return Listener{conn.LocalAddr(), func(ctx context.Context, h Handler, accept func(*Flow) bool) { servePeers(ctx, conn, h, accept) }}, nil
+		return listenUDP(ctx, on)
 	}
-
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", on.HostPort)
 	if err != nil {
 		return Listener{}, err
@@ -44,19 +34,41 @@ func Listen(ctx context.Context, on groupcfg.Endpoint, tlsConfig *tls.Config) (L
 		listener = tls.NewListener(listener, tlsConfig)
 	}
 	context.AfterFunc(ctx, func() { _ = listener.Close() })
-	return Listener{listener.Addr(), func(ctx context.Context, handler Handler, accept func(*Flow) bool) {
-		for ctx.Err() == nil {
-			conn, err := listener.Accept()
-			if err != nil {
-				time.Sleep(10 * time.Millisecond) // Most likely out of descriptors, which passes.
-				continue
-			}
-			f := connFlow(on.Transport, conn, handler)
-			if admit(ctx, f, accept) {
-				go func() { f.Close(f.readStream(conn)) }()
-			}
+	serve := func(ctx context.Context, handler Handler, accept func(*Flow) bool) {
+		serveStreams(ctx, listener, on.Transport, handler, accept)
+	}
+	return Listener{Addr: listener.Addr(), Serve: serve}, nil
+}
+
+func listenUDP(ctx context.Context, on groupcfg.Endpoint) (Listener, error) {
+	addr, err := net.ResolveUDPAddr("udp", on.HostPort)
+	if err != nil {
+		return Listener{}, err
+	}
+	conn, err := net.ListenUDP("udp", addr)
+	if err != nil {
+		return Listener{}, err
+	}
+	context.AfterFunc(ctx, func() { _ = conn.Close() })
+	serve := func(ctx context.Context, handler Handler, accept func(*Flow) bool) {
+		servePeers(ctx, conn, handler, accept)
+	}
+	return Listener{Addr: conn.LocalAddr(), Serve: serve}, nil
+}
+
+// serveStreams makes a flow of each connection that a listener accepts.
+func serveStreams(ctx context.Context, listener net.Listener, transport groupcfg.Transport, handler Handler, accept func(*Flow) bool) {
+	for ctx.Err() == nil {
+		conn, err := listener.Accept()
+		if err != nil {
+			time.Sleep(10 * time.Millisecond) // The process is most likely out of descriptors, which passes.
+			continue
 		}
-	}}, nil
+		f := connFlow(transport, conn, handler)
+		if admit(ctx, f, accept) {
+			go func() { f.Close(f.readStream(conn)) }()
+		}
+	}
 }
 
 // admit ties a flow to ctx, if it is accepted.
@@ -74,7 +86,8 @@ func admit(ctx context.Context, f *Flow, accept func(*Flow) bool) bool {
 func servePeers(ctx context.Context, conn *net.UDPConn, handler Handler, accept func(*Flow) bool) {
 	var mu sync.Mutex
 	peers := make(map[netip.AddrPort]*Flow)
-	for buffer := make([]byte, MaxMessage); ctx.Err() == nil; {
+	buffer := make([]byte, MaxMessage)
+	for ctx.Err() == nil {
 		n, from, err := conn.ReadFromUDPAddrPort(buffer)
 		if err != nil || !bytes.Contains(buffer[:n], []byte("SIP/2.0")) {
 			continue
@@ -82,18 +95,24 @@ func servePeers(ctx context.Context, conn *net.UDPConn, handler Handler, accept 
 		mu.Lock()
 		f, known := peers[from]
 		if !known {
-			f = newFlow(groupcfg.UDP, conn.LocalAddr(), net.UDPAddrFromAddrPort(from), handler, func(data []byte) error {
+			write := func(data []byte) error {
 				_, err := conn.WriteToUDPAddrPort(data, from)
 				return err
-			}, func() {
+			}
+			release := func() {
 				mu.Lock()
 				defer mu.Unlock()
 				delete(peers, from)
-			})
+			}
+			f = newFlow(groupcfg.UDP, conn.LocalAddr(), net.UDPAddrFromAddrPort(from), handler, write, release)
 			peers[from] = f
 		}
 		mu.Unlock()
-		if (known && f.ctx.Err() == nil) || (!known && admit(ctx, f, accept)) {
+		open := f.ctx.Err() == nil
+		if !known {
+			open = admit(ctx, f, accept)
+		}
+		if open {
 			f.receive(bytes.Clone(buffer[:n]))
 		}
 	}

@@ -7,7 +7,7 @@ func (r *Response) Verdict() mcxml.Verdict {
 	const longestReason = 200
 	verdict := mcxml.Verdict{Status: r.Status, Text: r.Reason[:min(len(r.Reason), longestReason)]}
 	verdict.ReadWarning(r.Headers.Get("Warning"))
-	verdict.Body, _ = mcxml.Decode(r.Headers.Get("Content-Type"), r.Body) // The status stands without it.
+	verdict.Body, _ = mcxml.Decode(r.Headers.Get("Content-Type"), r.Body) // The status counts even if the body is unreadable.
 	return verdict
 }
 
@@ -15,6 +15,6 @@ func (r *Response) Verdict() mcxml.Verdict {
 func (r Response) Saying(verdict mcxml.Verdict) Response {
 	contentType, data := verdict.Encode()
 	r.Status, r.Body = verdict.Status, data
-	r.Headers = append(r.Headers, [2]string{"Warning", verdict.WarningHeader("mcue")}, [2]string{"Content-Type", contentType})
+	r.Headers = append(r.Headers, Header{"Warning", verdict.WarningHeader("mcue")}, Header{"Content-Type", contentType})
 	return r
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// MaxMessage is the limit on a SIP message, in bytes. It is the parser's too.
+// MaxMessage is the limit on a SIP message, in bytes. sipgo's parser has the same limit.
 const MaxMessage = 64<<10 - 1
 
 // Method is a request's method.
@@ -33,12 +33,22 @@ const (
 	Options   Method = "OPTIONS"
 )
 
-// Headers holds name and value. One with an empty value is not sent.
-type Headers [][2]string
+// Header is a name and a value.
+type Header = [2]string
+
+// Headers holds a message's headers in order. One with an empty value is not sent.
+type Headers []Header
+
+// compactName returns the one-letter form of a header's name (RFC 3261 7.3.3), or "".
+func compactName(name string) string {
+	return map[string]string{
+		"Via": "v", "From": "f", "To": "t", "Call-ID": "i", "Contact": "m", "Content-Type": "c", "Event": "o",
+	}[name]
+}
 
 // All returns the values of a header, given by its long name.
 func (hs Headers) All(name string) (values []string) {
-	compact := map[string]string{"Via": "v", "From": "f", "To": "t", "Call-ID": "i", "Contact": "m", "Content-Type": "c", "Event": "o"}[name]
+	compact := compactName(name)
 	for _, h := range hs {
 		if strings.EqualFold(h[0], name) || strings.EqualFold(h[0], compact) {
 			values = append(values, h[1])
@@ -48,7 +58,12 @@ func (hs Headers) All(name string) (values []string) {
 }
 
 // Get returns the first value of a header, or "".
-func (hs Headers) Get(name string) string { return append(hs.All(name), "")[0] }
+func (hs Headers) Get(name string) string {
+	if values := hs.All(name); len(values) > 0 {
+		return values[0]
+	}
+	return ""
+}
 
 // Set changes the value of a header that is there.
 func (hs Headers) Set(name, value string) {
@@ -69,7 +84,8 @@ func (p Party) String() string {
 	return "<" + EscapeURI(p.URI) + ">;tag=" + EscapeURI(p.Tag)
 }
 
-// Request is a SIP request. In one that is sent, Headers holds all but the fields here, Via and the lengths.
+// Request is a SIP request. In one that is to be sent, Headers leaves out Via, Max-Forwards,
+// Content-Length and the headers that have a field here. In one that was received, it holds them all.
 type Request struct {
 	Method   Method
 	URI      string
@@ -118,6 +134,7 @@ func URIOf(value string) string {
 	return strings.TrimSpace(uri)
 }
 
+// serialise writes a message. It turns control characters into spaces, so that no value can start a header of its own.
 func serialise(startLine string, body []byte, lists ...Headers) []byte {
 	oneLine := func(r rune) rune { return max(r, ' ') }
 	out := bytes.NewBuffer(make([]byte, 0, 768+len(body)))
@@ -135,12 +152,16 @@ func serialise(startLine string, body []byte, lists ...Headers) []byte {
 
 func (r *Request) serialise(via string) []byte {
 	return serialise(fmt.Sprintf("%s %s SIP/2.0", r.Method, EscapeURI(r.URI)), r.Body, Headers{
-		{"Via", via}, {"Max-Forwards", "70"}, {"From", r.From.String()}, {"To", r.To.String()},
-		{"Call-ID", r.CallID}, {"CSeq", fmt.Sprint(r.CSeq, " ", r.Method)},
+		{"Via", via},
+		{"Max-Forwards", "70"},
+		{"From", r.From.String()},
+		{"To", r.To.String()},
+		{"Call-ID", r.CallID},
+		{"CSeq", fmt.Sprint(r.CSeq, " ", r.Method)},
 	}, r.Headers)
 }
 
-// serialise echoes what RFC 3261 8.2.6.2 asks.
+// serialise writes the response to a request, with the headers that RFC 3261 8.2.6.2 has it echo.
 func (r *Response) serialise(to *Request) []byte {
 	var echoed Headers
 	for _, name := range []string{"Via", "Record-Route", "From", "To", "Call-ID", "CSeq"} {
@@ -148,10 +169,11 @@ func (r *Response) serialise(to *Request) []byte {
 			if name == "To" && to.To.Tag == "" {
 				value += ";tag=" + cmp.Or(r.ToTag, NewID())
 			}
-			echoed = append(echoed, [2]string{name, value})
+			echoed = append(echoed, Header{name, value})
 		}
 	}
-	return serialise(fmt.Sprintf("SIP/2.0 %d %s", r.Status, cmp.Or(r.Reason, reasonPhrase(r.Status))), r.Body, echoed, r.Headers)
+	statusLine := fmt.Sprintf("SIP/2.0 %d %s", r.Status, cmp.Or(r.Reason, reasonPhrase(r.Status)))
+	return serialise(statusLine, r.Body, echoed, r.Headers)
 }
 
 func reasonPhrase(status int) string {
@@ -170,35 +192,62 @@ func reasonPhrase(status int) string {
 	return http.StatusText(status) // SIP took the rest from HTTP.
 }
 
-var errUnreadable = errors.New("not a SIP message") // The parser's own errors quote the message, tokens and all.
+// errUnreadable stands in for the parser's own errors, which quote the message and any token in it.
+var errUnreadable = errors.New("not a SIP message")
 
 // parse returns a request or a response, and the branch of its top Via.
 func parse(data []byte) (request *Request, response *Response, branch string, err error) {
 	parsed, err := sip.ParseMessage(data)
-	if err != nil || parsed.Via() == nil || parsed.From() == nil || parsed.To() == nil || parsed.CSeq() == nil || parsed.CallID() == nil {
+	if err != nil || !hasMandatoryHeaders(parsed) {
 		return nil, nil, "", errUnreadable
 	}
-	listed := func(all []sip.Header) (headers Headers) {
-		for _, h := range all {
-			headers = append(headers, [2]string{h.Name(), h.Value()})
-		}
-		return headers
-	}
-	branch, toTag := parsed.Via().Params.GetOr("branch", ""), parsed.To().Params.GetOr("tag", "")
+	toTag := parsed.To().Params.GetOr("tag", "")
 	switch m := parsed.(type) {
 	case *sip.Response:
-		response = &Response{Status: m.StatusCode, Reason: m.Reason, ToTag: toTag, Headers: listed(m.Headers()), Body: m.Body()}
+		response = &Response{
+			Status:  m.StatusCode,
+			Reason:  m.Reason,
+			ToTag:   toTag,
+			Headers: headersOf(m.Headers()),
+			Body:    m.Body(),
+		}
 	case *sip.Request:
 		request = &Request{
-			Method: Method(m.Method), URI: m.Recipient.String(), CallID: m.CallID().Value(), CSeq: m.CSeq().SeqNo,
-			From: Party{m.From().Address.String(), m.From().Params.GetOr("tag", "")}, To: Party{m.To().Address.String(), toTag},
-			Headers: listed(m.Headers()), Body: m.Body(),
-		}
-		for _, h := range m.GetHeaders("Via")[1:] {
-			if via, ok := h.(*sip.ViaHeader); ok {
-				request.Hop += fmt.Sprintf("%s/%s:%s ", via.Transport, via.Params.GetOr("received", via.Host), via.Params.GetOr("rport", fmt.Sprint(via.Port)))
-			}
+			Method:  Method(m.Method),
+			URI:     m.Recipient.String(),
+			From:    Party{m.From().Address.String(), m.From().Params.GetOr("tag", "")},
+			To:      Party{m.To().Address.String(), toTag},
+			CallID:  m.CallID().Value(),
+			CSeq:    m.CSeq().SeqNo,
+			Headers: headersOf(m.Headers()),
+			Body:    m.Body(),
+			Hop:     earlierHops(m),
 		}
 	}
-	return request, response, branch, nil
+	return request, response, parsed.Via().Params.GetOr("branch", ""), nil
+}
+
+// hasMandatoryHeaders reports whether a message has the headers that every transaction needs (RFC 3261 8.1.1).
+func hasMandatoryHeaders(m sip.Message) bool {
+	addressed := m.Via() != nil && m.From() != nil && m.To() != nil
+	return addressed && m.CSeq() != nil && m.CallID() != nil
+}
+
+func headersOf(parsed []sip.Header) (headers Headers) {
+	for _, h := range parsed {
+		headers = append(headers, Header{h.Name(), h.Value()})
+	}
+	return headers
+}
+
+// earlierHops lists the transport and address of each Via but the top one.
+func earlierHops(request *sip.Request) (hops string) {
+	for _, h := range request.GetHeaders("Via")[1:] {
+		if via, ok := h.(*sip.ViaHeader); ok {
+			host := via.Params.GetOr("received", via.Host)
+			port := via.Params.GetOr("rport", fmt.Sprint(via.Port))
+			hops += fmt.Sprintf("%s/%s:%s ", via.Transport, host, port)
+		}
+	}
+	return hops
 }

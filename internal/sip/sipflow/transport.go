@@ -18,8 +18,9 @@ import (
 
 // Dial opens a flow. It takes messages from that peer only, over UDP too.
 func Dial(ctx context.Context, to groupcfg.Endpoint, tlsConfig *tls.Config, handler Handler) (*Flow, error) {
-	dialer := &net.Dialer{KeepAlive: -1} // SIP has its own.
-	dial, network := dialer.DialContext, "tcp"
+	dialer := &net.Dialer{KeepAlive: -1} // SIP has its own keep-alive, so TCP's is off.
+	dial := dialer.DialContext
+	network := "tcp"
 	switch to.Transport {
 	case groupcfg.TLS:
 		dial = (&tls.Dialer{NetDialer: dialer, Config: tlsConfig}).DialContext
@@ -40,18 +41,22 @@ func Dial(ctx context.Context, to groupcfg.Endpoint, tlsConfig *tls.Config, hand
 	return f, nil
 }
 
+// connFlow makes a flow of a connected socket. The caller starts its reader.
 func connFlow(transport groupcfg.Transport, conn net.Conn, handler Handler) *Flow {
-	f := newFlow(transport, conn.LocalAddr(), conn.RemoteAddr(), handler, func(data []byte) error {
+	write := func(data []byte) error {
 		_ = conn.SetWriteDeadline(time.Now().Add(writePatience)) // If this fails, so does the write.
 		_, err := conn.Write(data)
 		return err
-	}, func() { _ = conn.Close() })
+	}
+	release := func() { _ = conn.Close() }
+	f := newFlow(transport, conn.LocalAddr(), conn.RemoteAddr(), handler, write, release)
 	f.secure, _ = conn.(*tls.Conn)
 	return f
 }
 
 func (f *Flow) readDatagrams(conn net.Conn) error {
-	for buffer := make([]byte, MaxMessage); ; {
+	buffer := make([]byte, MaxMessage)
+	for {
 		n, err := conn.Read(buffer)
 		if err != nil {
 			return err
@@ -65,22 +70,28 @@ var (
 	errTooLarge   = errors.New("a message is larger than the limit of 64 KiB")
 )
 
+// readStream cuts a stream into messages by their Content-Length, and returns why it ended.
 func (f *Flow) readStream(conn net.Conn) error {
 	reader := bufio.NewReader(conn)
-	for blank := 0; ; {
+	blankLines := 0
+	for {
 		head, length, err := readHead(reader)
 		if errors.Is(err, io.EOF) {
 			return errors.New("the peer closed the connection")
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		if len(head) == 0 {
-			if blank++; blank%2 == 0 { // the keep-alive of RFC 5626 3.5.1
+			// Two empty lines are a keep-alive, which one empty line answers (RFC 5626 3.5.1).
+			blankLines++
+			if blankLines%2 == 0 {
 				f.transmit([]byte("\r\n"))
 			}
 			continue
 		}
-		if blank = 0; length > MaxMessage-len(head) {
+		blankLines = 0
+		if length > MaxMessage-len(head) {
 			return f.refuseTooLarge(head)
 		}
 		message := slices.Concat(head, make([]byte, length))
@@ -93,30 +104,47 @@ func (f *Flow) readStream(conn net.Conn) error {
 
 // readHead returns a message's start line and headers, and the length of its body; or nothing, for an empty line.
 func readHead(reader *bufio.Reader) (head []byte, length int, err error) {
-	for lineStart := 0; len(head) <= MaxMessage; {
+	lineStart := 0
+	for len(head) <= MaxMessage {
 		piece, err := reader.ReadSlice('\n')
-		if head = append(head, piece...); errors.Is(err, bufio.ErrBufferFull) {
+		head = append(head, piece...)
+		if errors.Is(err, bufio.ErrBufferFull) {
 			continue
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, 0, err
 		}
 		line := bytes.TrimRight(head[lineStart:], "\r\n")
 		if len(line) == 0 && lineStart == 0 {
 			return nil, 0, nil
-		} else if len(line) == 0 {
+		}
+		if len(line) == 0 {
 			return head, length, nil
 		}
-		if first := line[0] | 0x20; first == 'c' || first == 'l' {
-			if match := contentLength.FindSubmatch(line); match != nil {
-				length, _ = strconv.Atoi(string(match[1])) // Out of range it is the largest int.
-			}
+		if declared, ok := declaredLength(line); ok {
+			length = declared
 		}
 		lineStart = len(head)
 	}
 	return nil, 0, errTooLarge
 }
 
-// refuseTooLarge says why before the connection is closed.
+// declaredLength reads a line that is a Content-Length header. A length that is out of range reads as the largest int.
+func declaredLength(line []byte) (length int, ok bool) {
+	const lowerCase = 0x20
+	if first := line[0] | lowerCase; first != 'c' && first != 'l' {
+		return 0, false // This spares most lines the regular expression.
+	}
+	match := contentLength.FindSubmatch(line)
+	if match == nil {
+		return 0, false
+	}
+	length, _ = strconv.Atoi(string(match[1]))
+	return length, true
+}
+
+// refuseTooLarge answers 513 before the connection is closed.
+// The head is parsed without its Content-Length, since its body is never read.
 func (f *Flow) refuseTooLarge(head []byte) error {
 	var bare []byte
 	for line := range bytes.Lines(head) {
