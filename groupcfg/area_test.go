@@ -102,3 +102,14 @@ func TestNamingAFileManyTimesIsLimited(t *testing.T) {
 	device := strings.Replace(withArea, "a.geojson", "["+strings.Repeat("a.geojson, ", 100)+"]", 1)
 	wantError(t, "past the limit of 8 MiB in all", "d.yaml", device, "a.geojson", area)
 }
+
+func TestTheMarginForLeavingDoesNotWidenTheWayIn(t *testing.T) {
+	area := load(t, "d.yaml", withArea, "a.geojson", `{"type": "Polygon", "coordinates": [[[0,0],[1,0],[1,1],[0,1]]]}`).Device.AlertAreas[0]
+	justOutside := at(1.0002, 0.5) // This is 22 m east of the edge.
+	if area.Inside(false, justOutside) {
+		t.Error("a user who only passes by counts as having entered, which would raise an alert")
+	}
+	if !area.Inside(true, justOutside) {
+		t.Error("a user who was inside counts as having left")
+	}
+}

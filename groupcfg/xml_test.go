@@ -142,3 +142,23 @@ func TestBadDocuments(t *testing.T) {
 		wantError(t, want, "g.xml", text)
 	}
 }
+
+// RFC 4745: a rule applies only if all of its conditions hold, so one that cannot be judged must grant nothing.
+func TestARuleWithAnUnknownConditionGrantsNothing(t *testing.T) {
+	const document = `<group xmlns="urn:oma:xml:poc:list-service" xmlns:cp="urn:ietf:params:xml:ns:common-policy"
+		xmlns:g="urn:3gpp:ns:mcpttGroupInfo:1.0"><list-service uri="sip:ops@x"><cp:ruleset><cp:rule id="r">
+		<cp:conditions>%s</cp:conditions>
+		<cp:actions><g:allow-MCPTT-emergency-alert>true</g:allow-MCPTT-emergency-alert></cp:actions>
+		</cp:rule></cp:ruleset></list-service></group>`
+	for conditions, want := range map[string]bool{
+		`<is-list-member/>`:                          true,
+		`<is-list-member/><cp:sphere value="work"/>`: false,
+	} {
+		config := load(t, "g.xml", fmt.Sprintf(document, conditions))
+		granted := config.Groups[0].AllowsAlert("sip:a@x")
+		warned := strings.Contains(codes(config.Warnings), "rule-ignored")
+		if granted != want || warned == want {
+			t.Errorf("%s grants the right: %v, with the warnings %q", conditions, granted, codes(config.Warnings))
+		}
+	}
+}

@@ -50,3 +50,23 @@ func TestProvision(t *testing.T) {
 		t.Errorf("the key changed, or the stale bundles are %v", summary.Stale)
 	}
 }
+
+func TestEachBundleHoldsItsOwnUsersToken(t *testing.T) {
+	const fleet = "organization: Fire\nusers: [{id: 'sip:a@x'}, {id: 'sip:a@y'}]\ngroups: [{id: 'sip:ops@x', members: all}]\n" +
+		"server: {address: localhost, service_uri: 'sip:s@x'}\n"
+	fleetFile, bundles, err := provision.WriteFleet(t.TempDir(), fleet)
+	testenv.Must(t, err)
+	tokens := make(map[groupcfg.Secret]bool)
+	for user, file := range bundles {
+		config, err := groupcfg.Load(file)
+		testenv.Must(t, err)
+		token := config.Bundle.Device.Server.Token
+		if token == "" || token != provision.SecretsOf(fleetFile).Token(user) {
+			t.Errorf("the bundle of %s does not hold the token that the server knows them by", user)
+		}
+		tokens[token] = true
+	}
+	if len(tokens) != 2 {
+		t.Errorf("two users have %d tokens between them", len(tokens))
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/sip/mcxml"
 )
@@ -51,6 +52,32 @@ func TestAnUnnamedCancelThatMayHaveCrossedEndsNothing(t *testing.T) {
 			s.sends(0, "")
 			if !slices.Contains(s.notices, CancelHeard) {
 				t.Error("the later cancel was not taken")
+			}
+		})
+	}
+}
+
+func TestAnUnnamedCancelEndsOnlyTheAlertThatItCanMean(t *testing.T) {
+	for name, test := range map[string]struct {
+		by    announce.UserID
+		group announce.GroupID
+		taken bool
+	}{
+		"by a dispatcher":            {"sip:boss@x", "g", true},
+		"by the user's other device": {"sip:a@x", "g", false},
+		"on another group":           {"sip:boss@x", "h", false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newScene(t, State{})
+			s.raise("g")
+			s.sends(0, "alert g")
+			s.answer(200)
+
+			cancel := &mcxml.Info{CallingUser: test.by, CallingGroup: test.group, OriginatedBy: "sip:a@x", Alert: mcxml.False}
+			s.Receive(s.now, mcxml.Body{Info: cancel})
+			s.sends(0, "")
+			if taken := slices.Contains(s.notices, CancelHeard); taken != test.taken {
+				t.Errorf("the cancel was taken: %v; want %v", taken, test.taken)
 			}
 		})
 	}

@@ -1,12 +1,15 @@
 package mcclient
 
 import (
+	"crypto/tls"
+	"errors"
 	"fmt"
 	"net"
 	"strings"
 	"testing"
 
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/fleet/provision"
 	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/internal/sip/mcxml"
 	"github.com/mcue/mcue/internal/sip/sipflow"
@@ -78,4 +81,57 @@ func TestAllThatExpiresIsRefreshedOnTheSameConnection(t *testing.T) {
 		}
 		return counts["tcp REGISTER"] >= 3 && counts["tcp PUBLISH"] >= 3 && counts["tcp SUBSCRIBE"] >= 6
 	})
+}
+
+func TestOnlyAServerWithATrustedCertificateIsReached(t *testing.T) {
+	own, err := provision.SelfSigned([]string{"127.0.0.1"})
+	testenv.Must(t, err)
+	other, err := provision.SelfSigned([]string{"127.0.0.1"})
+	testenv.Must(t, err)
+	certificate, err := tls.X509KeyPair(own, own)
+	testenv.Must(t, err)
+	address := groupcfg.Endpoint{Transport: groupcfg.TLS, HostPort: "127.0.0.1:0"}
+	listener, err := sipflow.Listen(t.Context(), address, &tls.Config{Certificates: []tls.Certificate{certificate}})
+	testenv.Must(t, err)
+	address.HostPort = listener.Addr.String()
+	go listener.Serve(t.Context(), func(_ *sipflow.Flow, _ *sipflow.Request, respond func(sipflow.Response)) {
+		respond(sipflow.Response{Status: 200})
+	}, func(*sipflow.Flow) bool { return true })
+
+	_, err = Probe(t.Context(), groupcfg.Server{Address: address, ServiceURI: "sip:s@x", CA: string(own)})
+	testenv.Must(t, err)
+	_, err = Probe(t.Context(), groupcfg.Server{Address: address, ServiceURI: "sip:s@x", CA: string(other)})
+	if _, refused := errors.AsType[*tls.CertificateVerificationError](err); !refused {
+		t.Errorf("a server that the CA has not signed gives %v", err)
+	}
+}
+
+// inbox is an observer that counts the bodies it is given.
+type inbox struct {
+	Observer
+	received int
+}
+
+func (i *inbox) Receive(mcxml.Body) { i.received++ }
+
+func TestADeputyConfirmsNothingInItsUsersName(t *testing.T) {
+	for name, test := range map[string]struct {
+		deputy bool
+		info   mcxml.Info
+		status int
+	}{
+		"an alert to the user's device": {false, mcxml.Info{Alert: mcxml.True}, 200},
+		"an alert to a deputy":          {true, mcxml.Info{Alert: mcxml.True}, 403},
+		"a cancel to a deputy":          {true, mcxml.Info{Alert: mcxml.False}, 403},
+		"a receipt to a deputy":         {true, mcxml.Info{Alert: mcxml.True, AlertReceived: mcxml.True}, 200},
+	} {
+		observer := &inbox{}
+		c := &connection{Session: NewSession(Account{Deputy: test.deputy}, observer), ctx: t.Context()}
+		contentType, data := mcxml.Body{Info: &test.info}.Encode()
+		response := c.take(&sipflow.Request{Method: sipflow.Message, Headers: sipflow.Headers{{"Content-Type", contentType}}, Body: data})
+		taken := observer.received > 0
+		if response.Status != test.status || taken != (test.status == 200) {
+			t.Errorf("%s is answered %d, and taken: %v; want %d", name, response.Status, taken, test.status)
+		}
+	}
 }
