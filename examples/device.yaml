@@ -56,13 +56,13 @@ alert_areas: # entering raises an alert; leaving only tells the user
     # leave: wider.geojson # without it, 50 m beyond the enter area
     # group: ops # without it, the emergency group
 
-# server: # docs/on-network.md has the other keys
+# server: # docs/reference/server.md has the other keys
 #   address: tls://mc.fire.example:5061
 #   service_uri: sip:mcptt@fire.example
 #   token_file: engine1.token
 #   ca_file: ca.pem
 
-# docs/device.md describes these.
+# docs/reference/configuration.md describes these.
 # button: {device: /dev/input/by-path/platform-gpio-keys-event, key: 148, hold: 1s}
 lone_worker: {interval: 30m, warning: 30s} # the timer starts at the first "mcue check-in"
 silent: false # true makes every alert that is raised by hand a silent one

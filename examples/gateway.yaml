@@ -1,4 +1,4 @@
-# A vehicle gateway. docs/gateway.md describes it.
+# A vehicle gateway. docs/reference/gateway.md describes it.
 
 user: {id: "sip:engine1@fire.example", organization: County Fire}
 interfaces: [wlan0, mesh0]

@@ -1,4 +1,4 @@
-# A fleet with its own server, all on loopback. docs/on-network.md runs it.
+# A fleet with its own server, all on loopback. docs/dispatcher.md runs it.
 
 organization: County Fire
 interfaces: [lo]

@@ -1,4 +1,4 @@
-# One of two partner systems, all on loopback. docs/regroup-and-partners.md runs them.
+# One of two partner systems, all on loopback. docs/dispatcher.md runs them.
 
 organization: County Fire
 interfaces: [lo]

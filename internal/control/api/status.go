@@ -179,7 +179,7 @@ type Interface struct {
 	Addresses []string `json:"addresses"`
 }
 
-// WarningCode is the stable name of a kind of warning. docs/operation.md lists them.
+// WarningCode is the stable name of a kind of warning. docs/troubleshooting.md lists them.
 type WarningCode string
 
 // Warning is something wrong that the agent carries on with.
