@@ -20,7 +20,7 @@ import (
 // State is what a check found.
 type State string
 
-// NotChecked says nothing either way.
+// The states. NotChecked says nothing either way.
 const (
 	Fine       State = "fine"
 	Problem    State = "problem"
@@ -45,7 +45,7 @@ type Report struct {
 	Checks   []Check       `json:"checks"`
 }
 
-// Patient is what is examined.
+// Patient is the device that is examined. Config is the path of its file.
 type Patient struct {
 	Device           *groupcfg.Device
 	Config, StateDir string
@@ -71,7 +71,14 @@ func (t topic) skipped(format string, args ...any) Check {
 }
 
 func (t topic) problem(code api.WarningCode, command, format string, args ...any) Check {
-	return Check{t.name, t.subject, Problem, code, fmt.Sprintf(format, args...), command}
+	return Check{
+		Name:    t.name,
+		Subject: t.subject,
+		State:   Problem,
+		Code:    code,
+		Message: fmt.Sprintf(format, args...),
+		Command: command,
+	}
 }
 
 var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
@@ -80,16 +87,17 @@ var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
 func command(words ...string) string {
 	quoted := make([]string, len(words))
 	for i, word := range words {
-		if quoted[i] = word; !plainWord.MatchString(word) {
+		quoted[i] = word
+		if !plainWord.MatchString(word) {
 			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 		}
 	}
 	return strings.Join(quoted, " ")
 }
 
-// Examine runs the checks that wait at the same time.
+// Examine runs every check. They run side by side, since several wait for an answer.
 func Examine(ctx context.Context, p Patient) Report {
-	parts := []func(context.Context) []Check{p.network, p.stateFolder, p.position, p.server, p.certificates, p.controls}
+	parts := []func(context.Context) []Check{p.network, p.stateFolder, p.position, p.server, p.certificates, p.button, p.hooks}
 	results := make([][]Check, len(parts))
 	var running sync.WaitGroup
 	for i, part := range parts {
@@ -121,16 +129,15 @@ func (p Patient) configuration() (checks []Check) {
 func (p Patient) agentWarnings(found []Check) (checks []Check) {
 	t := topic{name: "agent"}
 	if p.Hung {
-		return []Check{t.problem("agent-hung", "systemctl restart mcue", "the agent does not answer: it may neither send nor hear an alert")}
+		return []Check{t.problem("agent-hung", "systemctl restart mcue",
+			"the agent does not answer: it may neither send nor hear an alert")}
 	}
 	if p.Agent == nil {
 		return []Check{t.skipped("none answers for this file, so what only an agent sees is not known")}
 	}
 	for _, w := range p.Agent.Warnings {
 		if !slices.ContainsFunc(found, func(c Check) bool { return c.Code == w.Code }) {
-			remedy := cmp.Or(map[api.WarningCode]string{"wrong-key": "mcue check", "similar-group": "mcue check", "config-refused": "mcue check", "own-id-in-use": "mcue monitor",
-				"send-failed": "nft list ruleset", "tak-failed": "ip -brief link", "listen-failed": "ss -tlpn", "no-button": "evtest"}[w.Code], "mcue log --last 20")
-			checks = append(checks, t.problem(w.Code, remedy, "%s", w.Message))
+			checks = append(checks, t.problem(w.Code, remedyFor(w.Code), "%s", w.Message))
 		}
 	}
 	if checks == nil {
@@ -139,20 +146,40 @@ func (p Patient) agentWarnings(found []Check) (checks []Check) {
 	return checks
 }
 
+// remedyFor returns the command that shows more about one of the agent's warnings.
+func remedyFor(code api.WarningCode) string {
+	return cmp.Or(map[api.WarningCode]string{
+		"wrong-key":      "mcue check",
+		"similar-group":  "mcue check",
+		"config-refused": "mcue check",
+		"own-id-in-use":  "mcue monitor",
+		"send-failed":    "nft list ruleset",
+		"tak-failed":     "ip -brief link",
+		"listen-failed":  "ss -tlpn",
+		"no-button":      "evtest",
+	}[code], "mcue log --last 20")
+}
+
+// row is the check's line in the table. A problem has only its code there, since it follows in full.
+func (c Check) row() display.Row {
+	what := strings.TrimSpace(c.Name + " " + c.Subject)
+	switch c.State {
+	case Problem:
+		return display.Row{Style: display.Alarm, Cells: []string{"PROBLEM", what, string(c.Code)}}
+	case NotChecked:
+		return display.Row{Style: display.Caution, Cells: []string{"not checked", what, c.Message}}
+	default:
+		return display.Row{Cells: []string{"fine", what, c.Message}}
+	}
+}
+
 // Print writes a line for each check, and then the problems in full.
 func (r Report) Print(p *display.Printer) {
 	var rows []display.Row
 	counts := make(map[State]int)
 	for _, c := range r.Checks {
-		row := display.Row{Cells: []string{"fine", strings.TrimSpace(c.Name + " " + c.Subject), c.Message}}
-		switch counts[c.State]++; c.State {
-		case Problem:
-			row.Style, row.Cells[0], row.Cells[2] = display.Alarm, "PROBLEM", string(c.Code)
-		case NotChecked:
-			row.Style, row.Cells[0] = display.Caution, "not checked"
-		case Fine:
-		}
-		rows = append(rows, row)
+		counts[c.State]++
+		rows = append(rows, c.row())
 	}
 	p.Table("", rows)
 	for _, c := range r.Checks {
@@ -163,5 +190,6 @@ func (r Report) Print(p *display.Printer) {
 		}
 	}
 	p.Blank()
-	p.Linef(display.Plain, `%s; %d not checked. "mcue ping" shows who is in range.`, display.Count(counts[Problem], "problem"), counts[NotChecked])
+	p.Linef(display.Plain, `%s; %d not checked. "mcue ping" shows who is in range.`,
+		display.Count(counts[Problem], "problem"), counts[NotChecked])
 }

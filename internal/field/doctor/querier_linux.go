@@ -26,11 +26,14 @@ type queryProtocol struct {
 	inUse         func(netip.Addr) bool
 }
 
-// querier can tell only by hearing a query. Without one, a switch that snoops forgets the members after about 260 s.
+// querier listens for a query, which is the only sign of a querier.
+// Without one, a switch that snoops forgets the members after about 260 s.
 func querier(ctx context.Context, state platform.Interface, plan multicast.Plan, wait time.Duration) []Check {
-	protocols := slices.DeleteFunc([]queryProtocol{{"IGMP", "ip4:2", 0x11, netip.Addr.Is4}, {"MLD", "ip6:58", 130, netip.Addr.Is6}}, func(p queryProtocol) bool {
-		return !slices.ContainsFunc(plan.Groups, p.inUse)
-	})
+	protocols := []queryProtocol{
+		{name: "IGMP", network: "ip4:2", queryType: 0x11, inUse: netip.Addr.Is4},
+		{name: "MLD", network: "ip6:58", queryType: 130, inUse: netip.Addr.Is6},
+	}
+	protocols = slices.DeleteFunc(protocols, func(p queryProtocol) bool { return !slices.ContainsFunc(plan.Groups, p.inUse) })
 	checks := make([]Check, len(protocols))
 	var listening sync.WaitGroup
 	for i, protocol := range protocols {
@@ -45,12 +48,14 @@ func (q queryProtocol) check(ctx context.Context, name string, wait time.Duratio
 	if wait <= 0 {
 		return t.skipped("queries come every 125 s; --querier-wait 130s listens for one")
 	}
-	switch from, err := q.await(ctx, name, wait); {
+	from, err := q.await(ctx, name, wait)
+	switch {
 	case err == nil:
 		return t.fine("%v sends queries", from)
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return t.problem("no-querier", "ip link set BRIDGE type bridge mcast_querier 1",
-			"no %s query came on %s in %v: if a switch snoops, it stops passing alerts after about 260 s; have the switch query, or set off_network.rejoin", q.name, name, wait)
+			"no %s query came on %s in %v: if a switch snoops, it stops passing alerts after about 260 s; "+
+				"have the switch query, or set off_network.rejoin", q.name, name, wait)
 	case errors.Is(err, fs.ErrPermission):
 		return t.skipped("listening for a query needs root, or CAP_NET_RAW")
 	default:
@@ -58,6 +63,7 @@ func (q queryProtocol) check(ctx context.Context, name string, wait time.Duratio
 	}
 }
 
+// await returns the sender of the first query on the named interface.
 func (q queryProtocol) await(ctx context.Context, name string, wait time.Duration) (net.Addr, error) {
 	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (err error) {
 		controlErr := raw.Control(func(fd uintptr) { err = unix.BindToDevice(int(fd), name) })
@@ -69,13 +75,17 @@ func (q queryProtocol) await(ctx context.Context, name string, wait time.Duratio
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	err = conn.SetReadDeadline(time.Now().Add(wait))
-	for data := make([]byte, 1500); err == nil; {
-		var n int
-		var from net.Addr
-		if n, from, err = conn.ReadFrom(data); n > 0 && data[0] == q.queryType {
+	if err := conn.SetReadDeadline(time.Now().Add(wait)); err != nil {
+		return nil, err
+	}
+	data := make([]byte, 1500)
+	for {
+		n, from, err := conn.ReadFrom(data)
+		if err != nil {
+			return nil, err
+		}
+		if n > 0 && data[0] == q.queryType {
 			return from, nil
 		}
 	}
-	return nil, err
 }

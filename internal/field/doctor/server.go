@@ -23,7 +23,7 @@ const (
 	renew = "mcue provision FLEET --out FOLDER"
 )
 
-// server does not log on, which would displace the agent.
+// server checks that the server answers, and its certificate. It does not log on, which would displace the agent.
 func (p Patient) server(ctx context.Context) []Check {
 	if p.Device.Server == nil {
 		return nil
@@ -61,10 +61,11 @@ func (p Patient) server(ctx context.Context) []Check {
 // certificates checks those in the configuration.
 func (p Patient) certificates(context.Context) (checks []Check) {
 	if server := p.Device.Server; server != nil {
-		// One that has ended is harmless beside its successor.
+		// Only the CA that lasts longest counts: one that has expired is harmless beside its successor.
 		if trusted := parse(server.CA); len(trusted) > 0 {
-			last := slices.MaxFunc(trusted, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) })
-			checks = append(checks, validity(topic{"certificate", "of the CA"}, []*x509.Certificate{last}, "cp NEW_CA_FILE CA_FILE && mcue reload"))
+			last := slices.MaxFunc(trusted, byExpiry)
+			const remedy = "cp NEW_CA_FILE CA_FILE && mcue reload"
+			checks = append(checks, validity(topic{"certificate", "of the CA"}, []*x509.Certificate{last}, remedy))
 		}
 	}
 	if chain := parse(string(p.Device.Gateway.Certificate)); len(chain) > 0 {
@@ -73,6 +74,7 @@ func (p Patient) certificates(context.Context) (checks []Check) {
 	return checks
 }
 
+// parse returns the certificates that can be read in PEM text.
 func parse(text string) (certificates []*x509.Certificate) {
 	for block, rest := pem.Decode([]byte(text)); block != nil; block, rest = pem.Decode(rest) {
 		if certificate, err := x509.ParseCertificate(block.Bytes); err == nil {
@@ -82,14 +84,20 @@ func parse(text string) (certificates []*x509.Certificate) {
 	return certificates
 }
 
+func byExpiry(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) }
+
+// validity checks the dates of a chain, which lasts only as long as the first of it to expire.
 func validity(t topic, chain []*x509.Certificate, remedy string) Check {
-	now, first := time.Now(), slices.MinFunc(chain, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) })
+	now := time.Now()
+	first := slices.MinFunc(chain, byExpiry)
 	end, today := first.NotAfter.Format(time.DateOnly), now.Format(time.DateOnly)
 	switch {
 	case now.After(first.NotAfter):
-		return t.problem("certificate-expired", remedy, "the certificate %s expired on %s, and by this device's clock it is %s", t.subject, end, today)
+		return t.problem("certificate-expired", remedy,
+			"the certificate %s expired on %s, and by this device's clock it is %s", t.subject, end, today)
 	case now.Before(chain[0].NotBefore):
-		return t.problem("certificate-expired", "timedatectl set-ntp true", "the certificate %s is not valid yet, by this device's clock, which says %s", t.subject, today)
+		return t.problem("certificate-expired", "timedatectl set-ntp true",
+			"the certificate %s is not valid yet, by this device's clock, which says %s", t.subject, today)
 	case now.Add(notice).After(first.NotAfter):
 		return t.problem("certificate-expiring", remedy, "the certificate %s expires on %s", t.subject, end)
 	}
