@@ -19,11 +19,18 @@ import (
 	"github.com/mcue/mcue/internal/lab/sim"
 )
 
-// The baselines are this program again, as the least Go that does the job.
+// roleVariable makes this program run as one of the baselines, each of which is the least Go that does its job.
 const roleVariable = "MCUE_BENCH_ROLE"
 
 func baselines() map[string]func() error {
-	return map[string]func() error{"handler": bareHandler, "reader": bareReader, "member": bareMember, "sipgo": bareSipgo, "clients": sessionCrowd, "forwarder": bareForwarder}
+	return map[string]func() error{
+		"handler":   bareHandler,
+		"reader":    bareReader,
+		"member":    bareMember,
+		"sipgo":     bareSipgo,
+		"clients":   sessionCrowd,
+		"forwarder": bareForwarder,
+	}
 }
 
 func groupAddress() *net.UDPAddr {
@@ -50,7 +57,13 @@ func joinPort(name string, port int) (*net.UDPConn, error) {
 // message returns the bytes that agents would send about the alert of device n.
 func message(t announce.Type, n, sender int) []byte {
 	config := sim.Config(n)
-	m := announce.Message{Type: t, Group: config.Groups[0].ID, Originator: config.User.ID, Sender: sim.Config(sender).User.ID, Organization: "Sim"}
+	m := announce.Message{
+		Type:         t,
+		Group:        config.Groups[0].ID,
+		Originator:   config.User.ID,
+		Sender:       sim.Config(sender).User.ID,
+		Organization: "Sim",
+	}
 	m.Location = config.Location.Fixed.Encode(m.Room())
 	payload, _ := m.Encode() // It is valid by construction.
 	return payload
@@ -111,11 +124,13 @@ func bareMember() error {
 	for buffer, count := make([]byte, 2048), 0; err == nil; {
 		var size int
 		size, _, err = conn.ReadFromUDPAddrPort(buffer)
-		switch v, _ := announce.Decode(buffer[:size]); {
+		v, _ := announce.Decode(buffer[:size])
+		switch {
 		case v.Type == announce.Alert:
 			_, _ = conn.WriteToUDPAddrPort(acks[string(v.Originator)], group)
 		case bytes.Equal(v.Originator, own):
-			if count++; count%(crowdSize-1) == 0 {
+			count++
+			if count%(crowdSize-1) == 0 {
 				fmt.Println("complete")
 			}
 		}
@@ -131,6 +146,7 @@ type bareProcess struct {
 	lines *bufio.Reader
 }
 
+// startBare runs a baseline on a host, and waits for its first line, which says that it is ready.
 func (b *bench) startBare(host *nslan.Host, role, argument string) (*bareProcess, error) {
 	cmd := exec.Command(nslan.Self, argument) //nolint:noctx // cleanUp ends it.
 	out, write, err := os.Pipe()
@@ -138,7 +154,8 @@ func (b *bench) startBare(host *nslan.Host, role, argument string) (*bareProcess
 		return nil, err
 	}
 	defer write.Close()
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), roleVariable+"="+role), write, os.Stderr
+	cmd.Env = append(os.Environ(), roleVariable+"="+role)
+	cmd.Stdout, cmd.Stderr = write, os.Stderr
 	in, err := cmd.StdinPipe()
 	if err != nil {
 		return nil, err
@@ -152,7 +169,11 @@ func (b *bench) startBare(host *nslan.Host, role, argument string) (*bareProcess
 	return p, err
 }
 
-func (p *bareProcess) stop() { _, _, _ = p.Process.Kill(), p.Wait(), p.out.Close() }
+func (p *bareProcess) stop() {
+	_ = p.Process.Kill() // It may have been stopped already.
+	_ = p.Wait()
+	_ = p.out.Close()
+}
 
 func (p *bareProcess) prompt() { _, _ = fmt.Fprintln(p.in) } // If it has ended, the next read says so.
 

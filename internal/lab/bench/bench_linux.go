@@ -21,11 +21,14 @@ import (
 // patience bounds every wait.
 const patience = time.Minute
 
+// bench has a method for each section.
 type bench struct {
+	// dir is a scratch folder, mcue the program under test, and chart where to draw the loss chart, if anywhere.
 	dir, mcue, chart string
 	// cleanUps undo what the current section has made.
 	cleanUps []func()
-	devices  int
+	// devices counts the agents made so far, to give each a folder.
+	devices int
 }
 
 func (b *bench) cleanUp() {
@@ -44,7 +47,8 @@ func (b *bench) network(hosts int) (*nslan.LAN, []*nslan.Host, error) {
 	b.cleanUps = append(b.cleanUps, network.Close)
 	all := make([]*nslan.Host, hosts)
 	for n := range all {
-		if all[n], err = network.AddHost(n); err != nil {
+		all[n], err = network.AddHost(n)
+		if err != nil {
 			return nil, nil, err
 		}
 		b.cleanUps = append(b.cleanUps, all[n].Close)
@@ -56,8 +60,11 @@ func (b *bench) network(hosts int) (*nslan.LAN, []*nslan.Host, error) {
 func (b *bench) agents(ctx context.Context, hosts []*nslan.Host, settings string) ([]*agentproc.Device, error) {
 	var devices []*agentproc.Device
 	for n, host := range hosts {
-		config := fmt.Sprintf("user: {id: %q, organization: Sim}\ninterfaces: [e0]\ngroups: [{id: %q, l2_group_id: 00A1B2}]\nlocation: {fixed: {lat: 48.1173, lon: 11.5167}}\n%s",
-			sim.Config(n).User.ID, sim.Config(n).Groups[0].ID, settings)
+		config := fmt.Sprintf(`user: {id: %q, organization: Sim}
+interfaces: [e0]
+groups: [{id: %q, l2_group_id: 00A1B2}]
+location: {fixed: {lat: 48.1173, lon: 11.5167}}
+%s`, sim.Config(n).User.ID, sim.Config(n).Groups[0].ID, settings)
 		device, err := b.agent(ctx, host, config)
 		if err != nil {
 			return nil, err
@@ -86,7 +93,8 @@ func awaitEvents(events <-chan api.Event, wanted api.EventType, count int) (last
 				return last, fmt.Errorf("the events ended while waiting for %s", wanted)
 			}
 			if event.Type == wanted {
-				last, count = event, count-1
+				last = event
+				count--
 			}
 		case <-timeout:
 			return last, fmt.Errorf("still lacking %d of %s", count, wanted)
@@ -100,6 +108,7 @@ func percentile(samples []time.Duration, p float64) time.Duration {
 	return slices.Sorted(slices.Values(samples))[max(int(math.Ceil(p/100*float64(len(samples))))-1, 0)]
 }
 
+// show writes a duration in the unit that suits it.
 func show(d time.Duration) string {
 	switch {
 	case d == sim.Never:
@@ -116,6 +125,7 @@ func show(d time.Duration) string {
 
 func ratio[N ~int64 | ~float64](a, b N) string { return fmt.Sprintf("%.2f", float64(a)/float64(b)) }
 
+// header begins a Markdown table.
 func header(cells ...string) {
 	row(cells...)
 	fmt.Println(strings.Repeat("|---", len(cells)) + "|")
@@ -123,7 +133,7 @@ func header(cells ...string) {
 
 func row(cells ...string) { fmt.Println("| " + strings.Join(cells, " | ") + " |") }
 
-// procSum adds up a field of /proc status files.
+// procSum adds up a field of the files under /proc that match a pattern.
 func procSum(pattern, field string) (sum int) {
 	files, _ := filepath.Glob(pattern)
 	for _, file := range files {
@@ -136,6 +146,13 @@ func procSum(pattern, field string) (sum int) {
 	return sum
 }
 
-func megabytes(pid int, field string) string {
-	return fmt.Sprintf("%.1f MB", float64(procSum(fmt.Sprintf("/proc/%d/status", pid), field))*1024/1e6)
+// megabytes writes a size that the kernel gives in units of 1024 bytes.
+func megabytes(kilobytes int) string { return fmt.Sprintf("%.1f MB", float64(kilobytes)*1024/1e6) }
+
+// memory returns a field of a process's status, such as VmRSS, in units of 1024 bytes.
+func memory(pid int, field string) int { return procSum(fmt.Sprintf("/proc/%d/status", pid), field) }
+
+// privateMemory returns what no file backs. The kernel can drop the program's own pages, or share them, but not these.
+func privateMemory(pid int) int {
+	return procSum(fmt.Sprintf("/proc/%d/smaps_rollup", pid), "Anonymous")
 }

@@ -20,7 +20,8 @@ func drawChart(curves [2][]time.Duration) []byte {
 		fmt.Fprintf(&svg, `<text x="%.0f" y="%.0f" text-anchor="%s" fill="%s">%s</text>`+"\n", x, y, anchor, colour, words)
 	}
 
-	svg.WriteString(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 660 385" font-family="sans-serif" font-size="13">` + "\n" + `<rect width="660" height="385" fill="#fff"/>` + "\n")
+	svg.WriteString(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 660 385" font-family="sans-serif" font-size="13">` + "\n")
+	svg.WriteString(`<rect width="660" height="385" fill="#fff"/>` + "\n")
 	text(left, 24, "start", "#111", `<tspan font-weight="bold">Time until 99 in 100 listeners have heard the alert</tspan>`)
 	text(left, 42, "start", "#555", fmt.Sprintf("%d devices, %d simulated runs for each point", lossDevices, lossSeeds/2))
 	for i, label := range []string{"1 ms", "10 ms", "100 ms", "1 s", "10 s", "100 s"} {

@@ -24,10 +24,12 @@ func (b *bench) crowd(ctx context.Context) error {
 	}
 	var bare, ours [crowdRounds]time.Duration
 	for round := range crowdRounds {
-		if bare[round], err = b.bareCrowd(hosts); err != nil {
+		bare[round], err = b.bareCrowd(hosts)
+		if err != nil {
 			return err
 		}
-		if ours[round], err = b.agentCrowd(ctx, hosts); err != nil {
+		ours[round], err = b.agentCrowd(ctx, hosts)
+		if err != nil {
 			return err
 		}
 	}
@@ -57,7 +59,8 @@ func (b *bench) agentCrowd(ctx context.Context, hosts []*nslan.Host) (time.Durat
 func (b *bench) bareCrowd(hosts []*nslan.Host) (_ time.Duration, err error) {
 	members := make([]*bareProcess, len(hosts))
 	for n, host := range hosts {
-		if members[n], err = b.startBare(host, "member", strconv.Itoa(n)); err != nil {
+		members[n], err = b.startBare(host, "member", strconv.Itoa(n))
+		if err != nil {
 			return 0, err
 		}
 		defer members[n].stop()
@@ -75,13 +78,16 @@ func (b *bench) bareCrowd(hosts []*nslan.Host) (_ time.Duration, err error) {
 	return time.Since(began), nil
 }
 
+// alertTogether presses every button at once, and times the last roster to be complete.
 func alertTogether(ctx context.Context, originators []*agentproc.Device) (time.Duration, error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	streams, errs := make([]<-chan api.Event, len(originators)), make([]error, 2*len(originators))
+	streams := make([]<-chan api.Event, len(originators))
+	errs := make([]error, 2*len(originators))
 	for i, agent := range originators {
 		var err error
-		if streams[i], err = agent.Events(ctx); err != nil {
+		streams[i], err = agent.Events(ctx)
+		if err != nil {
 			return 0, err
 		}
 	}

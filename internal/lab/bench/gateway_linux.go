@@ -39,56 +39,82 @@ func bareForwarder() error {
 	}
 }
 
+// crossing is what lies between a sender and a listener.
+type crossing int
+
+const (
+	sameLAN crossing = iota
+	byForwarder
+	byGateway
+	crossings
+)
+
+// path is a sender, a listener, and how long each alert took between them.
+type path struct {
+	from, to neighbour
+	samples  []time.Duration
+}
+
+func (b *bench) newPath(ctx context.Context, way crossing) (*path, error) {
+	_, near, err := b.network(2)
+	if err != nil {
+		return nil, err
+	}
+	listener := near[1]
+	if way != sameLAN {
+		listener, err = b.beyond(ctx, near[1], way)
+		if err != nil {
+			return nil, err
+		}
+	}
+	from, fromErr := b.neighbour(near[0])
+	to, toErr := b.neighbour(listener)
+	return &path{from: from, to: to}, errors.Join(fromErr, toErr)
+}
+
+// sample sends one alert along the path.
+func (p *path) sample() error {
+	payload := message(announce.Alert, 0, 0)
+	sent := time.Now()
+	if _, err := p.from.WriteToUDP(payload, groupAddress()); err != nil {
+		return err
+	}
+	took, err := p.to.alertAfter(sent)
+	p.samples = append(p.samples, took)
+	return err
+}
+
 // relay times an alert from a sender on one LAN to a socket on the same LAN, and to one beyond a bare forwarder or a gateway.
 func (b *bench) relay(ctx context.Context) error {
 	const alerts = 500
-	type path struct {
-		from, to neighbour
-		samples  []time.Duration
-	}
-	var paths [3]path
-	for i := range paths {
-		_, near, err := b.network(2)
+	var paths [crossings]*path
+	for way := range crossings {
+		p, err := b.newPath(ctx, way)
 		if err != nil {
 			return err
 		}
-		listener := near[1]
-		if i > 0 {
-			if listener, err = b.beyond(ctx, near[1], i == 2); err != nil {
-				return err
-			}
-		}
-		if paths[i].from, err = b.neighbour(near[0]); err != nil {
-			return err
-		}
-		if paths[i].to, err = b.neighbour(listener); err != nil {
-			return err
-		}
+		paths[way] = p
 	}
 	for range alerts {
-		for i := range paths {
-			time.Sleep(15 * time.Millisecond) // It finds the process asleep, and stays within the relay's allowance.
-			p, payload, sent := &paths[i], message(announce.Alert, 0, 0), time.Now()
-			if _, err := p.from.WriteToUDP(payload, groupAddress()); err != nil {
+		for _, p := range paths {
+			time.Sleep(15 * time.Millisecond) // Each alert finds the process asleep, and stays within the relay's allowance.
+			if err := p.sample(); err != nil {
 				return err
 			}
-			took, err := p.to.alertAfter(sent)
-			if err != nil {
-				return err
-			}
-			p.samples = append(p.samples, took)
 		}
 	}
 	header("Sender to a socket", "Same LAN", "Through a bare forwarder", "Through mcue", "The hop adds", "Ratio to bare")
 	for _, p := range []float64{50, 99} {
-		direct, bare, ours := percentile(paths[0].samples, p), percentile(paths[1].samples, p), percentile(paths[2].samples, p)
+		direct := percentile(paths[sameLAN].samples, p)
+		bare := percentile(paths[byForwarder].samples, p)
+		ours := percentile(paths[byGateway].samples, p)
 		row(fmt.Sprint("p", p), show(direct), show(bare), show(ours), show(ours-direct), ratio(ours, bare))
 	}
 	return nil
 }
 
 // beyond joins a host to a second LAN, has it pass alerts on, and returns another host there.
-func (b *bench) beyond(ctx context.Context, gateway *nslan.Host, ours bool) (*nslan.Host, error) {
+func (b *bench) beyond(ctx context.Context, gateway *nslan.Host, way crossing) (*nslan.Host, error) {
 	network, far, err := b.network(3)
 	if err == nil {
 		_, err = network.Plug(gateway, "e1", nslan.Address(3))
@@ -96,8 +122,11 @@ func (b *bench) beyond(ctx context.Context, gateway *nslan.Host, ours bool) (*ns
 	switch {
 	case err != nil:
 		return nil, err
-	case ours:
-		_, err = b.agent(ctx, gateway, fmt.Sprintf("user: {id: 'sip:gateway@x', organization: Sim}\ninterfaces: [e0, e1]\ngroups: [{id: %q, l2_group_id: 00A1B2}]\ngateway: {relay: true}", sim.Config(0).Groups[0].ID))
+	case way == byGateway:
+		_, err = b.agent(ctx, gateway, fmt.Sprintf(`user: {id: 'sip:gateway@x', organization: Sim}
+interfaces: [e0, e1]
+groups: [{id: %q, l2_group_id: 00A1B2}]
+gateway: {relay: true}`, sim.Config(0).Groups[0].ID))
 	default:
 		_, err = b.startBare(gateway, "forwarder", "")
 	}
@@ -113,11 +142,15 @@ func (b *bench) hosted(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		if err := alertHostedUsers(ctx, gateway, users); err != nil {
+			return err
+		}
+		time.Sleep(20 * time.Second) // Some repeats follow.
 		cells := []string{fmt.Sprint(users)}
 		for i, field := range []string{"VmRSS", "VmHWM"} {
-			kilobytes := procSum(fmt.Sprintf("/proc/%d/status", gateway.PID()), field)
+			kilobytes := memory(gateway.PID(), field)
 			first[i] = cmp.Or(first[i], kilobytes)
-			cells = append(cells, megabytes(gateway.PID(), field), ratio(float64(kilobytes), float64(first[i])))
+			cells = append(cells, megabytes(kilobytes), ratio(float64(kilobytes), float64(first[i])))
 		}
 		row(cells...)
 		b.cleanUp()
@@ -125,6 +158,7 @@ func (b *bench) hosted(ctx context.Context) error {
 	return nil
 }
 
+// hosting starts a server, and a gateway that hosts some users.
 func (b *bench) hosting(ctx context.Context, users int) (*agentproc.Device, error) {
 	_, hosts, err := b.network(2)
 	if err != nil {
@@ -151,13 +185,15 @@ users: [{id: "sip:gateway@x", gateway: {relay: true, users: [%s]}}, {id: %s}]
 	server := agentproc.NewServer(b.mcue, hosts[0], fleet)
 	b.cleanUps = append(b.cleanUps, server.Kill)
 	bundle, err := os.ReadFile(bundles["sip:gateway@x"])
-	if err = errors.Join(err, server.Start(ctx)); err != nil {
-		return nil, err
-	}
-	gateway, err := b.agent(ctx, hosts[1], string(bundle))
+	err = errors.Join(err, server.Start(ctx))
 	if err != nil {
 		return nil, err
 	}
+	return b.agent(ctx, hosts[1], string(bundle))
+}
+
+// alertHostedUsers has a gateway raise an alert, and waits until all its users have heard and confirmed that.
+func alertHostedUsers(ctx context.Context, gateway *agentproc.Device, users int) error {
 	await := func(user string, holds func(api.Status) bool) error {
 		for end := time.Now().Add(patience); time.Now().Before(end); time.Sleep(10 * time.Millisecond) {
 			if status, err := gateway.As(user).Status(ctx); err != nil || holds(status) {
@@ -172,13 +208,14 @@ users: [{id: "sip:gateway@x", gateway: {relay: true, users: [%s]}}, {id: %s}]
 		}
 		return err
 	}
-	if err = everyone(func(s api.Status) bool { return s.Groups[0].Affiliation == "affiliated" }); err == nil {
-		_, err = gateway.Raise(ctx, api.AlertRequest{})
+	if err := everyone(func(s api.Status) bool { return s.Groups[0].Affiliation == "affiliated" }); err != nil {
+		return err
 	}
-	if err == nil {
-		err = errors.Join(everyone(func(s api.Status) bool { return len(s.Heard) == 1 && s.Heard[0].OnServer }),
-			await("", func(s api.Status) bool { return len(s.Alert.AcknowledgedBy) == users }))
+	if _, err := gateway.Raise(ctx, api.AlertRequest{}); err != nil {
+		return err
 	}
-	time.Sleep(20 * time.Second) // Some repeats follow.
-	return gateway, err
+	if err := everyone(func(s api.Status) bool { return len(s.Heard) == 1 && s.Heard[0].OnServer }); err != nil {
+		return err
+	}
+	return await("", func(s api.Status) bool { return len(s.Alert.AcknowledgedBy) == users })
 }

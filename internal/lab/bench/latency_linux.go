@@ -9,9 +9,8 @@ import (
 	"time"
 	"unsafe"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/control/api"
@@ -27,10 +26,11 @@ func (b *bench) neighbour(host *nslan.Host) (neighbour, error) {
 }
 
 func (b *bench) neighbourOn(host *nslan.Host, port int) (n neighbour, err error) {
-	if err := host.Do(func() (err error) {
+	err = host.Do(func() (err error) {
 		n.UDPConn, err = joinPort("e0", port)
 		return err
-	}); err != nil {
+	})
+	if err != nil {
 		return n, err
 	}
 	b.cleanUps = append(b.cleanUps, func() { _ = n.Close() })
@@ -48,7 +48,8 @@ func (n neighbour) setOption(level, option, value int) error {
 
 // alertAfter returns how long after a moment the next ALERT of device 0 arrived.
 func (n neighbour) alertAfter(moment time.Time) (time.Duration, error) {
-	payload, control, first := make([]byte, 2048), make([]byte, 64), sim.Config(0).User.ID
+	payload, control := make([]byte, 2048), make([]byte, 64)
+	first := sim.Config(0).User.ID
 	_ = n.SetReadDeadline(time.Now().Add(patience))
 	for {
 		size, controlSize, _, _, err := n.ReadMsgUDPAddrPort(payload, control)
@@ -62,7 +63,7 @@ func (n neighbour) alertAfter(moment time.Time) (time.Duration, error) {
 		arrived := time.Unix((*unix.Timespec)(unsafe.Pointer(&messages[0].Data[0])).Unix())
 		v, err := announce.Decode(payload[:size])
 		if err != nil {
-			v, _, _ = new(announce.CompanionDecoder).Decode(payload[:size]) // What is neither has no type.
+			v, _, _ = new(announce.CompanionDecoder).Decode(payload[:size]) // A datagram of neither kind has no type, and is passed over.
 		}
 		if v.Type == announce.Alert && announce.UserID(v.Originator) == first && arrived.After(moment) {
 			return arrived.Sub(moment), nil
@@ -147,7 +148,8 @@ func (b *bench) recovery(ctx context.Context) error {
 	if _, err := agents[0].Raise(ctx, api.AlertRequest{}); err != nil {
 		return err
 	}
-	host, e0, port := hosts[0], nslan.Named("e0"), nslan.Named("p1")
+	host := hosts[0]
+	e0, port := nslan.Named("e0"), nslan.Named("p1")
 	address, err := netlink.ParseAddr(nslan.Address(0).String())
 	if err != nil {
 		return err
@@ -158,7 +160,11 @@ func (b *bench) recovery(ctx context.Context) error {
 		name          string
 		cause, repair func() error
 	}{
-		{"carrier returns", func() error { return network.Switch.LinkSetDown(port) }, func() error { return network.Switch.LinkSetUp(port) }},
+		{
+			"carrier returns",
+			func() error { return network.Switch.LinkSetDown(port) },
+			func() error { return network.Switch.LinkSetUp(port) },
+		},
 		{"interface set up", func() error { return host.LinkSetDown(e0) }, func() error { return host.LinkSetUp(e0) }},
 		{"address assigned", func() error { return host.AddrDel(e0, address) }, func() error { return host.AddrAdd(e0, address) }},
 		{"interface re-created", func() error { return host.LinkDel(nslan.Named("e0")) }, func() error {

@@ -50,7 +50,8 @@ func (b *bench) throughput(ctx context.Context) error {
 			line, _ := reader.read()
 			return strconv.ParseUint(strings.TrimSpace(line), 10, 64)
 		})
-		if reader.stop(); err != nil {
+		reader.stop()
+		if err != nil {
 			return err
 		}
 		agents, err := b.agents(ctx, hosts[:1], "")
@@ -61,10 +62,12 @@ func (b *bench) throughput(ctx context.Context) error {
 			status, err := agents[0].Status(ctx)
 			return status.Counters.Received, err
 		})
-		if agents[0].Kill(); err != nil {
+		agents[0].Kill()
+		if err != nil {
 			return err
 		}
-		row(map[announce.Type]string{announce.Alert: "repeats", announce.AlertAck: "others' ACKs"}[t], fmt.Sprintf("%.0f", bare), fmt.Sprintf("%.0f", ours), ratio(ours, bare))
+		name := map[announce.Type]string{announce.Alert: "repeats", announce.AlertAck: "others' ACKs"}[t]
+		row(name, fmt.Sprintf("%.0f", bare), fmt.Sprintf("%.0f", ours), ratio(ours, bare))
 	}
 	return nil
 }
@@ -96,9 +99,10 @@ func (b *bench) flood(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			latest, last = max(latest, gap-tfe2), last.Add(gap)
+			latest = max(latest, gap-tfe2)
+			last = last.Add(gap)
 		}
-		peak := megabytes(agents[0].PID(), "VmHWM")
+		peak := megabytes(memory(agents[0].PID(), "VmHWM"))
 		status, err := agents[0].Status(ctx)
 		if err != nil {
 			return err
@@ -133,7 +137,7 @@ func attack(from neighbour, perSecond int, length time.Duration) {
 	}
 }
 
-// idle watches the threads of an agent, and of a bare reader, for waking up.
+// idle watches the threads of an agent, and of a bare reader, for waking up, and then reads their memory.
 func (b *bench) idle(ctx context.Context) error {
 	const length, look = 130 * time.Second, 250 * time.Millisecond
 	_, hosts, err := b.network(2)
@@ -163,9 +167,9 @@ func (b *bench) idle(ctx context.Context) error {
 			switches[i] = now
 		}
 	}
-	header("Idle for 130 s", "Resident", "Woke at second")
+	header("Idle for 130 s", "Resident", "Private", "Woke at second")
 	for i, name := range []string{"bare read loop", "mcue"} {
-		row(name, megabytes(pids[i], "VmRSS"), strings.Join(woke[i], ", "))
+		row(name, megabytes(memory(pids[i], "VmRSS")), megabytes(privateMemory(pids[i])), strings.Join(woke[i], ", "))
 	}
 	return nil
 }

@@ -26,9 +26,12 @@ type trials struct {
 }
 
 func (t *trials) add(trial sim.Trial) {
-	t.Heard, t.Confirmed = append(t.Heard, trial.Heard...), append(t.Confirmed, trial.Confirmed...)
-	t.CancelHeard, t.Acks = append(t.CancelHeard, trial.CancelHeard...), t.Acks+trial.Acks
-	t.OpeningAlerts, t.SteadyPerTFE2 = max(t.OpeningAlerts, trial.OpeningAlerts), max(t.SteadyPerTFE2, trial.SteadyPerTFE2)
+	t.Heard = append(t.Heard, trial.Heard...)
+	t.Confirmed = append(t.Confirmed, trial.Confirmed...)
+	t.CancelHeard = append(t.CancelHeard, trial.CancelHeard...)
+	t.Acks += trial.Acks
+	t.OpeningAlerts = max(t.OpeningAlerts, trial.OpeningAlerts)
+	t.SteadyPerTFE2 = max(t.SteadyPerTFE2, trial.SteadyPerTFE2)
 }
 
 func simulate(seeds uint64, timing emergency.Timing, air func(*sim.World) sim.Air) (t trials) {
@@ -38,6 +41,7 @@ func simulate(seeds uint64, timing emergency.Timing, air func(*sim.World) sim.Ai
 	return t
 }
 
+// shareBy returns the percentage of the samples that are within a limit.
 func shareBy(samples []time.Duration, limit time.Duration) float64 {
 	late := slices.DeleteFunc(slices.Clone(samples), func(d time.Duration) bool { return d <= limit })
 	return 100 * (1 - float64(len(late))/float64(len(samples)))
@@ -59,18 +63,24 @@ func lossColumns() []string {
 	return []string{"Link", "Timing", "Alert heard, p99", "Cancel heard, p99", "Roster at 3 s", "Roster at 30 s", "ACKs per member"}
 }
 
+// loss compares the two timings on simulated links of several kinds.
 func (b *bench) loss(context.Context) error {
 	header(append(lossColumns(), "ALERTs in 5 s", "Datagrams per TFE2")...)
 	for _, link := range []struct {
 		name string
 		air  func(*sim.World) sim.Air
 	}{
-		{"no loss", sim.Independent(0)}, {"10% loss", sim.Independent(0.1)}, {"30% loss", sim.Independent(0.3)}, {"50% loss", sim.Independent(0.5)},
-		{"30% in 200 ms fades", sim.Bursty(0.3, 200*time.Millisecond)}, {"3 s blackout", sim.Blackout(3 * time.Second)},
+		{"no loss", sim.Independent(0)},
+		{"10% loss", sim.Independent(0.1)},
+		{"30% loss", sim.Independent(0.3)},
+		{"50% loss", sim.Independent(0.5)},
+		{"30% in 200 ms fades", sim.Bursty(0.3, 200*time.Millisecond)},
+		{"3 s blackout", sim.Blackout(3 * time.Second)},
 	} {
 		for _, timing := range timings() {
 			t := simulate(lossSeeds, timing, link.air)
-			row(slices.Concat([]string{link.name, timing.String()}, t.cells(), []string{fmt.Sprint(t.OpeningAlerts), fmt.Sprintf("%.1f", t.SteadyPerTFE2)})...)
+			traffic := []string{fmt.Sprint(t.OpeningAlerts), fmt.Sprintf("%.1f", t.SteadyPerTFE2)}
+			row(slices.Concat([]string{link.name, timing.String()}, t.cells(), traffic)...)
 		}
 	}
 	if b.chart == "" {
@@ -79,7 +89,8 @@ func (b *bench) loss(context.Context) error {
 	var curves [2][]time.Duration
 	for i, timing := range timings() {
 		for percent := 0; percent <= chartMostLoss; percent += chartStep {
-			curves[i] = append(curves[i], percentile(simulate(lossSeeds/2, timing, sim.Independent(float64(percent)/100)).Heard, 99))
+			t := simulate(lossSeeds/2, timing, sim.Independent(float64(percent)/100))
+			curves[i] = append(curves[i], percentile(t.Heard, 99))
 		}
 	}
 	return os.WriteFile(b.chart, drawChart(curves), 0o644)
@@ -93,7 +104,8 @@ func (b *bench) realLoss(ctx context.Context) error {
 		var t trials
 		for range runs {
 			trial, err := b.realTrial(ctx, timing)
-			if b.cleanUp(); err != nil {
+			b.cleanUp()
+			if err != nil {
 				return err
 			}
 			t.add(trial)
@@ -137,6 +149,7 @@ func (b *bench) realTrial(ctx context.Context, timing emergency.Timing) (trial s
 	return trial, err
 }
 
+// readTrial fills in each listener's times, from its status and from the originator's alert.
 func readTrial(ctx context.Context, trial *sim.Trial, own *api.OwnAlert, listeners []*agentproc.Device) error {
 	for _, device := range listeners {
 		status, err := device.Status(ctx)
@@ -145,14 +158,17 @@ func readTrial(ctx context.Context, trial *sim.Trial, own *api.OwnAlert, listene
 		}
 		heard, confirmed, cancelHeard := sim.Never, sim.Never, sim.Never
 		for _, alert := range status.Heard {
-			if heard = alert.FirstHeardAt.Sub(own.RaisedAt); alert.State == api.Cancelled {
+			heard = alert.FirstHeardAt.Sub(own.RaisedAt)
+			if alert.State == api.Cancelled {
 				cancelHeard = alert.EndedAt.Sub(own.CancelledAt)
 			}
 		}
 		if i := slices.IndexFunc(own.AcknowledgedBy, func(c api.Confirmation) bool { return c.User == status.User }); i >= 0 {
 			confirmed = own.AcknowledgedBy[i].At.Sub(own.RaisedAt)
 		}
-		trial.Heard, trial.Confirmed, trial.CancelHeard = append(trial.Heard, heard), append(trial.Confirmed, confirmed), append(trial.CancelHeard, cancelHeard)
+		trial.Heard = append(trial.Heard, heard)
+		trial.Confirmed = append(trial.Confirmed, confirmed)
+		trial.CancelHeard = append(trial.CancelHeard, cancelHeard)
 	}
 	return nil
 }

@@ -31,6 +31,7 @@ func main() {
 	os.Exit(code)
 }
 
+// run starts this program again in a sandbox. There it builds mcue, and runs the sections that were asked for.
 func run() (int, error) {
 	chart := flag.String("chart", "", "write the chart of time to hear against loss to this file")
 	flag.Parse()
@@ -58,9 +59,19 @@ func run() (int, error) {
 		name string
 		run  func(context.Context) error
 	}{
-		{"loss", b.loss}, {"real-loss", b.realLoss}, {"scale", b.scale}, {"latency", b.latency}, {"throughput", b.throughput},
-		{"crowd", b.crowd}, {"recovery", b.recovery}, {"flood", b.flood}, {"idle", b.idle}, {"provision", b.provision},
-		{"server", b.server}, {"relay", b.relay}, {"hosted", b.hosted},
+		{"loss", b.loss},
+		{"real-loss", b.realLoss},
+		{"scale", b.scale},
+		{"latency", b.latency},
+		{"throughput", b.throughput},
+		{"crowd", b.crowd},
+		{"recovery", b.recovery},
+		{"flood", b.flood},
+		{"idle", b.idle},
+		{"provision", b.provision},
+		{"server", b.server},
+		{"relay", b.relay},
+		{"hosted", b.hosted},
 	} {
 		if flag.NArg() > 0 && !slices.Contains(flag.Args(), section.name) {
 			continue

@@ -40,7 +40,8 @@ func (b *bench) server(ctx context.Context) error {
 	var hundred time.Duration
 	for _, clients := range []int{100, 1000} {
 		bare, ours, back, err := b.fanOut(ctx, clients)
-		if b.cleanUp(); err != nil {
+		b.cleanUp()
+		if err != nil {
 			return err
 		}
 		if clients == 100 {
@@ -51,6 +52,7 @@ func (b *bench) server(ctx context.Context) error {
 	return nil
 }
 
+// fanOut returns the median times for an alert to reach all clients, and how long they take to log on after a restart.
 func (b *bench) fanOut(ctx context.Context, clients int) (bare, ours, back time.Duration, err error) {
 	const outage = 30 * time.Second // Long enough for every client to reach its longest pause.
 	dir, err := os.MkdirTemp(b.dir, "")
@@ -77,9 +79,10 @@ func (b *bench) fanOut(ctx context.Context, clients int) (bare, ours, back time.
 	if _, err := b.startBare(hosts[1], "sipgo", fleet); err != nil {
 		return 0, 0, 0, err
 	}
-	var crowds [2]*bareProcess
+	var crowds [2]*bareProcess // The first talks to mcue, and the second to the bare library.
 	for i, host := range hosts {
-		if crowds[i], err = b.startBare(host, "clients", fleet+"\n"+bundles["sip:unit0000@sim"]); err != nil {
+		crowds[i], err = b.startBare(host, "clients", fleet+"\n"+bundles["sip:unit0000@sim"])
+		if err != nil {
 			return 0, 0, 0, err
 		}
 	}
@@ -99,7 +102,8 @@ func (b *bench) fanOut(ctx context.Context, clients int) (bare, ours, back time.
 	server.Kill()
 	time.Sleep(outage)
 	began := time.Now()
-	if err = server.Start(ctx); err == nil {
+	err = server.Start(ctx)
+	if err == nil {
 		_, err = crowds[0].read()
 	}
 	return percentile(times[1], 50), percentile(times[0], 50), time.Since(began), err
@@ -116,13 +120,15 @@ type tally struct {
 	allAlerted     chan struct{}
 }
 
+// counted is the listener of one session, and keeps the crowd's tally.
 type counted struct {
 	*tally
 	connected bool
 }
 
 func (c *counted) Online() {
-	if c.connected = true; c.online.Add(1) == c.users {
+	c.connected = true
+	if c.online.Add(1) == c.users {
 		fmt.Println("ready")
 	}
 }
@@ -159,7 +165,11 @@ func sessionCrowd() error {
 	t := &tally{users: int64(len(fleet.Fleet.Users)), allAlerted: make(chan struct{}, 1)}
 	var sessions []*mcclient.Session
 	for _, user := range fleet.Fleet.Users {
-		account := mcclient.Account{Server: *bundle.Bundle.Device.Server, User: user.ID, Client: "urn:uuid:00000000-0000-4000-8000-000000000000"}
+		account := mcclient.Account{
+			Server: *bundle.Bundle.Device.Server,
+			User:   user.ID,
+			Client: "urn:uuid:00000000-0000-4000-8000-000000000000",
+		}
 		account.Server.Token = provision.SecretsOf(fleetFile).Token(user.ID)
 		session := mcclient.NewSession(account, &counted{tally: t})
 		sessions = append(sessions, session)
@@ -169,7 +179,8 @@ func sessionCrowd() error {
 	for lines.Scan() {
 		t.alerts.Store(0)
 		began := time.Now()
-		sessions[0].Send(mcclient.Request{Body: mcxml.Body{Info: &mcxml.Info{RequestURI: "sip:ops@sim", Alert: mcxml.True}, Location: alertAt()}})
+		alert := mcxml.Body{Info: &mcxml.Info{RequestURI: "sip:ops@sim", Alert: mcxml.True}, Location: alertAt()}
+		sessions[0].Send(mcclient.Request{Body: alert})
 		<-t.allAlerted
 		fmt.Println(time.Since(began))
 	}
@@ -189,7 +200,11 @@ func bareSipgo() error {
 	at := alertAt()
 	at.Report.Position.Time = time.Now()
 	contentType, body := mcxml.Body{Location: at, Info: &mcxml.Info{
-		RequestURI: "sip:unit0001@sim", CallingUser: "sip:unit0000@sim", CallingGroup: "sip:ops@sim", Alert: mcxml.True, Organization: "Sim",
+		RequestURI:   "sip:unit0001@sim",
+		CallingUser:  "sip:unit0000@sim",
+		CallingGroup: "sip:ops@sim",
+		Alert:        mcxml.True,
+		Organization: "Sim",
 	}}.Encode()
 
 	var registered sync.Map
@@ -223,5 +238,6 @@ func bareSipgo() error {
 		}
 	})
 	fmt.Println("ready")
-	return server.ListenAndServeTLS(context.Background(), "tls", serverAddress, &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{certificate}})
+	config := &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{certificate}}
+	return server.ListenAndServeTLS(context.Background(), "tls", serverAddress, config)
 }
