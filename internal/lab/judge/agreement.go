@@ -24,6 +24,7 @@ func (r *run) disagreement() (Kind, *unit, *alert) {
 	return "", nil, nil
 }
 
+// disagrees says how an agent shows an alert wrongly, or returns "".
 func (r *run) disagrees(u *unit, a *alert) Kind {
 	s := &a.seen[u.index]
 	switch {
@@ -33,9 +34,9 @@ func (r *run) disagrees(u *unit, a *alert) Kind {
 		}
 	case s.state == api.Active && !r.excusesStaleness(u, a, r.world.Now-2*r.tfe1):
 		return StaleActive
-	case u.group(a.group) == nil:
+	case u.group(a.group) == nil: // An agent outside the group need not know what became of the alert.
 	case !a.ended():
-		if !s.open() && r.mustKnowLost(u, a) && !r.excusesUnknown(u, a) && !r.excusesOtherID(u, a) {
+		if r.lacksLost(u, a) {
 			return OpenUnknown
 		}
 	case s.open() && r.mustKnowCancel(u, a) && !r.excusesStandIn(u, a):
@@ -44,9 +45,20 @@ func (r *run) disagrees(u *unit, a *alert) Kind {
 	return ""
 }
 
+// lacksLost reports whether an agent does not show a lost alert that it must, and has no excuse.
+func (r *run) lacksLost(u *unit, a *alert) bool {
+	if a.seen[u.index].open() || !r.mustKnowLost(u, a) {
+		return false
+	}
+	return !r.excusesUnknown(u, a) && !r.excusesOtherID(u, a)
+}
+
 // gatewayFor returns a relay that is connected, and in range of an agent or on its machine. It is nil if there is none.
 func (r *run) gatewayFor(u *unit, suits func(*unit) bool) *unit {
-	i := slices.IndexFunc(r.units, func(g *unit) bool { return g.relay && g != u && g.Online() && g.inRangeOf(u) && suits(g) })
+	i := slices.IndexFunc(r.units, func(g *unit) bool {
+		connectedRelay := g.relay && g != u && g.Online()
+		return connectedRelay && g.inRangeOf(u) && suits(g)
+	})
 	if i < 0 {
 		return nil
 	}
@@ -75,8 +87,9 @@ func (r *run) withinReach(u *unit, a *alert) bool {
 	}
 	// A member of another group hears the alert only from those who know of the regroup.
 	speaksTo := func(sender *unit) bool { return member || shareRegroup(sender, u, a.group) }
-	bridged := slices.ContainsFunc(r.units, func(g *unit) bool {
-		return member && g.relay && g.group(a.group) != nil && g.inRangeOf(u) && g.inRangeOf(a.origin)
+	bridged := member && slices.ContainsFunc(r.units, func(g *unit) bool {
+		relaysGroup := g.relay && g.group(a.group) != nil
+		return relaysGroup && g.inRangeOf(u) && g.inRangeOf(a.origin)
 	})
 	if bridged || (u.inRangeOf(a.origin) && speaksTo(a.origin)) {
 		return true
@@ -109,6 +122,11 @@ func (r *run) mustKnowCancel(u *unit, a *alert) bool {
 	if u.Online() && r.serverKnowsCancel(a) && !r.excusesUntold(u, a) {
 		return !r.excusesAnonymous(u, a)
 	}
+	return r.neighbourOwesCancel(u, a)
+}
+
+// neighbourOwesCancel reports whether another agent in range knows that an alert is over, and should have said so.
+func (r *run) neighbourOwesCancel(u *unit, a *alert) bool {
 	for _, other := range r.units {
 		knows := (a.seen[other.index].over && a.pressesAgain == 0) || (other == a.origin && a.endStored)
 		canTell := other != u && other.Running() && other.inRangeOf(u) && other.group(a.group) != nil
@@ -119,6 +137,7 @@ func (r *run) mustKnowCancel(u *unit, a *alert) bool {
 	return false
 }
 
+// serverKnowsCancel reports whether the server must have had the cancel, from the device, a dispatcher or a gateway.
 func (r *run) serverKnowsCancel(a *alert) bool {
 	if a.endStored && a.origin.Online() {
 		return true
@@ -130,6 +149,7 @@ func (r *run) serverKnowsCancel(a *alert) bool {
 		return true
 	}
 	return slices.ContainsFunc(r.units, func(g *unit) bool {
-		return g.relay && g.Online() && a.seen[g.index].over && !r.excusesAnonymous(g, a) && !r.excusesRelayedCancel(a)
+		canTell := g.relay && g.Online() && a.seen[g.index].over
+		return canTell && !r.excusesAnonymous(g, a) && !r.excusesRelayedCancel(a)
 	})
 }

@@ -46,7 +46,7 @@ func (r *run) transmit(device *sim.Device, d prose.Datagram) {
 	r.tracePacket(from, p)
 	for _, machine := range r.units {
 		switch {
-		case machine.machine != machine:
+		case machine.machine != machine: // A hosted user hears through its gateway.
 		case machine != from.machine:
 			r.broadcast(p, from.machine, machine)
 		case d.Interface == "" && len(machine.agents) > 1:
@@ -55,6 +55,7 @@ func (r *run) transmit(device *sim.Device, d prose.Datagram) {
 	}
 }
 
+// broadcast draws a packet's fate on each LAN that two machines share.
 func (r *run) broadcast(p *packet, from, to *unit) {
 	for i, s := range from.sites {
 		j := slices.Index(to.sites, s)
@@ -78,7 +79,8 @@ func (r *run) broadcast(p *packet, from, to *unit) {
 // arrive gives a packet to each agent of a machine that listens on its address.
 func (r *run) arrive(p *packet, machine, from *unit, arrivesOn string) {
 	d := p.datagram
-	d.Interface, d.Priority = arrivesOn, 0
+	d.Interface = arrivesOn
+	d.Priority = 0
 	if arrivesOn != "" {
 		d.From = netip.AddrPortFrom(netip.AddrFrom4([4]byte{192, 0, 2, byte(from.index + 1)}), announce.Port)
 	}
@@ -89,6 +91,7 @@ func (r *run) arrive(p *packet, machine, from *unit, arrivesOn string) {
 	}
 }
 
+// deliver gives a packet to one agent, and judges what the agent makes of it.
 func (r *run) deliver(p *packet, u *unit, d prose.Datagram) {
 	u.knows.learn(&p.knows)
 	p.arrivedAt[u.index] = r.world.Now
@@ -114,13 +117,21 @@ func (r *run) deliver(p *packet, u *unit, d prose.Datagram) {
 	if !overtaken {
 		r.judgeSuccession(u, p, carried)
 	}
-	switch {
-	case p.Type == announce.Answer:
+	if p.Type == announce.Answer {
 		r.look(u) // A second answer of one person need not be an event.
-	case carried == nil || carried.seen[u.index].open() || carried.user == u.status.User || u.group(p.Group) == nil:
-	case !r.excusesOvertaken(overtaken):
+		return
+	}
+	if u.hasYetToShow(carried, p.Group) && !r.excusesOvertaken(overtaken) {
 		r.judgeArrival(u, carried, bare)
 	}
+}
+
+// hasYetToShow reports whether an alert, which may be nil, is another user's, came on one of the agent's groups, and is not in view.
+func (u *unit) hasYetToShow(a *alert, group announce.GroupID) bool {
+	if a == nil || a.seen[u.index].open() {
+		return false
+	}
+	return a.user != u.status.User && u.group(group) != nil
 }
 
 // noteDelivery records that an agent has been given an alert or a cancel. It returns the alert, if the agent must now show that.

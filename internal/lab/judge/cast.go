@@ -60,7 +60,8 @@ const nowhere site = "nowhere"
 type unit struct {
 	*sim.Client
 	role
-	index    int
+	index int
+	// standard means that it uses the standard's timing, and so sends no records.
 	standard bool
 	// withoutGroup means that its configuration is from the mistaken fleet.
 	withoutGroup bool
@@ -77,7 +78,8 @@ type unit struct {
 	events []api.Event
 	stale  bool
 
-	knows    knowledge
+	knows knowledge
+	// unnamed holds when it first and last had each kind of standard message without a record.
 	unnamed  map[unnamedKey]interval
 	own      ownTruth
 	bootedAt time.Duration
@@ -116,7 +118,8 @@ func (r *run) start(step Step) {
 	case u.host != "":
 		u.machine = r.unit(u.host)
 	case u.police:
-		system, u.sites = r.police, []site{nowhere}
+		system = r.police
+		u.sites = []site{nowhere}
 	case u.name == "gw1" && r.script.with("span"):
 		u.sites = []site{"A", "B"}
 	}
@@ -159,7 +162,8 @@ func (r *run) config(u *unit, user string) *groupcfg.Device {
 		config.OffNetwork.Timing = emergency.Standard
 	}
 	server := *config.Server
-	server.Token, config.Server = groupcfg.Secret("token of "+user), nil
+	server.Token = groupcfg.Secret("token of " + user)
+	config.Server = nil
 	if r.hasServer {
 		config.Server = &server
 	}

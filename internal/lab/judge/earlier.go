@@ -2,17 +2,26 @@ package judge
 
 // This file judges that an alert brings the end of the one before it on the same device.
 
-// lastEnded returns the alert of its present user that a device has ended last, or nil. What it knows after a restart is not sure.
+// lastEnded returns the alert of its present user that a device has ended last, or nil.
+// One that ended before the last start does not count, since the device may have forgotten it.
 func (u *unit) lastEnded() *alert {
-	if a := u.own.ended; a != nil && u.own.alert == nil && a.user == u.userID() && a.silentSince > u.bootedAt {
-		return a
+	a := u.own.ended
+	if a == nil || u.own.alert != nil {
+		return nil
 	}
-	return nil
+	if a.user != u.userID() || a.silentSince <= u.bootedAt {
+		return nil
+	}
+	return a
 }
 
 // judgeSuccession judges an agent that has been given a packet. If that is a device's own record, the alert before must be over.
 func (r *run) judgeSuccession(u *unit, p *packet, next *alert) {
-	if next == nil || next.follows == nil || p.author != next.origin || p.Record.IsZero() || u.group(p.Group) == nil {
+	if next == nil || next.follows == nil {
+		return
+	}
+	isOwnRecord := p.author == next.origin && !p.Record.IsZero()
+	if !isOwnRecord || u.group(p.Group) == nil {
 		return
 	}
 	s := &next.follows.seen[u.index]

@@ -49,6 +49,7 @@ const (
 	Deaffiliated Exemption = "affiliated-again-by-hand"
 )
 
+// exempt returns whether an exemption applies, and records its use if so.
 func (r *run) exempt(e Exemption, applies bool) bool {
 	if applies && !r.exempted[e] {
 		r.exempted[e] = true
@@ -84,7 +85,8 @@ func (r *run) got(u *unit, key unnamedKey, since time.Duration) bool {
 	return slices.ContainsFunc(r.units, func(receiver *unit) bool {
 		got, ever := receiver.unnamed[key]
 		passedOn := receiver.relay && r.hasServer && got.first <= min(u.knows.word[receiver.index], r.fireKnows.word[receiver.index])
-		return ever && got.last >= since && (receiver == u || passedOn)
+		recent := ever && got.last >= since
+		return recent && (receiver == u || passedOn)
 	})
 }
 
@@ -156,7 +158,8 @@ func (r *run) excusesReturn(u *unit, a *alert) bool {
 
 func (r *run) excusesStaleness(u *unit, a *alert, since time.Duration) bool {
 	restarted := func(other *unit) bool {
-		return (other == u || other.relay) && other.clockStepped && other.bootedAt >= since
+		onThePath := other == u || other.relay
+		return onThePath && other.clockStepped && other.bootedAt >= since
 	}
 	return r.exempt(UnnamedBeat, r.gotUnnamed(u, announce.Alert, a.user, since)) ||
 		r.exempt(AgeUnknown, slices.ContainsFunc(r.units, restarted))

@@ -27,7 +27,7 @@ func (r *run) relink(u *unit, _ Step) {
 	}
 }
 
-// uncover takes how long the loss goes unnoticed.
+// uncover takes a machine's coverage away. The step's span is how long that goes unnoticed.
 func (r *run) uncover(u *unit, step Step) {
 	r.longestDelay = max(r.longestDelay, step.Span)
 	for _, a := range u.machine.agents {
@@ -102,7 +102,8 @@ func (r *run) mayBeUnsaved(u *unit, changedAt time.Duration) bool {
 func (r *run) boot(u *unit, _ Step) {
 	for _, a := range u.machine.agents {
 		if !a.Running() {
-			a.own.restarted, a.bootedAt = true, r.world.Now
+			a.own.restarted = true
+			a.bootedAt = r.world.Now
 			a.own.pressedAt = a.own.unsaved[0].pressedAt // What it sends as it starts may know of no later press.
 			a.Boot()
 		}
@@ -113,7 +114,8 @@ func (r *run) boot(u *unit, _ Step) {
 func (r *run) wipe(u *unit, step Step) {
 	r.crash(u, step)
 	for _, a := range u.machine.agents {
-		a.Stored, a.own.unsaved = agent.Stored{}, []*ownState{{}}
+		a.Stored = agent.Stored{}
+		a.own.unsaved = []*ownState{{}}
 		for _, known := range r.alerts {
 			known.seen[a.index] = sighting{}
 			known.endStored = known.endStored && known.origin != a
@@ -132,7 +134,8 @@ func (r *run) setDisk(u *unit, step Step) {
 			}
 			a.DiskError = errDiskFull
 		case step.Word == "works" && failing:
-			a.DiskError, a.diskFailedUntil = nil, now
+			a.DiskError = nil
+			a.diskFailedUntil = now
 		}
 	}
 }

@@ -20,6 +20,7 @@ type ownState struct {
 	pressedAt    time.Duration
 }
 
+// ownTruth is what a device's own emergency really is, and what its disk may hold of that.
 type ownTruth struct {
 	ownState
 	// unsaved holds the states that a restart may find: the last that is surely on the disk, and all since.
@@ -73,7 +74,8 @@ func (r *run) name(raised *raise, id api.AlertID) *alert {
 		r.fail(WrongID, "%s takes the ID of %v again", raised.origin.name, old)
 	}
 	a := &alert{raise: raised, id: id, since: r.world.Now}
-	raised.names, r.alerts = append(raised.names, a), append(r.alerts, a)
+	raised.names = append(raised.names, a)
+	r.alerts = append(r.alerts, a)
 	if id != "" {
 		r.byID[id] = a
 	}
@@ -81,6 +83,7 @@ func (r *run) name(raised *raise, id api.AlertID) *alert {
 	return a
 }
 
+// followOwn compares a device's own emergency with what its user has done.
 func (r *run) followOwn(u *unit) {
 	if u.own.restarted {
 		u.own.shown = nil
@@ -126,8 +129,10 @@ func (r *run) resume(u *unit) {
 	}
 	found := u.own.unsaved[i]
 	u.own.saved(found)
-	// A copy, so that the end of a write that the crash cut short is not taken for this state's.
-	u.own.ownState, u.own.unsaved, u.own.restarted = *found, []*ownState{new(*found)}, false
+	u.own.ownState = *found
+	u.own.restarted = false
+	// The list gets a copy, so that the end of a write that the crash cut short is not taken for this state's.
+	u.own.unsaved = []*ownState{new(*found)}
 }
 
 // judgeEnd judges an emergency that has ended without its user.
@@ -172,7 +177,8 @@ func (r *run) judgeOthersCancel(u *unit, id api.AlertID) {
 	}
 	r.world.After(showTime, func() {
 		contested := a.pressesAgain > 0 || slices.ContainsFunc(a.cancels, func(c *cancel) bool { return c.own })
-		if contested || !u.Running() || u.bootedAt != bootedAt || a.user != u.userID() {
+		sameProcess := u.Running() && u.bootedAt == bootedAt
+		if contested || !sameProcess || a.user != u.userID() {
 			return
 		}
 		if a.live() || a.superseded {

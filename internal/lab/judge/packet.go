@@ -92,6 +92,7 @@ func (a *air) latitude(location []byte) float64 {
 	return latitude
 }
 
+// newPacket reads what an agent sends, and pairs a standard message with the record that went just before it.
 func (r *run) newPacket(from *unit, d prose.Datagram) *packet {
 	p := &packet{datagram: d, sentAt: r.world.Now, knows: *r.knowledgeNow(from)}
 	original := r.air.arriving
@@ -108,7 +109,8 @@ func (r *run) newPacket(from *unit, d prose.Datagram) *packet {
 	case !p.unnamed():
 		from.lastRecord = p
 	case last != nil && last.sentAt == p.sentAt && last.saysTheSame(p):
-		p.record, from.lastRecord = last, nil
+		p.record = last
+		from.lastRecord = nil
 	}
 	if p.unnamed() && !passedOn {
 		p.mayLackRecord = p.record != nil || r.mayOmitRecord(from, p.Originator)

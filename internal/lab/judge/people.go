@@ -69,7 +69,8 @@ func (r *run) inView(u *unit, user string) (alerts []*alert, id announce.UserID,
 			continue
 		}
 		if a := r.attribute(u, entry.ID, entry.User, entry.Location); a != nil {
-			alerts, id = append(alerts, a), entry.User
+			alerts = append(alerts, a)
+			id = entry.User
 			unnamed = unnamed || entry.ID != a.id
 		}
 	}
@@ -87,7 +88,8 @@ func (r *run) cancelOther(u *unit, step Step) {
 		if u.user == "dispatch" && r.hasServer {
 			c := &cancel{by: u.userID(), heardUpTo: u.knows.word[a.origin.index], unnamed: unnamed}
 			c.lastHeard = u.unnamed[unnamedKey{kind: announce.Alert, about: user}].last
-			a.cancels, made = append(a.cancels, c), append(made, c)
+			a.cancels = append(a.cancels, c)
+			made = append(made, c)
 		}
 	}
 	reply := func(result api.Result, err error) {

@@ -70,8 +70,13 @@ type run struct {
 // Play runs a script until its first violation. If trace is not nil, all that happens is written there.
 func (j *Judge) Play(script Script, trace io.Writer) (outcome Outcome) {
 	r := &run{
-		script: script, variant: variant{script.with("sealed"), script.with("long-timers")}, hasServer: script.with("server"),
-		trace: trace, world: sim.NewWorld(script.seed()), truth: newTruth(), exempted: make(map[Exemption]bool),
+		script:    script,
+		variant:   variant{sealed: script.with("sealed"), longTimers: script.with("long-timers")},
+		hasServer: script.with("server"),
+		trace:     trace,
+		world:     sim.NewWorld(script.seed()),
+		truth:     newTruth(),
+		exempted:  make(map[Exemption]bool),
 	}
 	r.fleets = j.fleets[r.variant]
 	r.tfe1, _ = r.timers()
@@ -105,7 +110,8 @@ func (r *run) begin() {
 	r.air = newAir(r.fleets, rand.New(rand.NewPCG(r.script.seed(), 1)))
 	r.world.Carry = r.transmit
 	backbone := sim.NewBackbone(r.world)
-	backbone.SkipXML, backbone.Watch = !r.script.with("xml"), r.watchSIP
+	backbone.SkipXML = !r.script.with("xml")
+	backbone.Watch = r.watchSIP
 	r.fire = backbone.AddSystem(r.fleets.fire)
 	if r.hasServer && r.script.with("partner") {
 		r.police = backbone.AddSystem(r.fleets.police)
@@ -128,6 +134,7 @@ func (r *run) unit(name string) *unit {
 
 func (r *run) wait(_ *unit, step Step) { r.world.Run(max(step.Span, 0)) }
 
+// noteEvent keeps an event for the next look, unless it says nothing about an alert.
 func (r *run) noteEvent(u *unit, event api.Event) {
 	r.traceEvent(u, event)
 	switch event.Type {
@@ -154,7 +161,8 @@ func (r *run) look(u *unit) {
 	if !u.stale || !u.Running() {
 		return
 	}
-	u.status, u.stale = u.Peek(), false
+	u.status = u.Peek()
+	u.stale = false
 	r.followOwn(u)
 	for _, event := range u.events {
 		r.judgeEvent(u, event)

@@ -60,7 +60,9 @@ func (r *run) stopFaults() {
 func (r *run) affiliateAgain() {
 	const group = "sip:ops@fire"
 	for _, u := range r.units {
-		if g := u.group(group); u.Online() && g != nil && g.Affiliation == "none" && r.excusesAffiliation() {
+		g := u.group(group)
+		deaffiliated := g != nil && g.Affiliation == "none"
+		if u.Online() && deaffiliated && r.excusesAffiliation() {
 			r.say("* %s affiliates again", u.name)
 			u.Do(func(c *agent.Core) { c.Affiliate(api.AffiliationRequest{Groups: []string{group}}, ignore) })
 		}

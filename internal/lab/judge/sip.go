@@ -20,11 +20,13 @@ func (r *run) watchSIP(m sim.Message) (arrived func()) {
 		u = r.units[m.Client.Index]
 		r.knowledgeNow(u)
 	}
-	carried, sentAt := *r.knowledgeOf(m.From, u), r.world.Now
+	carried := *r.knowledgeOf(m.From, u)
+	sentAt := r.world.Now
 	return func() {
 		r.knowledgeOf(m.To, u).learn(&carried)
 		r.traceSIP(m, u, sentAt)
-		if m.To == nil && m.Verdict == nil && !m.Deputy && m.Body.Info != nil {
+		isNotice := m.To == nil && m.Verdict == nil && !m.Deputy
+		if isNotice && m.Body.Info != nil {
 			r.noteNotice(u, m.Body)
 			r.noteNamedCancel(u, m.Body.Info)
 		}
@@ -37,7 +39,7 @@ func (r *run) watchSIP(m sim.Message) (arrived func()) {
 	}
 }
 
-// knowledgeOf takes nil for the client.
+// knowledgeOf returns what a system knows or, if that is nil, what the client does.
 func (r *run) knowledgeOf(system *sim.System, client *unit) *knowledge {
 	switch system {
 	case nil:
@@ -61,7 +63,8 @@ func (r *run) noteRequest(m sim.Message) {
 	}
 }
 
-// noteNotice reads only the standard's elements, so it knows an alert by its position.
+// noteNotice records what the server tells a client.
+// It reads only the standard's elements, so it knows an alert by its position.
 func (r *run) noteNotice(u *unit, body mcxml.Body) {
 	info := body.Info
 	switch {

@@ -109,13 +109,13 @@ type sighting struct {
 	// sounded is for the latest time that it came into view. returns counts the times that it did so after it was over.
 	sounded bool
 	returns int
-	// returnedAt is the latest. A restart may undo that one, if it was not stored.
+	// returnedAt is the time of the latest return. A restart may undo that one, if it was not stored.
 	returnedAt time.Duration
 	// mayResound means that the agent may have forgotten that it sounded.
 	mayResound bool
 	// outlived means that the agent has had the record of the next alert from the same device, and cannot have forgotten that.
 	outlived bool
-	// These hold if they ever did.
+	// These stay set once the agent has shown the alert without its ID, as held by the server, and as over.
 	anonymous, onServer, heardOver bool
 }
 

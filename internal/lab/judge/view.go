@@ -25,6 +25,7 @@ func (r *run) judgeEvent(u *unit, e api.Event) {
 	}
 }
 
+// judgeSound judges an agent that sounds its alarm for an alert.
 func (r *run) judgeSound(u *unit, a *alert, anonymous bool) {
 	s := &a.seen[u.index]
 	s.anonymous = s.anonymous || anonymous
@@ -35,10 +36,13 @@ func (r *run) judgeSound(u *unit, a *alert, anonymous bool) {
 	}
 	// A product that gives no IDs does not mark the return of a lost alert either.
 	returnsFromLost := a.id == "" && s.state == api.Lost
-	if s.sounded && !s.mayResound && !returnsFromLost && !r.excusesSecondSound(u, a) {
+	again := s.sounded && !s.mayResound && !returnsFromLost
+	if again && !r.excusesSecondSound(u, a) {
 		r.fail(SoundedTwice, "%s sounds again for %v", u.name, a)
 	}
-	s.sounded, s.mayResound, s.changedAt = true, false, r.world.Now
+	s.sounded = true
+	s.mayResound = false
+	s.changedAt = r.world.Now
 }
 
 // judgeReturn judges an alert that is open, if the agent had shown it as over. Each return takes a press, and must sound.
@@ -76,10 +80,12 @@ func (r *run) judgeOver(u *unit, a *alert, by announce.UserID, anonymous bool) {
 	a.cancelReached.add(u.status.User)
 	a.seen[u.index].heardOver = true
 	if s := &a.seen[u.index]; !s.over {
-		s.over, s.changedAt = true, r.world.Now
+		s.over = true
+		s.changedAt = r.world.Now
 	}
 }
 
+// judgeView judges each entry of an agent's status, and that no open alert has left it.
 func (r *run) judgeView(u *unit) {
 	states := make(map[*alert]api.AlertState, len(u.status.Heard))
 	for i := range u.status.Heard {
@@ -137,7 +143,8 @@ func (r *run) judgeArrival(u *unit, a *alert, mayBeUnnamed bool) {
 	}
 }
 
-// judgeFreshness allows two TFE1: one for the server's lease, and one for a client that has lost the server.
+// judgeFreshness judges that nothing stays active without a beat.
+// It allows two TFE1: one for the server's lease, and one for a client that has lost the server.
 // On the longest path a beat is held back on two LANs, and on its way to the server and from it.
 func (r *run) judgeFreshness(u *unit) {
 	if !u.Running() {
@@ -165,7 +172,9 @@ func (r *run) forgetView(u *unit, lost func(*sighting) bool) {
 		s := &a.seen[u.index]
 		s.outlived = false
 		if lost(s) {
-			s.state, s.over, s.mayResound = "", false, true
+			s.state = ""
+			s.over = false
+			s.mayResound = true
 		}
 	}
 }

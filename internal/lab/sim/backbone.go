@@ -27,7 +27,7 @@ type Backbone struct {
 
 // Message is a request or its verdict.
 type Message struct {
-	// From or To is nil for the client. Between two systems there is no client.
+	// From or To is nil where that end is the client. Between two systems, Client is nil.
 	From, To *System
 	Client   *Client
 	// User is in whose name the client has logged on. A Deputy only speaks for them, and takes no alerts.

@@ -69,7 +69,8 @@ func newChaos(t *testing.T, seed uint64) *chaos {
 		}
 		u := &user{Device: c.Add(config), sure: true}
 		u.OnEvent = c.checkEvent
-		c.users, c.byID[config.User.ID] = append(c.users, u), u
+		c.users = append(c.users, u)
+		c.byID[config.User.ID] = u
 	}
 	c.Air = func(from, to *sim.Device, deliver func(time.Duration)) {
 		if !c.storm {
@@ -125,7 +126,11 @@ func (c *chaos) checkEvent(e api.Event) {
 	if e.Type == api.EventRaised {
 		u.alert = e.ID
 	}
-	if e.Type == api.EventHeardCancelled && (e.ID == "" || e.ID == u.alert) && u.sure && u.inEmergency && c.Now-u.sureSince > longestDelay {
+	if e.Type != api.EventHeardCancelled {
+		return
+	}
+	longLive := u.sure && u.inEmergency && c.Now-u.sureSince > longestDelay
+	if longLive && (e.ID == "" || e.ID == u.alert) {
 		c.t.Fatalf("at %v the alert of %s, live since %v, was shown cancelled", c.Now, e.User, u.sureSince)
 	}
 }
@@ -155,12 +160,7 @@ func (c *chaos) checkAgreement() {
 			c.t.Errorf("%s has the roster %v", own.User, own.Alert.AcknowledgedBy)
 		}
 		for _, listener := range c.users {
-			var states []api.AlertState
-			for _, heard := range listener.Status().Heard {
-				if heard.User == own.User && heard.State != api.Cancelled && (heard.State != api.Lost || !origin.crashed) {
-					states = append(states, heard.State)
-				}
-			}
+			states := listener.openStates(origin)
 			var want []api.AlertState
 			if own.Emergency && listener != origin {
 				want = append(want, api.Active)
@@ -170,4 +170,15 @@ func (c *chaos) checkAgreement() {
 			}
 		}
 	}
+}
+
+// openStates returns the states in which a device shows another user's alerts, leaving out those that are over or excused.
+func (u *user) openStates(origin *user) (states []api.AlertState) {
+	for _, heard := range u.Status().Heard {
+		excused := heard.State == api.Lost && origin.crashed
+		if heard.User == origin.Config.User.ID && heard.State != api.Cancelled && !excused {
+			states = append(states, heard.State)
+		}
+	}
+	return states
 }

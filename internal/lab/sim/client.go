@@ -118,7 +118,8 @@ func (c *Client) LogOn() {
 		c.Do(func(core *agent.Core) { core.ServerOffline(mcclient.RefusedError{Verdict: verdict}) })
 		return
 	}
-	c.session, c.Deaf = opened, false
+	c.session = opened
+	c.Deaf = false
 	c.Do((*agent.Core).ServerOnline)
 	c.System.flush()
 	for _, aboutAliases := range []bool{false, true} {
@@ -167,5 +168,5 @@ func (c *Client) SendAs(account mcclient.Account, body mcxml.Body, answered func
 // SetUrgent implements [agent.ServerPort]. A simulated client never pauses between attempts.
 func (*Client) SetUrgent(bool) {}
 
-// Hurry is like [Client.SetUrgent].
+// Hurry implements [agent.ServerPort]. There is no pause to cut short.
 func (*Client) Hurry() {}

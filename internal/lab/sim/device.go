@@ -18,12 +18,18 @@ import (
 // diskDelay is how long a write takes. A crash within it loses the write.
 const diskDelay = 20 * time.Millisecond
 
+const noAlarm time.Duration = -1
+
 // Config returns the configuration of device n, on the group sip:ops@sim.invalid.
 func Config(n int) *groupcfg.Device {
 	group := groupcfg.NewGroup("sip:ops@sim.invalid", prose.L2GroupID(0x00A1B2).IPv4())
 	group.Name = "ops"
 	return &groupcfg.Device{
-		User:     groupcfg.Profile{ID: announce.UserID(fmt.Sprintf("sip:unit%d@sim.invalid", n)), Organization: "Sim", Rights: groupcfg.DefaultRights},
+		User: groupcfg.Profile{
+			ID:           announce.UserID(fmt.Sprintf("sip:unit%d@sim.invalid", n)),
+			Organization: "Sim",
+			Rights:       groupcfg.DefaultRights,
+		},
 		Groups:   []groupcfg.Group{group},
 		Location: groupcfg.LocationSource{Fixed: &announce.Location{Lat: 48.1173, Lon: 11.5167}},
 	}
@@ -51,7 +57,8 @@ type Device struct {
 	world  *World
 	server agent.ServerPort
 	core   *agent.Core // nil while the device is off
-	alarm  time.Duration
+	// alarm is when the core's timer is due, or noAlarm.
+	alarm time.Duration
 }
 
 // Add starts a device.
@@ -84,8 +91,9 @@ func (d *Device) clock() platform.ClockReading {
 
 // Boot starts the agent from what is on the disk. That passes through CBOR, so what the files lack is forgotten.
 func (d *Device) Boot() {
-	w, sent := d.world, []prose.Attempt{{Interface: "sim0"}}
-	d.alarm = -1
+	w := d.world
+	sent := []prose.Attempt{{Interface: "sim0"}}
+	d.alarm = noAlarm
 	stored := decode[agent.Stored](encode(d.Stored))
 	d.core = agent.NewCore(d.Config, *stored, d.clock(), rand.New(rand.NewPCG(w.Random.Uint64(), 0)), agent.Ports{
 		Send: func(datagram prose.Datagram) []prose.Attempt {
@@ -122,7 +130,7 @@ func (d *Device) Boot() {
 // Crash stops the agent without a last save.
 func (d *Device) Crash() { d.core = nil }
 
-// Running reports whether the agent is.
+// Running reports whether the agent is running.
 func (d *Device) Running() bool { return d.core != nil }
 
 // Do gives the core one step, if it is running.
@@ -166,7 +174,7 @@ func (d *Device) Raise(reply agent.Reply) {
 	d.Do(func(c *agent.Core) { c.Raise(api.AlertRequest{}, orIgnore(reply)) })
 }
 
-// Cancel is like Raise.
+// Cancel cancels the device's own alert. Its reply is as for [Device.Raise].
 func (d *Device) Cancel(reply agent.Reply) {
 	d.Do(func(c *agent.Core) { c.Cancel(api.CancelRequest{}, orIgnore(reply)) })
 }
@@ -188,13 +196,14 @@ func (d *Device) later(delay time.Duration, input func(*agent.Core)) {
 	})
 }
 
+// settle lets the core finish its step, and sets the timer if the core's next deadline is earlier than that.
 func (d *Device) settle() {
 	wait, ok := d.core.Settle()
-	if at := d.world.Now + wait; ok && (d.alarm < 0 || at < d.alarm) {
+	if at := d.world.Now + wait; ok && (d.alarm == noAlarm || at < d.alarm) {
 		d.alarm = at
 		d.later(wait, func(*agent.Core) {
 			if d.alarm == at {
-				d.alarm = -1
+				d.alarm = noAlarm
 			}
 		})
 	}

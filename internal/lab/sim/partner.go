@@ -68,7 +68,7 @@ func (s *System) Ask(request mcsystem.PartnerRequest) {
 	})
 }
 
-// carry loses the message if the link is nil.
+// carry takes a message to the other end, unless the link is nil or ends first.
 func (l *link) carry(m Message, arrive func()) {
 	if l == nil {
 		return

@@ -41,7 +41,8 @@ func (s *System) Core() *mcsystem.System { return s.core }
 
 // Boot starts the server from its store. Every connection to the one before it ends.
 func (s *System) Boot() {
-	s.core, s.alarm = mcsystem.New(s.backbone.wall(), s.fleet, s.Store.records()), time.Time{}
+	s.core = mcsystem.New(s.backbone.wall(), s.fleet, s.Store.records())
+	s.alarm = time.Time{}
 	s.flush()
 	s.resetConnections()
 }

@@ -25,7 +25,9 @@ var rewrite = flag.Bool("rewrite", false, "rewrite the transcripts with what hap
 const transcripts = "../../../testdata/transcripts/systems/"
 
 func TestTranscripts(t *testing.T) {
-	testenv.Transcripts(t, transcripts+"*.txt", *rewrite, func(t *testing.T, out *strings.Builder) func([]string) { return newStage(t, out, 1).run })
+	testenv.Transcripts(t, transcripts+"*.txt", *rewrite, func(t *testing.T, out *strings.Builder) func([]string) {
+		return newStage(t, out, 1).run
+	})
 }
 
 func short(id announce.UserID) string {
@@ -35,7 +37,8 @@ func short(id announce.UserID) string {
 
 // run carries out a command, and lets half a second pass unless it ends with "&".
 func (s *stage) run(words []string) {
-	words, atOnce := slices.DeleteFunc(slices.Clone(words), func(w string) bool { return w == "&" }), slices.Contains(words, "&")
+	atOnce := slices.Contains(words, "&")
+	words = slices.DeleteFunc(slices.Clone(words), func(w string) bool { return w == "&" })
 	verb, args := words[0], words[1:]
 	switch {
 	case verb == "hide": // hide [WORD...]: leaves out the lines with these words
@@ -109,15 +112,23 @@ func (s *stage) actOnSystem(sys *sim.System, verb string, args []string) {
 	case "forge": // OTHER alert|cancel|affiliate|regroup USER GROUP: a request that an honest system would not send
 		user, group := announce.UserID("sip:"+args[2]), announce.GroupID("sip:"+args[3])
 		sys.Ask(mcsystem.PartnerRequest{To: other.Name, Body: map[string]mcxml.Body{
-			"alert":     {Info: &mcxml.Info{CallingUser: user, CallingGroup: group, Alert: mcxml.True}},
-			"cancel":    {Info: &mcxml.Info{CallingUser: user, CallingGroup: group, Alert: mcxml.False}},
-			"affiliate": {Presence: &mcxml.Presence{User: user, Tuples: []mcxml.Tuple{{Client: "all", Groups: []announce.GroupID{group}}}}},
+			"alert":  {Info: &mcxml.Info{CallingUser: user, CallingGroup: group, Alert: mcxml.True}},
+			"cancel": {Info: &mcxml.Info{CallingUser: user, CallingGroup: group, Alert: mcxml.False}},
+			"affiliate": {Presence: &mcxml.Presence{
+				User:   user,
+				Tuples: []mcxml.Tuple{{Client: "all", Groups: []announce.GroupID{group}}},
+			}},
 			"regroup": {Regroups: []mcxml.Regroup{{
-				ID: "sip:forged@x", Template: "sip:aid@fire", Groups: []announce.GroupID{group}, Requester: user, Systems: []groupcfg.SystemName{sys.Name},
+				ID:        "sip:forged@x",
+				Template:  "sip:aid@fire",
+				Groups:    []announce.GroupID{group},
+				Requester: user,
+				Systems:   []groupcfg.SystemName{sys.Name},
 			}}},
 		}[args[1]]})
 	case "status":
-		s.say("%s stores regroups %v, guests %v, %d alerts", sys.Name, slices.Sorted(maps.Keys(sys.Store.Regroups)), slices.Sorted(maps.Keys(sys.Store.Guests)), sys.Core().Unsettled())
+		s.say("%s stores regroups %v, guests %v, %d alerts", sys.Name,
+			slices.Sorted(maps.Keys(sys.Store.Regroups)), slices.Sorted(maps.Keys(sys.Store.Guests)), sys.Core().Unsettled())
 	default:
 		s.t.Fatalf("unknown command %q", verb)
 	}
@@ -129,7 +140,8 @@ func (u *unit) act(verb string, words []string) {
 	options := map[string][]string{}
 	for _, word := range words {
 		key, value, isOption := strings.Cut(word, "=")
-		if value = cmp.Or(value, key); strings.Contains(value, "@") {
+		value = cmp.Or(value, key)
+		if strings.Contains(value, "@") {
 			value = "sip:" + value
 		}
 		if isOption {
@@ -153,7 +165,12 @@ func (u *unit) act(verb string, words []string) {
 		"list":        func(c *agent.Core) { c.ListRegroups(api.RegroupListRequest{}, reply) },
 		"regroup": func(c *agent.Core) {
 			c.Regroup(api.RegroupRequest{
-				Groups: args, Users: options["user"], ID: option("id"), Preconfigured: option("from"), Broadcast: option("broadcast") != "", Services: options["service"],
+				Groups:        args,
+				Users:         options["user"],
+				ID:            option("id"),
+				Preconfigured: option("from"),
+				Broadcast:     option("broadcast") != "",
+				Services:      options["service"],
 			}, reply)
 		},
 		"move": func(c *agent.Core) {
@@ -196,8 +213,10 @@ func (u *unit) reply(result api.Result, err error) {
 
 func (u *unit) tell(e api.Event) {
 	switch e.Type {
-	case api.EventHeard, api.EventHeardVerified, api.EventHeardCancelled, api.EventHeardLost, api.EventResponded, api.EventResponseDelivered, api.EventCancelledByOther,
-		api.EventRegroupAccepted, api.EventRegrouped, api.EventRegroupEnded, api.EventAffiliated, api.EventDeaffiliated, api.EventAffiliationAsked:
+	case api.EventHeard, api.EventHeardVerified, api.EventHeardCancelled, api.EventHeardLost,
+		api.EventResponded, api.EventResponseDelivered, api.EventCancelledByOther,
+		api.EventRegroupAccepted, api.EventRegrouped, api.EventRegroupEnded,
+		api.EventAffiliated, api.EventDeaffiliated, api.EventAffiliationAsked:
 		u.stage.say("%s shows %s", u.name, strings.Join(strings.Fields(fmt.Sprint(e.Type, " ", e.User, " ", e.Group)), " "))
 	case api.EventWarning:
 		if e.Code != "server-unreachable" {
@@ -227,7 +246,8 @@ func (u *unit) status() {
 			names = append(names, short(c.User))
 		}
 		slices.Sort(names)
-		parts = append(parts, fmt.Sprintf("own alert %s, server %s, confirmed by %v", own.State, cmp.Or(server, &api.ServerDelivery{}).State, names))
+		parts = append(parts, fmt.Sprintf("own alert %s, server %s, confirmed by %v",
+			own.State, cmp.Or(server, &api.ServerDelivery{}).State, names))
 	}
 	for _, h := range status.Heard {
 		parts = append(parts, fmt.Sprintf("%s %s on %s", h.User, h.State, h.Group))

@@ -39,7 +39,8 @@ func RunTrial(seed uint64, devices int, timing emergency.Timing, air func(*World
 	listener := make(map[announce.UserID]int)
 	for n := range devices {
 		config := Config(n)
-		config.OffNetwork.Timing, listener[config.User.ID] = timing, n-1
+		config.OffNetwork.Timing = timing
+		listener[config.User.ID] = n - 1
 		w.Add(config).OnEvent = func(e api.Event) {
 			switch e.Type {
 			case api.EventHeard:
@@ -53,7 +54,8 @@ func RunTrial(seed uint64, devices int, timing emergency.Timing, air func(*World
 		}
 	}
 
-	origin, steady := w.Devices[0], 0
+	origin := w.Devices[0]
+	steady := 0
 	w.OnSend = func(from *Device, d prose.Datagram) {
 		v, _ := announce.Decode(d.Payload)
 		switch {

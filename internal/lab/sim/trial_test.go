@@ -14,14 +14,17 @@ import (
 // Wi-Fi loses 30 to 40% of multicast while it scans.
 func TestOnlyResilientTimingMendsLoss(t *testing.T) {
 	for name, air := range map[string]func(*sim.World) sim.Air{
-		"40% loss": sim.Independent(0.4), "fades": sim.Bursty(0.4, 200*time.Millisecond), "3 s blackout": sim.Blackout(3 * time.Second),
+		"40% loss":     sim.Independent(0.4),
+		"fades":        sim.Bursty(0.4, 200*time.Millisecond),
+		"3 s blackout": sim.Blackout(3 * time.Second),
 	} {
 		resilient := sim.RunTrial(1, 50, emergency.Resilient, air)
 		if slices.Contains(slices.Concat(resilient.Heard, resilient.Confirmed, resilient.CancelHeard), sim.Never) {
 			t.Errorf("%s: someone was missed: %+v", name, resilient)
 		}
 		if resilient.OpeningAlerts > 10 || resilient.SteadyPerTFE2 > 3 || resilient.Acks > 2*49 {
-			t.Errorf("%s: %d opening ALERTs, %v datagrams each TFE2, %d ACKs", name, resilient.OpeningAlerts, resilient.SteadyPerTFE2, resilient.Acks)
+			t.Errorf("%s: %d opening ALERTs, %v datagrams each TFE2, %d ACKs",
+				name, resilient.OpeningAlerts, resilient.SteadyPerTFE2, resilient.Acks)
 		}
 		if standard := sim.RunTrial(1, 50, emergency.Standard, air); !slices.Contains(standard.CancelHeard, sim.Never) {
 			t.Errorf("%s: the standard timing lost no cancel, so the LAN is too kind", name)

@@ -63,6 +63,7 @@ func (w *World) transmit(from *Device, d prose.Datagram) {
 		return
 	}
 	w.After(latency, func() {
+		// One closure serves every receiver, since a large group would otherwise spend its time making them.
 		var to *Device
 		deliver := func(delay time.Duration) {
 			if receiver := to; delay > 0 {
@@ -83,12 +84,14 @@ func (w *World) transmit(from *Device, d prose.Datagram) {
 	})
 }
 
+// appointment is something to do at a time. Its serial orders those of the same time.
 type appointment struct {
 	at     time.Duration
 	serial uint64
 	do     func()
 }
 
+// agenda is a heap, with the next appointment first.
 type agenda []appointment
 
 func (a agenda) Len() int      { return len(a) }
@@ -100,6 +103,7 @@ func (a agenda) Less(i, j int) bool {
 
 func (a *agenda) Push(x any) { *a = append(*a, x.(appointment)) } //nolint:forcetypeassert // Only After pushes.
 
+// Pop returns nothing, since Run has read the appointment already.
 func (a *agenda) Pop() any {
 	*a = (*a)[:len(*a)-1]
 	return nil
