@@ -36,12 +36,15 @@ func (p *Process) launch(ctx context.Context, ready func() bool, args ...string)
 	}
 	defer log.Close()
 	cmd := exec.Command(p.Program, args...) //nolint:noctx // The process outlives the call; Stop and Kill end it.
-	cmd.Args[0], cmd.Stderr, cmd.Env = "mcue", log, append(os.Environ(), p.Env...)
+	cmd.Args[0] = "mcue"
+	cmd.Stderr = log
+	cmd.Env = append(os.Environ(), p.Env...)
 	if err := p.Host.Start(cmd); err != nil {
 		return err
 	}
 	exited := make(chan struct{})
-	p.process, p.exited = cmd.Process, exited
+	p.process = cmd.Process
+	p.exited = exited
 	go func() {
 		defer close(exited)
 		_ = cmd.Wait() // The log says why.
@@ -95,8 +98,10 @@ type Device struct {
 // New prepares a device in a folder of its own, with the given device file or bundle.
 func New(program string, host *nslan.Host, dir, configuration string) (*Device, error) {
 	d := &Device{
-		Process: Process{Host: host, Program: program, LogFile: filepath.Join(dir, "log")},
-		Config:  filepath.Join(dir, "device.yaml"), StateDir: filepath.Join(dir, "state"), Socket: filepath.Join(dir, "sock"),
+		Process:  Process{Host: host, Program: program, LogFile: filepath.Join(dir, "log")},
+		Config:   filepath.Join(dir, "device.yaml"),
+		StateDir: filepath.Join(dir, "state"),
+		Socket:   filepath.Join(dir, "sock"),
 	}
 	d.Client = api.NewClient(d.Socket)
 	return d, errors.Join(os.MkdirAll(dir, 0o700), os.WriteFile(d.Config, []byte(configuration), 0o600))
@@ -104,7 +109,7 @@ func New(program string, host *nslan.Host, dir, configuration string) (*Device, 
 
 // Start runs the agent, and returns once it answers.
 func (d *Device) Start(ctx context.Context) error {
-	d.Close()
+	d.Close() // The client's connections are to the process before.
 	return d.launch(ctx, func() bool {
 		_, err := d.Status(ctx)
 		return err == nil

@@ -41,6 +41,7 @@ type Gateway func(announce.UserID) api.Agent
 // Narrator is told each step as it happens, with the time since the first. That is negative while the devices start.
 type Narrator func(since time.Duration, text string)
 
+// run is one playing of a scenario.
 type run struct {
 	*scenario.Scenario
 	field   Field
@@ -51,11 +52,13 @@ type run struct {
 	// journals holds each device's, as it was when last read.
 	journals [][]api.Event
 
+	// began is the time of the first step that does something, and narrated that of the last line.
 	began, narrated time.Time
 	alerts          []*alert
-	regroups        map[scenario.Name]announce.GroupID
-	checks          []debrief.Check
-	story           []debrief.Moment
+	// regroups holds the regroup that each device has made.
+	regroups map[scenario.Name]announce.GroupID
+	checks   []debrief.Check
+	story    []debrief.Moment
 }
 
 // Run plays a scenario.
@@ -63,8 +66,13 @@ func Run(ctx context.Context, s *scenario.Scenario, field Field, narrate Narrato
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	r := &run{
-		Scenario: s, field: field, narrate: narrate, narrated: time.Now(), regroups: make(map[scenario.Name]announce.GroupID),
-		agents: make([]api.Agent, len(s.Devices)), journals: make([][]api.Event, len(s.Devices)),
+		Scenario: s,
+		field:    field,
+		narrate:  narrate,
+		agents:   make([]api.Agent, len(s.Devices)),
+		journals: make([][]api.Event, len(s.Devices)),
+		narrated: time.Now(),
+		regroups: make(map[scenario.Name]announce.GroupID),
 	}
 	if err := r.assemble(ctx); err != nil {
 		return debrief.Result{}, err
@@ -74,7 +82,12 @@ func Run(ctx context.Context, s *scenario.Scenario, field Field, narrate Narrato
 			return debrief.Result{}, fmt.Errorf("step %d (%s): %w", i+1, step.Verb, err)
 		}
 	}
-	// Confirmations are spread out, so those of the last step may still be on their way.
+	return r.conclude(ctx)
+}
+
+// conclude waits a little if anyone seems to be missed. Confirmations are spread out, so those of the last step
+// may still be on their way.
+func (r *run) conclude(ctx context.Context) (debrief.Result, error) {
 	const settling, look = 2 * time.Second, 100 * time.Millisecond
 	for end := time.Now().Add(settling); ; time.Sleep(look) {
 		for n := range r.agents {
@@ -82,12 +95,15 @@ func Run(ctx context.Context, s *scenario.Scenario, field Field, narrate Narrato
 				return debrief.Result{}, err
 			}
 		}
-		if result := r.result(); time.Now().After(end) || !slices.ContainsFunc(result.Listeners, func(l debrief.Listener) bool { return l.Missed }) {
+		result := r.result()
+		anyMissed := slices.ContainsFunc(result.Listeners, func(l debrief.Listener) bool { return l.Missed })
+		if !anyMissed || time.Now().After(end) {
 			return result, nil
 		}
 	}
 }
 
+// assemble starts the servers, and each device that is on from the beginning.
 func (r *run) assemble(ctx context.Context) error {
 	if err := r.writeFiles(ctx); err != nil {
 		return err
@@ -101,7 +117,8 @@ func (r *run) assemble(ctx context.Context) error {
 				return err
 			}
 		}
-		if r.progress("%d of %d devices are ready", n, len(r.Devices)); !d.Late {
+		r.progress("%d of %d devices are ready", n, len(r.Devices))
+		if !d.Late {
 			if err := r.start(ctx, n); err != nil {
 				return err
 			}
@@ -126,7 +143,9 @@ func (r *run) start(ctx context.Context, n int) error {
 		return fmt.Errorf("start %s: %w", r.Devices[n].Name, err)
 	}
 	for _, i := range r.residents(n) {
-		if r.agents[i] = gateway(""); i != n {
+		if i == n {
+			r.agents[i] = gateway("")
+		} else {
 			r.agents[i] = gateway(r.userID(r.Devices[i].Name))
 		}
 	}
@@ -144,12 +163,16 @@ func (r *run) stop(ctx context.Context, n int) error {
 	return nil
 }
 
-func (r *run) readJournal(ctx context.Context, n int) (err error) {
-	if r.agents[n] != nil {
-		if r.journals[n], err = r.agents[n].Log(ctx, 0); err != nil {
-			return fmt.Errorf("%s: %w", r.Devices[n].Name, err)
-		}
+// readJournal keeps the last copy of a device that is off.
+func (r *run) readJournal(ctx context.Context, n int) error {
+	if r.agents[n] == nil {
+		return nil
 	}
+	journal, err := r.agents[n].Log(ctx, 0)
+	if err != nil {
+		return fmt.Errorf("%s: %w", r.Devices[n].Name, err)
+	}
+	r.journals[n] = journal
 	return nil
 }
 

@@ -57,7 +57,8 @@ func TestScenarios(t *testing.T) {
 }
 
 func TestADrillCanFail(t *testing.T) {
-	const apart = "lans: [a, b]\ndevices: [engine, medic, {name: ladder, lans: b}]\nsteps:\n  - {alert: engine, heard_by: medic}\n  - wait: 1s\n"
+	const apart = "lans: [a, b]\ndevices: [engine, medic, {name: ladder, lans: b}]\n" +
+		"steps:\n  - {alert: engine, heard_by: medic}\n  - wait: 1s\n"
 	for name, step := range map[string]string{
 		"unheard":     "{expect: x, on: ladder, alert_of: engine}",
 		"state":       "{expect: x, on: medic, alert_of: engine, state: cancelled}",

@@ -10,7 +10,7 @@ import (
 
 // episode picks the events of one alert out of the journals.
 type episode struct {
-	// It lasts from the raise until the originator's next.
+	// An episode lasts from the raise until the originator's next.
 	from, until time.Time
 	// ids holds the alert's ID, and any that it went on under.
 	ids []api.AlertID

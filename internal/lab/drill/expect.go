@@ -21,7 +21,8 @@ const (
 func (r *run) await(ctx context.Context, deadline time.Time, what string, done func() bool) {
 	for {
 		finished := done != nil && done()
-		if r.follow(ctx); finished || ctx.Err() != nil || !time.Now().Before(deadline) {
+		r.follow(ctx)
+		if finished || ctx.Err() != nil || !time.Now().Before(deadline) {
 			return
 		}
 		r.progress("waiting for %s, %v more at most", what, time.Until(deadline).Round(time.Second))
@@ -29,8 +30,10 @@ func (r *run) await(ctx context.Context, deadline time.Time, what string, done f
 	}
 }
 
+// expect checks a claim on each of its devices, and records the outcome.
 func (r *run) expect(ctx context.Context, step scenario.Step) {
-	claim, failing := step.Claim, slices.Clone(step.Who)
+	claim := step.Claim
+	failing := slices.Clone(step.Who)
 	holdsOn := func(name scenario.Name) bool {
 		agent, err := r.agent(name)
 		if err != nil {
@@ -57,6 +60,7 @@ func (r *run) expect(ctx context.Context, step scenario.Step) {
 	r.checks = append(r.checks, check)
 }
 
+// holds reports whether every part of a claim is true of one agent.
 func (r *run) holds(ctx context.Context, c scenario.Claim, agent api.Agent, s api.Status) bool {
 	own := s.Alert
 	if own == nil {
@@ -64,13 +68,30 @@ func (r *run) holds(ctx context.Context, c scenario.Claim, agent api.Agent, s ap
 	}
 	roster, server := ownPhase(own)
 	regrouped := slices.ContainsFunc(s.Groups, func(g api.Group) bool { return g.Regroup != nil })
-	standing := map[scenario.ServerClaim]bool{
-		"": true, scenario.Away: s.Server.State != api.ServerConnected, scenario.Accepted: accepted(server),
-		scenario.Affiliated: !slices.ContainsFunc(s.Groups, func(g api.Group) bool { return !g.Preconfigured && g.Affiliation != "affiliated" }),
+	switch {
+	case !r.lists(s.User, roster, c.ConfirmedBy), !r.lists(s.User, own.Responses, c.RespondedBy):
+		return false
+	case !hasStanding(c.Server, s, server):
+		return false
+	case c.Regrouped != nil && *c.Regrouped != regrouped:
+		return false
+	case c.MaxSent != 0 && s.Counters.Sent > uint64(c.MaxSent):
+		return false
 	}
-	return r.lists(s.User, roster, c.ConfirmedBy) && r.lists(s.User, own.Responses, c.RespondedBy) && standing[c.Server] &&
-		(c.Regrouped == nil || *c.Regrouped == regrouped) && (c.MaxSent == 0 || s.Counters.Sent <= uint64(c.MaxSent)) &&
-		(c.Of == "" || r.showsOnce(ctx, c, agent, s))
+	return c.Of == "" || r.showsOnce(ctx, c, agent, s)
+}
+
+// hasStanding reports whether a device stands with its server as is claimed. An empty claim always holds.
+func hasStanding(claim scenario.ServerClaim, s api.Status, delivery *api.ServerDelivery) bool {
+	switch claim {
+	case scenario.Away:
+		return s.Server.State != api.ServerConnected
+	case scenario.Accepted:
+		return accepted(delivery)
+	case scenario.Affiliated:
+		return !slices.ContainsFunc(s.Groups, func(g api.Group) bool { return !g.Preconfigured && g.Affiliation != "affiliated" })
+	}
+	return true
 }
 
 // ownPhase returns what is known of the alert or, once it is cancelled, of its cancel.
@@ -83,6 +104,7 @@ func ownPhase(own *api.OwnAlert) ([]api.Confirmation, *api.ServerDelivery) {
 
 func accepted(d *api.ServerDelivery) bool { return d != nil && d.State == api.DecisionAccepted }
 
+// lists reports whether a roster has all the devices, other than the roster's own.
 func (r *run) lists(self announce.UserID, roster []api.Confirmation, devices []scenario.Name) bool {
 	if len(roster)+1 < len(devices) {
 		return false
@@ -94,7 +116,8 @@ func (r *run) lists(self announce.UserID, roster []api.Confirmation, devices []s
 	return !slices.ContainsFunc(devices, func(name scenario.Name) bool { return !listed[r.userID(name)] })
 }
 
-// showsOnce also reads the journal, which would show an alarm that came back after its cancel.
+// showsOnce reports whether an agent shows an alert as is claimed, and only once.
+// It also reads the journal, which would show an alarm that came back after its cancel.
 func (r *run) showsOnce(ctx context.Context, c scenario.Claim, agent api.Agent, s api.Status) bool {
 	user := r.userID(c.Of)
 	shown := s.HeardFrom(user)

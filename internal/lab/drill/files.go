@@ -32,6 +32,7 @@ func (r *run) groupID(name scenario.Name) announce.GroupID {
 	return announce.GroupID("sip:" + string(name) + "@" + domain(g.System))
 }
 
+// list writes a YAML sequence on one line.
 func list[T ~string](items []T) string {
 	texts := make([]string, len(items))
 	for i, item := range items {
@@ -42,6 +43,7 @@ func list[T ~string](items []T) string {
 
 type serverAddresses struct{ clients, partners string }
 
+// writeFiles also starts the servers, if all could be written.
 func (r *run) writeFiles(ctx context.Context) error {
 	dir := r.field.Dir()
 	write := func(name, text string) error { return os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600) }
@@ -66,7 +68,8 @@ func (r *run) writeFiles(ctx context.Context) error {
 	}
 	for _, d := range r.Devices {
 		if d.Coverage {
-			errs = append(errs, write(string(d.Name)+".token", string(provision.SecretsOf(fleets[r.system(d.System)]).Token(r.userID(d.Name)))))
+			token := provision.SecretsOf(fleets[r.system(d.System)]).Token(r.userID(d.Name))
+			errs = append(errs, write(string(d.Name)+".token", string(token)))
 		}
 	}
 	for n, d := range r.Devices {
@@ -81,10 +84,11 @@ func (r *run) writeFiles(ctx context.Context) error {
 	return errors.Join(errs...)
 }
 
-// groupLine leaves its mapping open.
+// groupLine describes a group, whose key is in the folder keys. The caller adds to the mapping, and closes it.
 func (r *run) groupLine(i int, keys string) string {
 	g := r.Groups[i]
-	line := fmt.Sprintf("  - {id: %q, name: %s, l2_group_id: %06X, preconfigured: %v", r.groupID(g.Name), g.Name, firstL2GroupID+i, g.Preconfigured)
+	line := fmt.Sprintf("  - {id: %q, name: %s, l2_group_id: %06X, preconfigured: %v",
+		r.groupID(g.Name), g.Name, firstL2GroupID+i, g.Preconfigured)
 	if g.Sealed {
 		line += fmt.Sprintf(", key_file: %s%s.key", keys, g.Name)
 	}
@@ -106,20 +110,23 @@ func (r *run) userFields(d scenario.Device) string {
 func (r *run) fleetFile(system int, addresses []serverAddresses) string {
 	var text strings.Builder
 	own, address := r.Systems[system], addresses[system]
-	fmt.Fprintf(&text, "organization: Drill\nserver:\n  address: %[1]q\n  listen: [%[1]q]\n  service_uri: sip:mcptt@%[2]s\n", address.clients, domain(own))
+	fmt.Fprintf(&text, "organization: Drill\nserver:\n  address: %[1]q\n  listen: [%[1]q]\n  service_uri: sip:mcptt@%[2]s\n",
+		address.clients, domain(own))
 	if len(r.Systems) > 1 {
 		fmt.Fprintf(&text, "  partner_listen: %q\n  partners:\n", address.partners)
 	}
 	var permits []string
 	for i, other := range r.Systems {
 		if other != own {
-			fmt.Fprintf(&text, "    - {system: %s, address: %q, ca_file: ../%s.system/ca.pem, may_regroup_users: true}\n", domain(other), addresses[i].partners, other)
+			fmt.Fprintf(&text, "    - {system: %s, address: %q, ca_file: ../%s.system/ca.pem, may_regroup_users: true}\n",
+				domain(other), addresses[i].partners, other)
 			permits = append(permits, fmt.Sprintf("{system: %s, all_users: true}", domain(other)))
 		}
 	}
 	text.WriteString("groups:\n")
 	for i, g := range r.Groups {
-		if text.WriteString(r.groupLine(i, "../")); g.Preconfigured {
+		text.WriteString(r.groupLine(i, "../"))
+		if g.Preconfigured {
 			text.WriteString(", members: all")
 		}
 		fmt.Fprintf(&text, ", partners: %s}\n", list(permits))
@@ -135,12 +142,16 @@ func (r *run) fleetFile(system int, addresses []serverAddresses) string {
 
 func (r *run) deviceFile(n int, addresses []serverAddresses) string {
 	var text strings.Builder
-	d, version := r.Devices[n], 4
+	d := r.Devices[n]
+	version := 4
 	if len(d.LANs) > 0 && slices.Contains(r.LANs, scenario.LAN{Name: d.LANs[0], IPv6: true}) {
 		version = 6
 	}
-	fmt.Fprintf(&text, "user: {%s}\ninterfaces: %s\noff_network: {timing: %v, tfe1: %v, tfe2: %v}\nlocation: {fixed: {lat: %.4f, lon: %.4f}}\ngroups:\n",
-		r.userFields(d), list(d.LANs), r.Timing, r.TFE1, r.TFE2, 48.1173+0.0003*float64(n%30), 11.5167+0.0005*float64(n/30))
+	fmt.Fprintf(&text, "user: {%s}\ninterfaces: %s\n", r.userFields(d), list(d.LANs))
+	fmt.Fprintf(&text, "off_network: {timing: %v, tfe1: %v, tfe2: %v}\n", r.Timing, r.TFE1, r.TFE2)
+	// The devices stand in a grid, so that a map can tell them apart.
+	fmt.Fprintf(&text, "location: {fixed: {lat: %.4f, lon: %.4f}}\n", 48.1173+0.0003*float64(n%30), 11.5167+0.0005*float64(n/30))
+	text.WriteString("groups:\n")
 	for i, g := range r.Groups {
 		if g.Preconfigured || slices.Contains(d.Groups, g.Name) {
 			fmt.Fprintf(&text, "%s, ip_version: %d}\n", r.groupLine(i, ""), version)
@@ -155,7 +166,8 @@ func (r *run) deviceFile(n int, addresses []serverAddresses) string {
 		if guest.Host != d.Name {
 			continue
 		}
-		if fmt.Fprintf(&text, "    - {%s, groups: %s", r.userFields(guest), list(guest.Groups)); guest.Coverage {
+		fmt.Fprintf(&text, "    - {%s, groups: %s", r.userFields(guest), list(guest.Groups))
+		if guest.Coverage {
 			fmt.Fprintf(&text, ", server_token_file: %s.token", guest.Name)
 		}
 		text.WriteString("}\n")

@@ -42,7 +42,8 @@ type memoryServer struct {
 // InMemory returns a field of agents in this process, whose losses are drawn from a seed. Only servers have sockets, on loopback.
 func InMemory(s *scenario.Scenario, seed uint64) (Field, error) {
 	dir, err := os.MkdirTemp("", "mcue-drill-")
-	f, network := &memoryField{dir: dir, servers: make([]memoryServer, len(s.Systems))}, memlan.New(0, seed)
+	f := &memoryField{dir: dir, servers: make([]memoryServer, len(s.Systems))}
+	network := memlan.New(0, seed)
 	for _, d := range s.Devices {
 		var links []memlan.Link
 		for _, lan := range s.LANs {
@@ -64,7 +65,8 @@ func (f *memoryField) ServerAddresses(ctx context.Context, _ int) (clients, part
 		if err != nil {
 			return "", "", err
 		}
-		*address, f.ports = listener.Addr().String(), append(f.ports, listener)
+		*address = listener.Addr().String()
+		f.ports = append(f.ports, listener)
 	}
 	return clients, partners, nil
 }
@@ -96,8 +98,11 @@ func (f *memoryField) StartServer(ctx context.Context, system int, fleetFile str
 	var failure error
 	stop, ended := background(ctx, func(ctx context.Context) {
 		failure = server.Run(ctx, server.Options{
-			FleetFile: fleetFile, Secrets: provision.SecretsOf(fleetFile), StateDir: filepath.Dir(fleetFile),
-			Log: slog.New(slog.DiscardHandler), Ready: func() { close(ready) },
+			FleetFile: fleetFile,
+			Secrets:   provision.SecretsOf(fleetFile),
+			StateDir:  filepath.Dir(fleetFile),
+			Log:       slog.New(slog.DiscardHandler),
+			Ready:     func() { close(ready) },
 		})
 	})
 	f.servers[system] = memoryServer{fleetFile, stop}
@@ -111,7 +116,8 @@ func (f *memoryField) StartServer(ctx context.Context, system int, fleetFile str
 
 // CutServer stops the server, having no cable to pull.
 func (f *memoryField) CutServer(ctx context.Context, system int, cut bool) error {
-	if f.servers[system].stop(); cut {
+	f.servers[system].stop()
+	if cut {
 		return nil
 	}
 	return f.StartServer(ctx, system, f.servers[system].fleetFile)
@@ -133,7 +139,14 @@ func (f *memoryField) Start(ctx context.Context, n int, file string) (Gateway, e
 	made := make(chan *hosting.Gateway)
 	d.stop, _ = background(ctx, func(ctx context.Context) {
 		g := hosting.New(ctx, hosting.Options{
-			Home: home, Options: agent.Options{Device: config.Device, Network: d.port, Store: store, Clock: clock, Log: slog.New(slog.DiscardHandler)},
+			Home: home,
+			Options: agent.Options{
+				Device:  config.Device,
+				Network: d.port,
+				Store:   store,
+				Clock:   clock,
+				Log:     slog.New(slog.DiscardHandler),
+			},
 		})
 		made <- g
 		g.Run()

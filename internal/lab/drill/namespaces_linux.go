@@ -39,23 +39,30 @@ type namespaceServer struct {
 
 // InNamespaces returns a field where each device is an "mcue run" in a network
 // namespace, and each LAN a bridge. The process must have been started by [nslan.RunSandboxed].
-func InNamespaces(s *scenario.Scenario) (_ Field, err error) {
+func InNamespaces(s *scenario.Scenario) (Field, error) {
 	nslan.Prepare()
 	// On a file system of the sandbox's own, not even kill -9 leaves a file behind.
 	parent := "/tmp"
 	if nslan.MountScratch(parent, 1<<30) != nil {
 		parent = os.TempDir()
 	}
-	f := &namespaceField{Scenario: s, devices: make([]namespaceDevice, len(s.Devices)), servers: make([]namespaceServer, len(s.Systems))}
-	for f.dir, err = os.MkdirTemp(parent, "mcue-drill-"); err == nil && len(f.lans) <= len(s.LANs); {
-		var network *nslan.LAN
-		if network, err = nslan.New(); err == nil {
-			f.lans = append(f.lans, network)
-		}
-	}
+	dir, err := os.MkdirTemp(parent, "mcue-drill-")
 	if err != nil {
-		f.Close()
 		return nil, err
+	}
+	f := &namespaceField{
+		Scenario: s,
+		dir:      dir,
+		devices:  make([]namespaceDevice, len(s.Devices)),
+		servers:  make([]namespaceServer, len(s.Systems)),
+	}
+	for range len(s.LANs) + 1 {
+		network, err := nslan.New()
+		if err != nil {
+			f.Close()
+			return nil, err
+		}
+		f.lans = append(f.lans, network)
 	}
 	return f, nil
 }
@@ -79,12 +86,14 @@ func (f *namespaceField) serverAddress(system int) netip.Prefix {
 
 func (f *namespaceField) newHost(six bool) (*nslan.Host, error) {
 	host, err := nslan.NewHost()
-	if err == nil {
-		if f.hosts = append(f.hosts, host); !six {
-			_ = host.Sysctl("ipv6/conf/default/disable_ipv6", "1") // It would only chatter.
-		}
+	if err != nil {
+		return nil, err
 	}
-	return host, err
+	f.hosts = append(f.hosts, host)
+	if !six {
+		_ = host.Sysctl("ipv6/conf/default/disable_ipv6", "1") // Unused, IPv6 would only chatter.
+	}
+	return host, nil
 }
 
 // device plugs a device in, the first time that it is needed.
@@ -93,7 +102,8 @@ func (f *namespaceField) device(n int) (d *namespaceDevice, err error) {
 	if d.host != nil {
 		return d, nil
 	}
-	if d.host, err = f.newHost(slices.ContainsFunc(f.LANs, func(l scenario.LAN) bool { return l.IPv6 })); err != nil {
+	d.host, err = f.newHost(slices.ContainsFunc(f.LANs, func(l scenario.LAN) bool { return l.IPv6 }))
+	if err != nil {
 		return nil, err
 	}
 	d.ports = make(map[*nslan.LAN]string)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcue/mcue/internal/base/uri"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/field/debrief"
 )
@@ -11,8 +12,18 @@ import (
 // result is read from the devices' journals, so it is what their users were shown.
 func (r *run) result() debrief.Result {
 	result := debrief.Result{
-		Scenario: r.Name, About: r.About, Network: r.field.Name(), Began: r.began, Duration: debrief.Milliseconds(max(r.since(time.Now()), 0)),
-		Devices: len(r.Devices), Loss: r.Loss, Timing: r.Timing.String(), TFE1: r.TFE1.String(), TFE2: r.TFE2.String(), Checks: r.checks, Steps: r.story,
+		Scenario: r.Name,
+		About:    r.About,
+		Network:  r.field.Name(),
+		Began:    r.began,
+		Duration: debrief.Milliseconds(max(r.since(time.Now()), 0)),
+		Devices:  len(r.Devices),
+		Loss:     r.Loss,
+		Timing:   r.Timing.String(),
+		TFE1:     r.TFE1.String(),
+		TFE2:     r.TFE2.String(),
+		Checks:   r.checks,
+		Steps:    r.story,
 	}
 	for i, a := range r.alerts {
 		until := time.Now()
@@ -27,6 +38,7 @@ func (r *run) result() debrief.Result {
 	return result.Conclude()
 }
 
+// addAlert adds an alert and its listeners. It lasted until its originator's next, or until now.
 func (r *run) addAlert(result *debrief.Result, a *alert, until time.Time) {
 	from := a.step.Who[0]
 	firsts := episodeOf(r.journals[r.Device(from)], a.raised, until).firsts
@@ -36,15 +48,22 @@ func (r *run) addAlert(result *debrief.Result, a *alert, until time.Time) {
 		}
 		return new(debrief.Milliseconds(moment.Sub(from)))
 	}
-	originator, own := r.userID(from), firsts(r.journals[r.Device(from)])
+	originator := r.userID(from)
+	own := firsts(r.journals[r.Device(from)])
 	cancelled := own[eventKey{api.EventCancelling, originator}]
 	result.Alerts = append(result.Alerts, debrief.Alert{
-		By: string(from), Group: string(a.step.Group), Raised: debrief.Milliseconds(r.since(a.raised)), Cancelled: after(r.began, cancelled),
+		By:        string(from),
+		Group:     string(a.step.Group),
+		Raised:    debrief.Milliseconds(r.since(a.raised)),
+		Cancelled: after(r.began, cancelled),
 	})
 	for _, name := range a.step.Others {
-		user, theirs := r.userID(name), firsts(r.journals[r.Device(name)])
+		user := r.userID(name)
+		theirs := firsts(r.journals[r.Device(name)])
 		result.Listeners = append(result.Listeners, debrief.Listener{
-			Alert: len(result.Alerts), Name: string(name), Joined: after(a.raised, theirs[eventKey{api.EventStarted, user}]),
+			Alert:              len(result.Alerts),
+			Name:               string(name),
+			Joined:             after(a.raised, theirs[eventKey{api.EventStarted, user}]),
 			Heard:              after(a.raised, theirs[eventKey{api.EventHeard, originator}]),
 			Acknowledged:       after(a.raised, own[eventKey{api.EventAcknowledged, user}]),
 			CancelHeard:        after(cancelled, theirs[eventKey{api.EventHeardCancelled, originator}]),
@@ -57,7 +76,7 @@ func (r *run) addAlert(result *debrief.Result, a *alert, until time.Time) {
 func (r *run) moments(journal []api.Event) []debrief.Moment {
 	moments := []debrief.Moment{}
 	for _, e := range journal {
-		if what := debrief.Phrase(e, shortName(e.User)); what != "" && !r.began.IsZero() && !e.Time.Before(r.began) {
+		if what := debrief.Phrase(e, uri.UserPart(e.User)); what != "" && !r.began.IsZero() && !e.Time.Before(r.began) {
 			moments = append(moments, debrief.Moment{At: debrief.Milliseconds(e.Time.Sub(r.began)), Type: e.Type, What: what})
 		}
 	}

@@ -15,6 +15,7 @@ import (
 // partnerPatience covers two servers that have just started finding each other.
 const partnerPatience = 10 * time.Second
 
+// take waits for the time of a step, and carries it out.
 func (r *run) take(ctx context.Context, step scenario.Step) error {
 	if r.began.IsZero() && (step.Verb != scenario.Expect || step.At > 0) {
 		r.began = time.Now()
@@ -42,25 +43,30 @@ func (r *run) take(ctx context.Context, step scenario.Step) error {
 	return nil
 }
 
+// describe puts a step into words.
 func describe(step scenario.Step) string {
-	who, s := names(step.Who), "s"
+	who := names(step.Who)
+	s, es, servers := "s", "es", "the server of %s is %s"
 	if len(step.Who) != 1 {
-		s = ""
+		s, es, servers = "", "", "the servers of %s are %s"
 	}
 	switch step.Verb {
 	case scenario.Alert:
 		return who + " raises an emergency alert"
 	case scenario.Respond:
 		return fmt.Sprintf("%s answer%s %s", who, s, step.Others[0])
-	case scenario.Join, scenario.Leave:
-		return fmt.Sprintf("%s switch%s %s", who, strings.Repeat("es", len(s)), map[bool]string{true: "on", false: "off"}[step.Verb == scenario.Join])
+	case scenario.Join:
+		return fmt.Sprintf("%s switch%s on", who, es)
+	case scenario.Leave:
+		return fmt.Sprintf("%s switch%s off", who, es)
 	case scenario.Move:
 		return fmt.Sprintf("%s move%s to %v, %v", who, s, step.Position.Lat, step.Position.Lon)
 	case scenario.Loss:
 		return fmt.Sprintf("%s now lose%s %.0f%% of datagrams", who, s, 100*step.Share)
-	case scenario.Cut, scenario.Restore:
-		servers := map[bool]string{true: "the server of %s is %s", false: "the servers of %s are %s"}[len(step.Who) == 1]
-		return fmt.Sprintf(servers, who, map[bool]string{true: "cut off", false: "back"}[step.Verb == scenario.Cut])
+	case scenario.Cut:
+		return fmt.Sprintf(servers, who, "cut off")
+	case scenario.Restore:
+		return fmt.Sprintf(servers, who, "back")
 	case scenario.Ungroup:
 		return who + " cancels the regroup"
 	default:
@@ -78,7 +84,8 @@ func names(all []scenario.Name) string {
 
 // act takes a step for one device or system.
 func (r *run) act(ctx context.Context, step scenario.Step, name scenario.Name) error {
-	switch n := r.Device(name); step.Verb {
+	n := r.Device(name)
+	switch step.Verb {
 	case scenario.Cut, scenario.Restore:
 		return r.field.CutServer(ctx, r.system(name), step.Verb == scenario.Cut)
 	case scenario.Loss:
@@ -93,7 +100,12 @@ func (r *run) act(ctx context.Context, step scenario.Step, name scenario.Name) e
 	case scenario.Restart:
 		return errors.Join(r.stop(ctx, n), r.start(ctx, n))
 	default:
+		return r.request(ctx, step, name)
 	}
+}
+
+// request takes a step that a person asks of their agent.
+func (r *run) request(ctx context.Context, step scenario.Step, name scenario.Name) error {
 	agent, err := r.agent(name)
 	if err != nil {
 		return err
@@ -101,23 +113,26 @@ func (r *run) act(ctx context.Context, step scenario.Step, name scenario.Name) e
 	var result api.Result
 	switch step.Verb {
 	case scenario.Alert:
-		if result, err = agent.Raise(ctx, api.AlertRequest{Group: string(step.Group)}); err == nil && result.Changed {
+		result, err = agent.Raise(ctx, api.AlertRequest{Group: string(step.Group)})
+		if err == nil && result.Changed {
 			r.alerts = append(r.alerts, &alert{step: step, raised: result.Alert.RaisedAt, told: make(map[string]bool)})
 		}
 	case scenario.Cancel:
-		if result, err = agent.Cancel(ctx, api.CancelRequest{}); err == nil && !result.Changed {
+		result, err = agent.Cancel(ctx, api.CancelRequest{})
+		if err == nil && !result.Changed {
 			err = errors.New("it has no alert to cancel")
 		}
 	case scenario.Respond:
 		_, err = agent.Respond(ctx, api.RespondRequest{User: string(r.userID(step.Others[0]))})
 	case scenario.Move:
 		_, err = agent.SetLocation(ctx, api.LocationRequest{Lat: &step.Position.Lat, Lon: &step.Position.Lon})
-	default:
+	default: // Only Ungroup is left.
 		result, err = agent.CancelRegroup(ctx, api.RegroupCancelRequest{Regroup: string(r.regroups[name])})
 	}
 	return errors.Join(err, refusal(result))
 }
 
+// refusal returns the first outcome that the server did not accept, as an error.
 func refusal(result api.Result) error {
 	if i := slices.IndexFunc(result.Outcomes, func(o api.Outcome) bool { return o.State != api.DecisionAccepted }); i >= 0 {
 		return fmt.Errorf("%s: %s", result.Outcomes[i].State, result.Outcomes[i].Reason)

@@ -15,10 +15,12 @@ type Clock struct {
 	jumps          chan struct{}
 }
 
+// lock also starts the clock, on its first use.
 func (c *Clock) lock() (unlock func()) {
 	c.mu.Lock()
 	if c.jumps == nil {
-		c.origin, c.jumps = time.Now(), make(chan struct{}, 1)
+		c.origin = time.Now()
+		c.jumps = make(chan struct{}, 1)
 	}
 	return c.mu.Unlock
 }
@@ -39,7 +41,8 @@ func (c *Clock) Jumps() <-chan struct{} {
 // Jump steps the wall clock, and wakes the device from a suspend. Either may be zero.
 func (c *Clock) Jump(step, suspend time.Duration) {
 	defer c.lock()()
-	c.stepped, c.slept = c.stepped+step, c.slept+suspend
+	c.stepped += step
+	c.slept += suspend
 	select {
 	case c.jumps <- struct{}{}:
 	default:

@@ -37,6 +37,17 @@ type Link struct {
 	NoIPv4, NoIPv6 bool
 }
 
+// carries reports whether a datagram leaves by this link.
+func (l Link) carries(d prose.Datagram) bool {
+	if d.Interface != "" && d.Interface != l.Name {
+		return false
+	}
+	if d.To.Addr().Is4() {
+		return !l.NoIPv4
+	}
+	return !l.NoIPv6
+}
+
 // Port is one device's connection. It implements the agent's network.
 type Port struct {
 	lan     *LAN
@@ -59,8 +70,12 @@ func (l *LAN) PlugInto(links []Link) *Port {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	p := &Port{
-		lan: l, links: links, address: netip.AddrFrom4([4]byte{198, 18, byte(len(l.ports) >> 8), byte(len(l.ports))}), loss: l.loss,
-		inbox: make(chan *prose.Batch, receiveQueue), reports: make(chan multicast.Report, 1),
+		lan:     l,
+		links:   links,
+		address: netip.AddrFrom4([4]byte{198, 18, byte(len(l.ports) >> 8), byte(len(l.ports))}),
+		loss:    l.loss,
+		inbox:   make(chan *prose.Batch, receiveQueue),
+		reports: make(chan multicast.Report, 1),
 	}
 	l.ports = append(l.ports, p)
 	return p
@@ -95,7 +110,7 @@ func (p *Port) Configure(plan multicast.Plan) {
 	p.locked(func() { p.plan = plan })
 	select {
 	case p.reports <- report:
-	default: // The one that waits says the same.
+	default: // A report is waiting already, and says the same.
 	}
 }
 
@@ -104,14 +119,16 @@ func (p *Port) Send(d prose.Datagram) (attempts []prose.Attempt) {
 	p.lan.mu.Lock()
 	defer p.lan.mu.Unlock()
 	for _, link := range p.links {
-		if (d.Interface != "" && d.Interface != link.Name) || (d.To.Addr().Is4() && link.NoIPv4) || (d.To.Addr().Is6() && link.NoIPv6) {
+		if !link.carries(d) {
 			continue
 		}
 		received := d
-		received.Interface, received.From = link.Name, netip.AddrPortFrom(p.address, 0)
+		received.Interface = link.Name
+		received.From = netip.AddrPortFrom(p.address, 0)
 		batch := &prose.Batch{Datagrams: []prose.Datagram{received}}
 		for _, to := range p.lan.ports {
-			if to != p && to.apart == p.apart && slices.Contains(to.links, link) && slices.Contains(to.plan.Groups, d.To.Addr()) && p.lan.random.Float64() >= to.loss {
+			inRange := to != p && to.apart == p.apart && slices.Contains(to.links, link)
+			if inRange && slices.Contains(to.plan.Groups, d.To.Addr()) && p.lan.random.Float64() >= to.loss {
 				select {
 				case to.inbox <- batch:
 				default:

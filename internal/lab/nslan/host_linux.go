@@ -30,7 +30,8 @@ type Host struct {
 func NewHost() (*Host, error) {
 	h := &Host{namespace: netns.None()}
 	err := onThread(func() (err error) {
-		if h.namespace, err = netns.New(); err != nil {
+		h.namespace, err = netns.New()
+		if err != nil {
 			return fmt.Errorf("%w: %w", ErrNoNamespaces, err)
 		}
 		h.Handle, err = netlink.NewHandle(unix.NETLINK_ROUTE)
@@ -114,6 +115,7 @@ func (h *Host) BlockOutput(blocked bool) error {
 	return h.dropUDP(nftables.ChainHookOutput, 0)
 }
 
+// dropUDP replaces the rule at a hook with one that drops a datagram if a random number is below the share.
 func (h *Host) dropUDP(hook *nftables.ChainHook, share float64) error {
 	const scale = 1_000_000
 	conn, err := nftables.New(nftables.WithNetNSFd(int(h.namespace)))
@@ -122,7 +124,11 @@ func (h *Host) dropUDP(hook *nftables.ChainHook, share float64) error {
 	}
 	table := conn.AddTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: "faults"})
 	chain := conn.AddChain(&nftables.Chain{
-		Table: table, Name: fmt.Sprint("hook", *hook), Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: nftables.ChainPriorityFilter,
+		Table:    table,
+		Name:     fmt.Sprint("hook", *hook),
+		Type:     nftables.ChainTypeFilter,
+		Hooknum:  hook,
+		Priority: nftables.ChainPriorityFilter,
 	})
 	conn.FlushChain(chain)
 	conn.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: []expr.Any{

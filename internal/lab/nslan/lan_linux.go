@@ -17,7 +17,8 @@ const MaxHosts = 1023
 // LAN is one bridge. It is not safe for concurrent use.
 type LAN struct {
 	// Switch holds the bridge and its ports.
-	Switch          *Host
+	Switch *Host
+	// farSide is the bridge of the ports that are set apart. It is made when first needed.
 	bridge, farSide *netlink.Bridge
 	ports           int
 }
@@ -45,10 +46,12 @@ func New() (*LAN, error) {
 func (l *LAN) Plug(h *Host, name string, addrs ...netip.Prefix) (port string, err error) {
 	l.ports++
 	attrs := netlink.NewLinkAttrs()
-	// The kernel reports a veth's carrier promptly only if its two ends differ in index.
-	attrs.Name, attrs.Index, attrs.MasterIndex = fmt.Sprint("p", l.ports), 10_000+l.ports, l.bridge.Index
+	attrs.Name = fmt.Sprint("p", l.ports)
+	attrs.MasterIndex = l.bridge.Index
+	attrs.Index = 10_000 + l.ports // The kernel reports a veth's carrier promptly only if its two ends differ in index.
 	veth := netlink.NewVeth(attrs)
-	veth.PeerName, veth.PeerNamespace = name, netlink.NsFd(h.namespace)
+	veth.PeerName = name
+	veth.PeerNamespace = netlink.NsFd(h.namespace)
 	if err := l.Switch.LinkAdd(veth); err != nil {
 		return "", fmt.Errorf("make a veth pair: %w", err)
 	}
@@ -74,17 +77,17 @@ func (l *LAN) Plug(h *Host, name string, addrs ...netip.Prefix) (port string, er
 
 // SetApart moves a port to a second bridge, or back. Its link stays up, as when a radio goes out of range.
 func (l *LAN) SetApart(port string, apart bool) error {
-	bridge := l.bridge
-	if apart && l.farSide == nil {
-		var err error
-		if l.farSide, err = addBridge(l.Switch, "br1"); err != nil {
+	if !apart {
+		return l.Switch.LinkSetMasterByIndex(Named(port), l.bridge.Index)
+	}
+	if l.farSide == nil {
+		bridge, err := addBridge(l.Switch, "br1")
+		if err != nil {
 			return err
 		}
+		l.farSide = bridge
 	}
-	if apart {
-		bridge = l.farSide
-	}
-	return l.Switch.LinkSetMasterByIndex(Named(port), bridge.Index)
+	return l.Switch.LinkSetMasterByIndex(Named(port), l.farSide.Index)
 }
 
 func addBridge(host *Host, name string) (*netlink.Bridge, error) {

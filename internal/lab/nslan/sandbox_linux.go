@@ -50,16 +50,19 @@ func RunSandboxed(ctx context.Context, args []string) (int, error) {
 	} {
 		attributes.Pdeathsig = unix.SIGKILL
 		cmd := exec.CommandContext(ctx, Self, args...)
-		cmd.Args[0], cmd.SysProcAttr = os.Args[0], attributes
+		cmd.Args[0] = os.Args[0]
+		cmd.SysProcAttr = attributes
 		cmd.Env = append(os.Environ(), fmt.Sprintf("%s=%d %s", outerMounts, os.Getpid(), outer))
 		cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
-		cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(os.Interrupt) }, 5*time.Second
-		if err = cmd.Start(); err != nil {
+		cmd.Cancel = func() error { return cmd.Process.Signal(os.Interrupt) }
+		cmd.WaitDelay = 5 * time.Second
+		err = cmd.Start()
+		if err != nil {
 			continue
 		}
 		_ = cmd.Wait() // The exit code says it all.
 		if code := cmd.ProcessState.ExitCode(); code != unusable {
-			return max(code, -code), nil // -1 stands for a signal.
+			return max(code, -code), nil // Death by a signal gives -1, which becomes 1.
 		}
 		err = errors.New("this system gives no rights inside them")
 	}

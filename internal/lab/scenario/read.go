@@ -15,6 +15,7 @@ import (
 
 const maxLANs, maxSystems, maxGroups = 8, 8, 64
 
+// reader fills in a scenario, and gathers all that is wrong with its file.
 type reader struct {
 	*Scenario
 	problems problem.List
@@ -24,12 +25,18 @@ type reader struct {
 
 var validName = regexp.MustCompile(`^[a-z][a-z0-9-]{0,13}[a-z0-9]?$`)
 
+// usable is false for a name that would be taken for a keyword, or for an interface that a device has already.
+func usable(name Name) bool {
+	reserved := slices.Contains([]Name{"all", "none", "lo", "uplink"}, name)
+	return !reserved && validName.MatchString(string(name)) && !strings.HasSuffix(string(name), "-")
+}
+
 // declare reads a new name, which must not be among those taken.
 func declare(n strictyaml.Node, taken []Name) Name {
 	name := Name(strings.ToLower(n.Require("give it a name").Text()))
 	switch {
 	case !n.Present():
-	case !validName.MatchString(string(name)) || strings.HasSuffix(string(name), "-") || slices.Contains([]Name{"all", "none", "lo", "uplink"}, name):
+	case !usable(name):
 		n.Errorf("%q will not do as a name; use up to 15 letters, digits and hyphens, from a letter", name)
 	case slices.Contains(taken, name):
 		n.Errorf("%s is there twice; keep one", name)
@@ -37,7 +44,7 @@ func declare(n strictyaml.Node, taken []Name) Name {
 	return name
 }
 
-// entry reads a mapping, or a bare name for one.
+// entry reads a mapping with a name. A bare name stands for a mapping with nothing else in it.
 func entry(n strictyaml.Node, keys ...string) (strictyaml.Node, strictyaml.Map) {
 	if n.IsText() {
 		return n, n.Peek("").Map(keys...)
@@ -60,7 +67,7 @@ func refer(n strictyaml.Node, what string, known []Name) Name {
 	return name
 }
 
-// referAll reads a list of names, or "all" or "none".
+// referAll reads a list of names, or "all" or "none". Without the key it returns absent.
 func referAll(n strictyaml.Node, what string, known, absent []Name) (names []Name) {
 	switch {
 	case !n.Present():
@@ -101,12 +108,23 @@ func share(n strictyaml.Node) float64 {
 
 func (r *reader) read(root strictyaml.Node, devices int) {
 	file := root.Map("about", "timing", "tfe1", "tfe2", "loss", "lans", "systems", "groups", "devices", "steps")
-	r.About, r.Loss = strings.Join(strings.Fields(file.Get("about").Text()), " "), share(file.Get("loss"))
+	r.About = strings.Join(strings.Fields(file.Get("about").Text()), " ")
+	r.Loss = share(file.Get("loss"))
 	r.Timing = emergency.Timing(file.Get("timing").Choice(emergency.Resilient.String(), emergency.Standard.String()))
 	r.TFE1 = file.Get("tfe1").Duration(100*time.Millisecond, emergency.MaxTFE1, emergency.DefaultTFE1)
-	if r.TFE2 = file.Get("tfe2").Duration(10*time.Millisecond, emergency.MaxTFE2, emergency.DefaultTFE2); r.TFE1 < 2*r.TFE2 {
+	r.TFE2 = file.Get("tfe2").Duration(10*time.Millisecond, emergency.MaxTFE2, emergency.DefaultTFE2)
+	if r.TFE1 < 2*r.TFE2 {
 		file.Get("tfe1").Errorf("must be at least twice tfe2, which is %v", r.TFE2)
 	}
+	r.readNetwork(file)
+	r.readDevices(file.Get("devices").Require("list the devices, such as [engine, medic]"), devices)
+	if r.problems.Count() == 0 {
+		r.readSteps(file.Get("steps").Require("list what happens, such as: - alert: engine"))
+	}
+}
+
+// readNetwork reads the LANs, systems and groups. A file that names none gets one LAN and one group.
+func (r *reader) readNetwork(file strictyaml.Map) {
 	for _, item := range file.Get("lans").List() {
 		name, m := entry(item, "ip_version")
 		r.LANs = append(r.LANs, LAN{declare(name, r.lanNames()), m.Get("ip_version").Choice("4", "6") == 1})
@@ -116,28 +134,38 @@ func (r *reader) read(root strictyaml.Node, devices int) {
 	}
 	for _, item := range file.Get("groups").List() {
 		name, m := entry(item, "system", "sealed", "preconfigured")
-		r.Groups = append(r.Groups, Group{declare(name, r.groupNames()), r.system(m), m.Get("sealed").Bool(false), m.Get("preconfigured").Bool(false)})
+		r.Groups = append(r.Groups, Group{
+			Name:          declare(name, r.groupNames()),
+			System:        r.system(m),
+			Sealed:        m.Get("sealed").Bool(false),
+			Preconfigured: m.Get("preconfigured").Bool(false),
+		})
 	}
 	if r.LANs == nil {
 		r.LANs = []LAN{{Name: "e0"}}
 	}
 	if r.Groups == nil {
-		r.Groups = []Group{{Name: "drill", System: append(r.Systems, "")[0]}}
+		r.Groups = []Group{{Name: "drill", System: r.firstSystem()}}
 	}
 	if len(r.LANs) > maxLANs || len(r.Systems) > maxSystems || len(r.Groups) > maxGroups {
 		file.Errorf("has more than %d LANs, %d systems or %d groups", maxLANs, maxSystems, maxGroups)
-	}
-	r.readDevices(file.Get("devices").Require("list the devices, such as [engine, medic]"), devices)
-	if r.problems.Count() == 0 {
-		r.readSteps(file.Get("steps").Require("list what happens, such as: - alert: engine"))
 	}
 }
 
 // system is the first, unless another is named.
 func (r *reader) system(m strictyaml.Map) Name {
-	return cmp.Or(refer(m.Get("system"), "system", r.Systems), append(r.Systems, "")[0])
+	return cmp.Or(refer(m.Get("system"), "system", r.Systems), r.firstSystem())
 }
 
+// firstSystem is empty for a drill without servers.
+func (r *reader) firstSystem() Name {
+	if len(r.Systems) == 0 {
+		return ""
+	}
+	return r.Systems[0]
+}
+
+// readDevices stretches or shrinks the first entry with a count, if a number of devices is wanted.
 func (r *reader) readDevices(list strictyaml.Node, wanted int) {
 	type line struct {
 		name  strictyaml.Node
@@ -151,12 +179,14 @@ func (r *reader) readDevices(list strictyaml.Node, wanted int) {
 		lines = append(lines, line{name, m, m.Get("count").Int(1, MaxDevices, 0)})
 		total += max(lines[len(lines)-1].count, 1)
 	}
-	if i := slices.IndexFunc(lines, func(l line) bool { return l.count > 0 }); wanted > 0 && wanted != total {
+	if wanted > 0 && wanted != total {
+		i := slices.IndexFunc(lines, func(l line) bool { return l.count > 0 })
 		if i < 0 || lines[i].count+wanted-total < 1 {
 			list.Errorf("cannot be made %d; that takes an entry with a count, and room for the others", wanted)
 			return
 		}
-		lines[i].count, total = lines[i].count+wanted-total, wanted
+		lines[i].count += wanted - total
+		total = wanted
 	}
 	if total < 2 || total > MaxDevices {
 		list.Errorf("a drill takes from 2 to %d devices", MaxDevices)
@@ -171,13 +201,16 @@ func (r *reader) device(name strictyaml.Node, m strictyaml.Map) Device {
 	d := Device{Name: declare(name, nil), System: r.system(m), Relay: m.Get("relay").Bool(false)}
 	var ordinary, own []Name
 	for _, g := range r.Groups {
-		if !g.Preconfigured {
-			if ordinary = append(ordinary, g.Name); g.System == d.System {
-				own = append(own, g.Name)
-			}
+		if g.Preconfigured {
+			continue
+		}
+		ordinary = append(ordinary, g.Name)
+		if g.System == d.System {
+			own = append(own, g.Name)
 		}
 	}
-	if d.Groups = referAll(m.Get("groups"), "group", ordinary, own); len(d.Groups) == 0 {
+	d.Groups = referAll(m.Get("groups"), "group", ordinary, own)
+	if len(d.Groups) == 0 {
 		name.Errorf("%s is in no group; give it groups", d.Name)
 	}
 	d.LANs = referAll(m.Get("lans"), "LAN", r.lanNames(), r.lanNames()[:1])
@@ -185,10 +218,14 @@ func (r *reader) device(name strictyaml.Node, m strictyaml.Map) Device {
 	for _, right := range m.Get("rights").List() {
 		d.Rights = append(d.Rights, string(refer(right, "right", []Name{"regroup", "cancel-others", "no-alert", "no-cancel"})))
 	}
-	if d.Host = refer(m.Get("hosted_by"), "device above this one", r.deviceNames()); d.Host != "" {
+	d.Host = refer(m.Get("hosted_by"), "device above this one", r.deviceNames())
+	if d.Host != "" {
 		host := r.Devices[r.Device(d.Host)]
-		if d.LANs, d.System, d.Coverage = host.LANs, host.System, host.Coverage; host.Host != "" || d.Relay ||
-			slices.ContainsFunc(d.Groups, func(g Name) bool { return !slices.Contains(host.Groups, g) }) {
+		d.LANs = host.LANs
+		d.System = host.System
+		d.Coverage = host.Coverage
+		hasOtherGroup := slices.ContainsFunc(d.Groups, func(g Name) bool { return !slices.Contains(host.Groups, g) })
+		if host.Host != "" || d.Relay || hasOtherGroup {
 			m.Get("hosted_by").Errorf("a hosted user has only its gateway's groups, and neither hosts nor relays")
 		}
 	}
@@ -210,11 +247,13 @@ func (r *reader) addDevices(d Device, at strictyaml.Node, count int) {
 	var all []Name
 	for n := range count {
 		d.Name = Name(fmt.Sprint(base, n+1))
-		all, r.Devices = append(all, d.Name), append(r.Devices, d)
+		all = append(all, d.Name)
+		r.Devices = append(r.Devices, d)
 		name(d.Name, d.Name)
 	}
 	if count == 0 {
-		all, r.Devices = []Name{base}, append(r.Devices, d)
+		all = []Name{base}
+		r.Devices = append(r.Devices, d)
 	} else {
 		name(base+"-last", d.Name)
 	}

@@ -107,7 +107,7 @@ type Step struct {
 // Claim is what must hold on each of some devices. Zero fields are not checked.
 type Claim struct {
 	Text string
-	// Throughout means that it must hold for all of the step's span, and not only come to.
+	// Throughout means that it must hold for all of the step's span, and not only come true within it.
 	Throughout bool
 	// Of is the device whose alert must be shown exactly once, and in State. Unheard means not at all.
 	Of    Name
@@ -159,7 +159,8 @@ func Source(name string) (string, error) {
 		return string(data), nil
 	}
 	if _, err := os.Stat(name); err != nil && !strings.ContainsAny(name, "./") {
-		return "", &problem.Error{Lines: []string{fmt.Sprintf("there is no drill or file %q; %s", name, problem.Remedy(name, BuiltIn()))}}
+		line := fmt.Sprintf("there is no drill or file %q; %s", name, problem.Remedy(name, BuiltIn()))
+		return "", &problem.Error{Lines: []string{line}}
 	}
 	var problems problem.List
 	text, _ := textfile.Read(name, "", problem.Place{File: name}, &problems)
@@ -168,7 +169,10 @@ func Source(name string) (string, error) {
 
 // Parse checks a scenario. devices, unless zero, is how many it is to have: its first entry with a count makes up the number.
 func Parse(name, text string, devices int) (*Scenario, error) {
-	r := reader{Scenario: &Scenario{Name: strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))}, sets: make(map[Name][]Name)}
+	r := reader{
+		Scenario: &Scenario{Name: strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))},
+		sets:     make(map[Name][]Name),
+	}
 	if root, ok := strictyaml.Parse(name, text, &r.problems); ok {
 		r.read(root, devices)
 	}

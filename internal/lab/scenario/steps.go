@@ -21,13 +21,25 @@ const (
 // stepKeys holds each verb with the keys that may stand beside it.
 func stepKeys() map[Verb][]string {
 	return map[Verb][]string{
-		Alert: {"group", "heard_by"}, Cancel: nil, Respond: {"to"}, Join: nil, Leave: nil, Move: {"lat", "lon"}, Restart: nil,
-		Partition: nil, Loss: {"on"}, Cut: nil, Restore: nil, Regroup: {"by"}, Ungroup: nil, Wait: nil,
-		Expect: {"on", "alert_of", "state", "confirmed_by", "responded_by", "server", "regrouped", "max_sent", "within", "for"},
+		Alert:     {"group", "heard_by"},
+		Cancel:    nil,
+		Respond:   {"to"},
+		Join:      nil,
+		Leave:     nil,
+		Move:      {"lat", "lon"},
+		Restart:   nil,
+		Partition: nil,
+		Loss:      {"on"},
+		Cut:       nil,
+		Restore:   nil,
+		Regroup:   {"by"},
+		Ungroup:   nil,
+		Wait:      nil,
+		Expect:    {"on", "alert_of", "state", "confirmed_by", "responded_by", "server", "regrouped", "max_sent", "within", "for"},
 	}
 }
 
-// devices reads a list of devices. "all" leaves out those that the step is about.
+// devices reads a list of devices. A word for several, such as "all", leaves out those in except.
 func (r *reader) devices(n strictyaml.Node, except ...Name) (names []Name) {
 	if n.IsText() && strings.EqualFold(n.Text(), "all") {
 		return slices.DeleteFunc(r.deviceNames(), func(name Name) bool { return slices.Contains(except, name) })
@@ -36,13 +48,15 @@ func (r *reader) devices(n strictyaml.Node, except ...Name) (names []Name) {
 	for _, word := range referAll(n, "device", slices.Sorted(maps.Keys(r.sets)), nil) {
 		for _, name := range r.sets[word] {
 			if !seen[name] && (len(r.sets[word]) == 1 || !slices.Contains(except, name)) {
-				names, seen[name] = append(names, name), true
+				names = append(names, name)
+				seen[name] = true
 			}
 		}
 	}
 	return names
 }
 
+// oneDevice always returns one name, which is empty if the file has none.
 func (r *reader) oneDevice(n strictyaml.Node) []Name {
 	before := r.problems.Count()
 	names := r.devices(n.Require("name a device"))
@@ -65,9 +79,11 @@ func (r *reader) readSteps(list strictyaml.Node) {
 			item.Errorf("says nothing to do; %s", problem.Remedy("", verbs))
 			continue
 		}
-		verb, before := Verb(verbs[i]), r.problems.Count()
+		verb := Verb(verbs[i])
+		before := r.problems.Count()
 		step := r.step(verb, item.Map(append(stepKeys()[verb], "at", string(verb))...))
-		if r.Steps = append(r.Steps, step); r.problems.Count() == before {
+		r.Steps = append(r.Steps, step)
+		if r.problems.Count() == before {
 			power.follow(step, item)
 		}
 	}
@@ -77,7 +93,8 @@ func (r *reader) readSteps(list strictyaml.Node) {
 }
 
 func (r *reader) step(verb Verb, m strictyaml.Map) Step {
-	step, value := Step{Verb: verb, At: m.Get("at").Duration(0, longestSpan, 0)}, m.Get(string(verb))
+	step := Step{Verb: verb, At: m.Get("at").Duration(0, longestSpan, 0)}
+	value := m.Get(string(verb))
 	switch verb {
 	case Alert:
 		r.alert(&step, m)
@@ -85,23 +102,29 @@ func (r *reader) step(verb Verb, m strictyaml.Map) Step {
 		step.Others = r.oneDevice(m.Get("to"))
 		step.Who = r.devices(value, step.Others...)
 	case Move:
-		lat, lon := m.Get("lat").Require("give the latitude").Float(), m.Get("lon").Require("give the longitude").Float()
-		if step.Who = r.devices(value); lat != nil && lon != nil {
+		lat := m.Get("lat").Require("give the latitude").Float()
+		lon := m.Get("lon").Require("give the longitude").Float()
+		step.Who = r.devices(value)
+		if lat != nil && lon != nil {
 			step.Position = announce.Location{Lat: *lat, Lon: *lon}
 			if err := groupcfg.CheckPosition(step.Position); err != nil {
 				m.Errorf("%v", err)
 			}
 		}
 	case Loss:
-		if step.Share, step.Who = share(value), r.deviceNames(); m.Get("on").Present() {
+		step.Share = share(value)
+		step.Who = r.deviceNames()
+		if m.Get("on").Present() {
 			step.Who = r.devices(m.Get("on"))
 		}
 	case Cut, Restore:
-		if step.Who = referAll(value, "system", r.Systems, nil); len(r.Systems) == 0 {
+		step.Who = referAll(value, "system", r.Systems, nil)
+		if len(r.Systems) == 0 {
 			value.Errorf("needs a server; name one under systems")
 		}
 	case Regroup:
-		step.Who, step.Others = r.oneDevice(m.Get("by")), referAll(value, "group", r.groupNames(), nil)
+		step.Who = r.oneDevice(m.Get("by"))
+		step.Others = referAll(value, "group", r.groupNames(), nil)
 	case Ungroup:
 		step.Who = r.oneDevice(value)
 	case Wait:
@@ -116,11 +139,13 @@ func (r *reader) step(verb Verb, m strictyaml.Map) Step {
 
 // alert has as listeners everyone else in the group, unless it names them.
 func (r *reader) alert(step *Step, m strictyaml.Map) {
-	if step.Who = r.oneDevice(m.Get(string(Alert))); step.Who[0] == "" {
+	step.Who = r.oneDevice(m.Get(string(Alert)))
+	if step.Who[0] == "" {
 		return
 	}
 	groups := r.Devices[r.Device(step.Who[0])].Groups
-	if step.Group = groups[0]; m.Get("group").Present() {
+	step.Group = groups[0]
+	if m.Get("group").Present() {
 		step.Group = refer(m.Get("group"), "group of that device", groups)
 	}
 	if m.Get("heard_by").Present() {
@@ -138,33 +163,46 @@ func (r *reader) claim(step *Step, m strictyaml.Map) {
 	c := &step.Claim
 	if m.Get("alert_of").Present() || m.Get("state").Present() {
 		states := []string{string(api.Active), string(api.Cancelled), string(api.Lost), string(Unheard)}
-		c.Of, c.State = r.oneDevice(m.Get("alert_of"))[0], api.AlertState(states[m.Get("state").Choice(states...)])
+		c.Of = r.oneDevice(m.Get("alert_of"))[0]
+		c.State = api.AlertState(states[m.Get("state").Choice(states...)])
 	}
-	if step.Who = r.devices(m.Get("on").Require("name the devices to look at, or all"), c.Of); len(step.Who) == 0 && m.Get("on").Present() {
+	step.Who = r.devices(m.Get("on").Require("name the devices to look at, or all"), c.Of)
+	if len(step.Who) == 0 && m.Get("on").Present() {
 		m.Get("on").Errorf("names no device, so it could not fail")
 	}
-	c.ConfirmedBy, c.RespondedBy = r.roster(m.Get("confirmed_by"), step.Who), r.roster(m.Get("responded_by"), step.Who)
-	if n, claims := m.Get("server"), []string{string(Affiliated), string(Away), string(Accepted)}; n.Present() {
+	c.ConfirmedBy = r.roster(m.Get("confirmed_by"), step.Who)
+	c.RespondedBy = r.roster(m.Get("responded_by"), step.Who)
+	if n := m.Get("server"); n.Present() {
+		claims := []string{string(Affiliated), string(Away), string(Accepted)}
 		c.Server = ServerClaim(claims[n.Choice(claims...)])
 	}
 	if n := m.Get("regrouped"); n.Present() {
 		c.Regrouped = new(n.Bool(false))
 	}
-	c.Text, c.MaxSent, c.Throughout = m.Get(string(Expect)).Text(), m.Get("max_sent").Int(1, 1<<30, 0), m.Get("for").Present()
+	c.Text = m.Get(string(Expect)).Text()
+	c.MaxSent = m.Get("max_sent").Int(1, 1<<30, 0)
+	c.Throughout = m.Get("for").Present()
 	step.Span = m.Get("for").Duration(0, longestSpan, m.Get("within").Duration(0, longestSpan, defaultPatience))
 	switch {
 	case c.Throughout && m.Get("within").Present():
 		m.Get("for").Errorf("contradicts within; keep one")
-	case c.Of == "" && len(c.ConfirmedBy)+len(c.RespondedBy)+c.MaxSent == 0 && c.Server == "" && c.Regrouped == nil && r.problems.Count() == 0:
+	case c.checksNothing() && r.problems.Count() == 0:
 		m.Errorf("checks nothing; add alert_of, confirmed_by, responded_by, server, regrouped or max_sent")
 	}
 }
 
-// roster reads who must be on the rosters of some devices. None is looked for on its own.
+func (c *Claim) checksNothing() bool {
+	aboutAlerts := c.Of != "" || len(c.ConfirmedBy) > 0 || len(c.RespondedBy) > 0
+	aboutDevice := c.Server != "" || c.Regrouped != nil || c.MaxSent != 0
+	return !aboutAlerts && !aboutDevice
+}
+
+// roster reads who must be on the rosters of some devices. No device is looked for on its own roster.
 func (r *reader) roster(n strictyaml.Node, on []Name) []Name {
 	before := r.problems.Count()
 	names := r.devices(n)
-	if n.Present() && r.problems.Count() == before && (len(names) == 0 || (len(names) == 1 && slices.Contains(on, names[0]))) {
+	namesNoOther := len(names) == 0 || (len(names) == 1 && slices.Contains(on, names[0]))
+	if n.Present() && r.problems.Count() == before && namesNoOther {
 		n.Errorf("names no other device, so it could not fail")
 	}
 	return names
@@ -176,31 +214,36 @@ type powerCheck struct {
 	on map[Name]bool
 }
 
+// follow reports a step that cannot be taken after those before it.
 func (p powerCheck) follow(step Step, at strictyaml.Node) {
-	for _, name := range step.Who {
-		if step.Verb != Partition && step.Verb != Loss {
-			break
+	switch step.Verb {
+	case Cut, Restore, Expect: // These need no device to be on.
+	case Partition, Loss:
+		for _, name := range step.Who {
+			if host := p.Devices[p.Device(name)].Host; host != "" && !slices.Contains(step.Who, host) {
+				at.Errorf("%s is hosted, and has the links of %s; name that", name, host)
+			}
 		}
-		if host := p.Devices[p.Device(name)].Host; host != "" && !slices.Contains(step.Who, host) {
-			at.Errorf("%s is hosted, and has the links of %s; name that", name, host)
+	default:
+		for _, name := range step.Who {
+			p.followDevice(step.Verb, name, at)
 		}
 	}
-	if step.Verb == Cut || step.Verb == Restore || step.Verb == Partition || step.Verb == Loss || step.Verb == Expect {
-		return
+}
+
+func (p powerCheck) followDevice(verb Verb, name Name, at strictyaml.Node) {
+	on, known := p.on[name]
+	d := &p.Devices[p.Device(name)]
+	switchesPower := verb == Join || verb == Leave || verb == Restart
+	switch {
+	case d.Host != "" && switchesPower:
+		at.Errorf("%s is hosted, and is on whenever %s is", name, d.Host)
+	case verb == Join && on:
+		at.Errorf("%s is on already", name)
+	case verb == Join:
+		d.Late = d.Late || !known
+	case known && !on:
+		at.Errorf("%s is off by now; let it join first", name)
 	}
-	for _, name := range step.Who {
-		on, known := p.on[name]
-		d := &p.Devices[p.Device(name)]
-		switch {
-		case d.Host != "" && (step.Verb == Join || step.Verb == Leave || step.Verb == Restart):
-			at.Errorf("%s is hosted, and is on whenever %s is", name, d.Host)
-		case step.Verb == Join && on:
-			at.Errorf("%s is on already", name)
-		case step.Verb == Join:
-			d.Late = d.Late || !known
-		case known && !on:
-			at.Errorf("%s is off by now; let it join first", name)
-		}
-		p.on[name] = step.Verb != Leave
-	}
+	p.on[name] = verb != Leave
 }

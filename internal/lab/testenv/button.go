@@ -28,7 +28,9 @@ func InputEvents(tb testing.TB, recording string) (data []byte) {
 				data = order.AppendUint64(data, long)
 			}
 		}
-		data = order.AppendUint32(order.AppendUint16(order.AppendUint16(data, kind), code), uint32(value))
+		data = order.AppendUint16(data, kind)
+		data = order.AppendUint16(data, code)
+		data = order.AppendUint32(data, uint32(value))
 	}
 	return data
 }

@@ -67,7 +67,9 @@ func Reference(tb testing.TB, name string) string {
 // ValidateXML checks a document against the 3GPP schemas with xmllint.
 func ValidateXML(tb testing.TB, document []byte) {
 	tb.Helper()
-	cmd := exec.CommandContext(tb.Context(), Program(tb, "xmllint"), "--nonet", "--noout", "--schema", Reference(tb, "3gpp/xsd/all.xsd"), "-")
+	xmllint := Program(tb, "xmllint")
+	schema := Reference(tb, "3gpp/xsd/all.xsd")
+	cmd := exec.CommandContext(tb.Context(), xmllint, "--nonet", "--noout", "--schema", schema, "-")
 	cmd.Stdin = bytes.NewReader(document)
 	if output, err := cmd.CombinedOutput(); err != nil {
 		tb.Errorf("%v\n%s\n%s", err, output, document)

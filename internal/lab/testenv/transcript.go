@@ -20,7 +20,8 @@ func Transcripts(t *testing.T, pattern string, rewrite bool, stage func(*testing
 	for _, file := range files {
 		t.Run(filepath.Base(file), func(t *testing.T) {
 			var got strings.Builder
-			want, run := ReadFile(t, file), stage(t, &got)
+			want := ReadFile(t, file)
+			run := stage(t, &got)
 			for line := range strings.Lines(want) {
 				if !strings.HasPrefix(line, " ") {
 					got.WriteString(line)
