@@ -3,28 +3,20 @@ package hooks
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"io"
-	"os"
-	"os/exec"
 	"reflect"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/base/safetext"
 	"github.com/mcue/mcue/internal/control/api"
 )
 
 const (
 	// maxQueued bounds the runs that wait for one hook.
 	maxQueued = 64
-	// maxOutput is how much of a failed program's output goes in the warning.
-	maxOutput = 200
 	// statusPatience bounds how long a hook waits for the agent's status.
 	statusPatience = time.Second
 )
@@ -46,18 +38,26 @@ type Runner struct {
 	report func(program string, fault error)
 	status func(context.Context) (api.Status, error)
 
-	mu          sync.Mutex
-	workers     []*worker
+	// draining counts the goroutines that run programs.
+	draining sync.WaitGroup
+
+	mu      sync.Mutex
+	workers []*worker
+	// callFollows means that the user's alert also runs "call".
 	callFollows bool
-	confirmed   bool
+	// confirmed means that "confirmed" must not run until the user's next alert.
+	confirmed bool
 }
 
 // worker runs one hook, an event at a time and in order, so that "off" never overtakes "on".
+// The runner's mutex guards all but the hook.
 type worker struct {
 	groupcfg.Hook
-	// These are guarded by the runner's mutex.
-	queue         []Input
-	busy, dropped bool
+	queue []Input
+	// busy means that a goroutine is draining the queue.
+	busy bool
+	// dropped means that the queue has overflowed since it was last empty.
+	dropped bool
 }
 
 // New returns a runner that has no hooks yet.
@@ -65,12 +65,13 @@ func New(status func(context.Context) (api.Status, error), report func(program s
 	return &Runner{status: status, report: report}
 }
 
-// Configure replaces the hooks. What is queued for one that has gone still runs.
+// Configure replaces the hooks. One that has not changed keeps its queue, and the queue of one that has gone still runs.
 func (r *Runner) Configure(device *groupcfg.Device) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	before := r.workers
-	r.workers, r.callFollows = nil, device.User.CallFollowsAlert
+	r.workers = nil
+	r.callFollows = device.User.CallFollowsAlert
 	for _, hook := range device.Hooks {
 		w := &worker{Hook: hook}
 		if i := slices.IndexFunc(before, func(old *worker) bool { return reflect.DeepEqual(old.Hook, hook) }); i >= 0 {
@@ -80,7 +81,7 @@ func (r *Runner) Configure(device *groupcfg.Device) {
 		r.workers = append(r.workers, w)
 	}
 	for _, gone := range before {
-		go r.report(gone.Run[0], nil)
+		go r.report(gone.Run[0], nil) // This clears any warning about it.
 	}
 }
 
@@ -91,39 +92,53 @@ func (r *Runner) Notify(ctx context.Context, event api.Event) {
 	triggers, own := r.triggersLocked(event)
 	for _, trigger := range triggers {
 		for _, w := range r.workers {
-			if !slices.Contains(w.On, trigger) || (event.Silent && !w.WhenSilent) {
+			wouldGiveAway := event.Silent && !w.WhenSilent
+			if !slices.Contains(w.On, trigger) || wouldGiveAway {
 				continue
 			}
 			w.enqueue(Input{Hook: trigger, Own: own, Event: event})
 			if !w.busy {
 				w.busy = true
-				go r.drain(ctx, w)
+				r.draining.Go(func() { r.drain(ctx, w) })
 			}
 		}
 	}
 }
 
-// enqueue makes room by dropping the oldest of what a stranger could have caused, else of others' alerts, else of all.
+// Wait returns once no program is running or queued. It must not be called while [Runner.Notify] may be.
+func (r *Runner) Wait() { r.draining.Wait() }
+
+// enqueue adds a run, and drops the one that matters least if the queue is then too long.
 func (w *worker) enqueue(input Input) {
-	if w.queue = append(w.queue, input); len(w.queue) <= maxQueued {
-		return
+	w.queue = append(w.queue, input)
+	if len(w.queue) > maxQueued {
+		i := leastImportant(w.queue)
+		w.queue = slices.Delete(w.queue, i, i+1)
+		w.dropped = true
 	}
-	i := slices.IndexFunc(w.queue, func(queued Input) bool { return !queued.Own && !queued.Verified })
-	if i < 0 {
-		i = max(slices.IndexFunc(w.queue, func(queued Input) bool { return !queued.Own }), 0)
-	}
-	w.queue, w.dropped = slices.Delete(w.queue, i, i+1), true
 }
 
+// leastImportant picks the oldest run that a stranger could have caused, else the oldest about another user,
+// else the oldest of all.
+func leastImportant(queue []Input) int {
+	if i := slices.IndexFunc(queue, func(queued Input) bool { return !queued.Own && !queued.Verified }); i >= 0 {
+		return i
+	}
+	return max(slices.IndexFunc(queue, func(queued Input) bool { return !queued.Own }), 0)
+}
+
+// drain runs a worker's program for each input, until the queue is empty.
 func (r *Runner) drain(ctx context.Context, w *worker) {
 	for {
 		r.mu.Lock()
-		if w.busy = len(w.queue) > 0; !w.busy {
+		if len(w.queue) == 0 {
+			w.busy = false
 			w.dropped = false
 			r.mu.Unlock()
 			return
 		}
-		input, dropped := w.queue[0], w.dropped
+		input := w.queue[0]
+		dropped := w.dropped
 		w.queue = slices.Delete(w.queue, 0, 1)
 		r.mu.Unlock()
 
@@ -147,51 +162,4 @@ func (r *Runner) stillInEmergency(ctx context.Context, user announce.UserID) *bo
 		return nil
 	}
 	return new(status.HasOpenAlert(user))
-}
-
-func run(ctx context.Context, hook groupcfg.Hook, input Input) error {
-	data, err := safetext.JSON(input)
-	if err != nil {
-		return err
-	}
-	ctx, stop := context.WithTimeout(ctx, hook.Timeout)
-	defer stop()
-	// With files for its input and output, what the program leaves running is neither waited for nor cut off.
-	stdin, feed, err := os.Pipe()
-	if err != nil {
-		return err
-	}
-	defer stdin.Close()
-	go func() {
-		defer feed.Close()
-		_, _ = feed.Write(data) // The program need not read it.
-	}()
-	drain, stderr, err := os.Pipe()
-	if err != nil {
-		return err
-	}
-	said := make(chan []byte, 1)
-	go func() {
-		defer drain.Close()
-		head, _ := io.ReadAll(io.LimitReader(drain, maxOutput))
-		said <- head
-		_, _ = io.Copy(io.Discard, drain)
-	}()
-
-	cmd := exec.CommandContext(ctx, hook.Run[0], hook.Run[1:]...)
-	cmd.Stdin, cmd.Stderr = stdin, stderr
-	killWithChildren(cmd)
-	err = cmd.Run()
-	switch _ = stderr.Close(); {
-	case err == nil:
-		return nil
-	case ctx.Err() != nil:
-		return fmt.Errorf("the hook %s was killed at its limit of %v", hook.Run[0], hook.Timeout)
-	}
-	select {
-	case head := <-said:
-		err = errors.New(strings.Trim(err.Error()+"; "+string(head), "; \n"))
-	case <-time.After(time.Second):
-	}
-	return fmt.Errorf("the hook %s failed: %w", hook.Run[0], err)
 }

@@ -5,7 +5,8 @@ import (
 	"github.com/mcue/mcue/internal/control/api"
 )
 
-// triggersLocked names real events one by one, so that no other, such as an exercise, can sound an alarm.
+// triggersLocked returns the hooks that an event runs, and whether it is about the device's own user.
+// It lists the events of real alerts one by one, so that no other event, such as an exercise, can sound an alarm.
 // An alert that is replaced runs no hook: its user is still in emergency, and the later alert runs "heard".
 func (r *Runner) triggersLocked(event api.Event) (triggers []groupcfg.Trigger, own bool) {
 	switch event.Type {
@@ -20,10 +21,11 @@ func (r *Runner) triggersLocked(event api.Event) (triggers []groupcfg.Trigger, o
 		}
 		return []groupcfg.Trigger{groupcfg.OnAlert}, true
 	case api.EventAcknowledged, api.EventResponded, api.EventServerAccepted, api.EventRelayed:
-		if !r.confirmed {
-			r.confirmed, triggers = true, []groupcfg.Trigger{groupcfg.OnConfirmed}
+		if r.confirmed {
+			return nil, true
 		}
-		return triggers, true
+		r.confirmed = true
+		return []groupcfg.Trigger{groupcfg.OnConfirmed}, true
 	case api.EventCancelledByOther: // The event that follows it runs "cancelled".
 		return []groupcfg.Trigger{groupcfg.OnCancelledByOther}, true
 	case api.EventCancelling:
