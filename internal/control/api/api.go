@@ -1,5 +1,6 @@
 // Package api is the agent's control API: its JSON, its HTTP server and its client.
-// openapi.yaml describes it for other programs.
+// openapi.yaml describes it for other programs. The root package exports the requests and answers under the same
+// names, so their fields and methods are public API.
 package api
 
 import (

@@ -1,12 +1,12 @@
 package api
 
 import (
-	"bufio"
 	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net"
 	"net/http"
@@ -18,12 +18,23 @@ import (
 // ErrNoAgent means that nothing listens on the socket.
 var ErrNoAgent = errors.New("no agent is running")
 
-var errNoPermission = errors.New("no permission")
+// permissionError means that the caller may not open the socket with this path.
+type permissionError string
 
-// answerTimeout is well past the longest that an agent waits for its disk or its server.
-const answerTimeout = 30 * time.Second
+func (e permissionError) Error() string {
+	return fmt.Sprintf("no permission to use %s; run this as the agent's user, or join its group", string(e))
+}
 
-// Client talks to an agent over its socket.
+func (permissionError) Unwrap() error { return fs.ErrPermission }
+
+const (
+	// answerTimeout is well past the longest that an agent waits for its disk or its server.
+	answerTimeout = 30 * time.Second
+	// redialDelay is the wait between tries to reach an agent that is starting.
+	redialDelay = 20 * time.Millisecond
+)
+
+// Client talks to an agent over its socket, or over a [Pipe].
 type Client struct {
 	http *http.Client
 	// as is the hosted user that it acts for, if any.
@@ -33,24 +44,36 @@ type Client struct {
 // NewClient returns a client of the agent at a socket. It connects only when used.
 func NewClient(socket string) *Client { return NewPatientClient(socket, 0) }
 
-// NewPatientClient returns one that, for a while from now, waits for an agent that is starting.
+// NewPatientClient returns a client that, for a while from now, waits for an agent that is starting.
 func NewPatientClient(socket string, patience time.Duration) *Client {
 	end := time.Now().Add(patience)
-	dial := func(ctx context.Context, _, _ string) (net.Conn, error) {
+	return newClient(func(ctx context.Context) (net.Conn, error) { return dialUntil(ctx, socket, end) })
+}
+
+func newClient(dial func(context.Context) (net.Conn, error)) *Client {
+	transport := &http.Transport{
+		DialContext:           func(ctx context.Context, _, _ string) (net.Conn, error) { return dial(ctx) },
+		ResponseHeaderTimeout: answerTimeout,
+		// The client lets go first, so that a press is never sent on a connection that the server is just closing.
+		IdleConnTimeout: idleTimeout / 2,
+	}
+	return &Client{http: &http.Client{Transport: transport}}
+}
+
+// dialUntil tries at least once.
+func dialUntil(ctx context.Context, socket string, end time.Time) (net.Conn, error) {
+	for {
 		conn, err := new(net.Dialer).DialContext(ctx, "unix", socket)
-		for err != nil && !errors.Is(err, fs.ErrPermission) && ctx.Err() == nil && time.Now().Before(end) {
-			time.Sleep(20 * time.Millisecond)
-			conn, err = new(net.Dialer).DialContext(ctx, "unix", socket)
-		}
 		switch {
+		case err == nil:
+			return conn, nil
 		case errors.Is(err, fs.ErrPermission):
-			return nil, fmt.Errorf("%w to use %s; run this as the agent's user, or join its group", errNoPermission, socket)
-		case err != nil:
+			return nil, permissionError(socket)
+		case ctx.Err() != nil || !time.Now().Before(end):
 			return nil, fmt.Errorf(`%w at %s; start one with "mcue run", or name its socket with --socket`, ErrNoAgent, socket)
 		}
-		return conn, nil
+		time.Sleep(redialDelay)
 	}
-	return &Client{http: &http.Client{Transport: &http.Transport{DialContext: dial, ResponseHeaderTimeout: answerTimeout}}}
 }
 
 // Close closes idle connections.
@@ -141,29 +164,6 @@ func (c *Client) Log(ctx context.Context, limit int) ([]Event, error) {
 	return call[[]Event](ctx, c, fmt.Sprintf("%s?limit=%d", routeLog, limit), nil)
 }
 
-// Events implements [Agent].
-func (c *Client) Events(ctx context.Context) (<-chan Event, error) {
-	response, err := c.send(ctx, routeEvents, nil) //nolint:bodyclose // The goroutine closes it.
-	if err != nil {
-		return nil, err
-	}
-	events := make(chan Event)
-	go func() {
-		defer close(events)
-		defer response.Body.Close()
-		for lines := bufio.NewScanner(response.Body); lines.Scan(); {
-			var event Event
-			if data, ok := bytes.CutPrefix(lines.Bytes(), []byte("data: ")); ok && json.Unmarshal(data, &event) == nil {
-				select {
-				case events <- event:
-				case <-ctx.Done():
-				}
-			}
-		}
-	}()
-	return events, nil
-}
-
 func post[Request any](ctx context.Context, c *Client, route string, request Request) (Result, error) {
 	body, err := json.Marshal(request)
 	if err != nil {
@@ -176,16 +176,17 @@ func post[Request any](ctx context.Context, c *Client, route string, request Req
 }
 
 func call[Answer any](ctx context.Context, c *Client, route string, body []byte) (answer Answer, err error) {
-	response, err := c.send(ctx, route, body)
+	answerBody, err := c.send(ctx, route, body)
 	if err != nil {
 		return answer, err
 	}
-	defer response.Body.Close()
-	err = json.NewDecoder(response.Body).Decode(&answer)
+	defer answerBody.Close()
+	err = json.NewDecoder(answerBody).Decode(&answer)
 	return answer, err
 }
 
-func (c *Client) send(ctx context.Context, route string, body []byte) (*http.Response, error) {
+// send returns the body of a successful answer, which the caller must close. A refusal is an [*Error].
+func (c *Client) send(ctx context.Context, route string, body []byte) (io.ReadCloser, error) {
 	method, path, _ := strings.Cut(route, " ")
 	request, err := http.NewRequestWithContext(ctx, method, "http://mcue"+path, bytes.NewReader(body))
 	if err != nil {
@@ -197,18 +198,26 @@ func (c *Client) send(ctx context.Context, route string, body []byte) (*http.Res
 	}
 	response, err := c.http.Do(request)
 	if err != nil {
-		if err = errors.Unwrap(err); errors.Is(err, ErrNoAgent) || errors.Is(err, errNoPermission) || ctx.Err() != nil {
-			return nil, err
-		}
-		return nil, fmt.Errorf(`the agent did not answer (%w); "mcue status" shows whether the command took effect`, err)
+		return nil, explainNoAnswer(ctx, err)
 	}
 	if response.StatusCode == http.StatusOK {
-		return response, nil
+		return response.Body, nil
 	}
 	defer response.Body.Close()
 	var refusal errorBody
-	if json.NewDecoder(response.Body).Decode(&refusal) != nil || refusal.Error == nil {
+	err = json.NewDecoder(response.Body).Decode(&refusal)
+	if err != nil || refusal.Error == nil {
 		return nil, fmt.Errorf("the agent answered %s; it may be of another release, so restart it", response.Status)
 	}
 	return nil, refusal.Error
+}
+
+// explainNoAnswer takes an error of [http.Client.Do], and leaves out its URL, which would mean nothing to the user.
+func explainNoAnswer(ctx context.Context, err error) error {
+	cause := errors.Unwrap(err)
+	neverSent := errors.Is(cause, ErrNoAgent) || errors.As(cause, new(permissionError))
+	if neverSent || ctx.Err() != nil {
+		return cause
+	}
+	return fmt.Errorf(`the agent did not answer (%w); "mcue status" shows whether the command took effect`, cause)
 }

@@ -14,8 +14,15 @@ func DescribeGroups(groups []groupcfg.Group, target announce.GroupID) []Group {
 	described := make([]Group, len(groups))
 	for i, g := range groups {
 		d := Group{
-			ID: g.ID, Name: g.Name, Services: []string{}, Keys: []string{}, Sealed: len(g.Keys) > 0, SendPlain: g.SendPlain,
-			EmergencyGroup: g.ID == target, Affiliation: "none", Preconfigured: g.Preconfigured,
+			ID:             g.ID,
+			Name:           g.Name,
+			Services:       []string{},
+			Keys:           []string{},
+			Sealed:         len(g.Keys) > 0,
+			SendPlain:      g.SendPlain,
+			EmergencyGroup: g.ID == target,
+			Affiliation:    AffiliationNone,
+			Preconfigured:  g.Preconfigured,
 		}
 		if g.L2GroupID != nil {
 			d.L2GroupID = g.L2GroupID.String()
@@ -43,7 +50,7 @@ func DescribeWarnings(warnings []groupcfg.Warning) []Warning {
 	return described
 }
 
-// DescribeLocation accepts nil.
+// DescribeLocation returns a position as the status shows it, or nil for nil.
 func DescribeLocation(at *announce.Location) *Location {
 	if at == nil {
 		return nil
@@ -53,7 +60,10 @@ func DescribeLocation(at *announce.Location) *Location {
 
 // IsCalled reports whether a person may mean a user by a word: their name, or their ID without its scheme or its domain.
 func IsCalled(user announce.UserID, name, word string) bool {
-	_, address, _ := strings.Cut(string(user), ":")
-	local := uri.UserPart(user)
-	return word != "" && slices.ContainsFunc([]string{address, local, name}, func(known string) bool { return strings.EqualFold(known, word) })
+	if word == "" {
+		return false
+	}
+	_, withoutScheme, _ := strings.Cut(string(user), ":")
+	known := []string{withoutScheme, uri.UserPart(user), name}
+	return slices.ContainsFunc(known, func(form string) bool { return strings.EqualFold(form, word) })
 }

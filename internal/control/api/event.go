@@ -9,7 +9,7 @@ import (
 // EventType is the stable name of a kind of event.
 type EventType string
 
-// The events. Those about alerts are named by package emergency.
+// The events. The root package says what each means. Those about alerts have the names that package emergency gives them.
 const (
 	EventRaised             EventType = "raised"
 	EventResumed            EventType = "resumed"
@@ -83,9 +83,10 @@ type Event struct {
 	Area         string           `json:"area,omitzero"`
 	// Due is when a timer will raise an alert.
 	Due time.Time `json:"due,omitzero"`
-	// Silent is as in [Status], at the time.
+	// Silent is what [Status.Silent] was at the time.
 	Silent bool `json:"silent,omitzero"`
 
+	// Code is set for a warning. Message is its text, or the reason for another event.
 	Code    WarningCode `json:"code,omitzero"`
 	Message string      `json:"message,omitzero"`
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/mcue/mcue/internal/base/safetext"
 )
 
+// maxRequest bounds the header of a request, and again its body.
 const maxRequest = 64 << 10
 
 // The routes, as patterns of [http.ServeMux].
@@ -59,38 +60,45 @@ func routes() map[string]route {
 		routeCancelRegroup: command(Agent.CancelRegroup),
 		routeRegroups:      command(Agent.ListRegroups),
 		routeReload:        command(Agent.Reload),
-		routeEvents:        stream,
-		routeStatus: func(w http.ResponseWriter, r *http.Request, agent Agent) {
-			status, err := agent.Status(r.Context())
-			reply(w, status, err)
-		},
-		routeLog: func(w http.ResponseWriter, r *http.Request, agent Agent) {
-			limit, err := strconv.Atoi(cmp.Or(r.URL.Query().Get("limit"), "0"))
-			if err != nil || limit < 0 {
-				refuse(w, &Error{Code: CodeInvalid, Message: "limit must be a whole number, or 0 for all"})
-				return
-			}
-			events, err := agent.Log(r.Context(), limit)
-			reply(w, append([]Event{}, events...), err)
-		},
+		routeEvents:        serveEvents,
+		routeStatus:        serveStatus,
+		routeLog:           serveLog,
 	}
 }
 
-// agentMux serves each route for the agent that find picks.
+// agentMux serves each route for the agent that find picks, and the description of them all.
 func agentMux(find func(*http.Request) (Agent, error)) *http.ServeMux {
 	mux := http.NewServeMux()
+	mux.HandleFunc(routeOpenAPI, serveOpenAPI)
 	for pattern, serve := range routes() {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-			if agent, err := find(r); err != nil {
+			agent, err := find(r)
+			if err != nil {
 				refuse(w, err)
-			} else {
-				serve(w, r, agent)
+				return
 			}
+			serve(w, r, agent)
 		})
 	}
 	return mux
 }
 
+func serveStatus(w http.ResponseWriter, r *http.Request, agent Agent) {
+	status, err := agent.Status(r.Context())
+	reply(w, status, err)
+}
+
+func serveLog(w http.ResponseWriter, r *http.Request, agent Agent) {
+	limit, err := strconv.Atoi(cmp.Or(r.URL.Query().Get("limit"), "0"))
+	if err != nil || limit < 0 {
+		refuse(w, &Error{Code: CodeInvalid, Message: "limit must be a whole number, or 0 for all"})
+		return
+	}
+	events, err := agent.Log(r.Context(), limit)
+	reply(w, append([]Event{}, events...), err) // An empty journal is [], and not null.
+}
+
+// command makes the route of one of an agent's commands.
 func command[Request any](run func(Agent, context.Context, Request) (Result, error)) route {
 	return func(w http.ResponseWriter, r *http.Request, agent Agent) {
 		var request Request
@@ -104,23 +112,20 @@ func command[Request any](run func(Agent, context.Context, Request) (Result, err
 	}
 }
 
+// decode reads a request's body. An empty one leaves the defaults.
 func decode[Request any](w http.ResponseWriter, r *http.Request, request *Request) error {
 	if r.ContentLength == 0 {
 		return nil
 	}
 	control := http.NewResponseController(w)
-	_ = control.SetReadDeadline(time.Now().Add(10 * time.Second)) // Every server of ours can.
+	_ = control.SetReadDeadline(time.Now().Add(requestTimeout)) // Every listener of ours supports deadlines.
 	defer func() { _ = control.SetReadDeadline(time.Time{}) }()
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
 	if errors.As(err, new(*http.MaxBytesError)) {
 		return &Error{Code: CodeTooLarge, Message: "the request is larger than the limit of 64 KiB"}
 	}
 	if err == nil && len(bytes.TrimSpace(body)) > 0 {
-		decoder := json.NewDecoder(bytes.NewReader(body))
-		decoder.DisallowUnknownFields()
-		if err = decoder.Decode(request); err == nil && decoder.More() {
-			err = errors.New("text follows the object")
-		}
+		err = unmarshalStrictly(body, request)
 	}
 	if err != nil {
 		return &Error{Code: CodeInvalid, Message: fmt.Sprintf("the body is not the JSON that this route takes: %v", err)}
@@ -128,12 +133,25 @@ func decode[Request any](w http.ResponseWriter, r *http.Request, request *Reques
 	return nil
 }
 
-func reply[T any](w http.ResponseWriter, value T, err error) {
-	if err == nil {
-		write(w, http.StatusOK, value)
-	} else {
-		refuse(w, err)
+// unmarshalStrictly refuses an unknown field, so that a misspelt "user" cannot cancel the wrong alert.
+func unmarshalStrictly[Request any](body []byte, request *Request) error {
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(request); err != nil {
+		return err
 	}
+	if decoder.More() {
+		return errors.New("text follows the object")
+	}
+	return nil
+}
+
+func reply[T any](w http.ResponseWriter, value T, err error) {
+	if err != nil {
+		refuse(w, err)
+		return
+	}
+	write(w, http.StatusOK, value)
 }
 
 func refuse(w http.ResponseWriter, err error) {
@@ -155,27 +173,5 @@ func write[T any](w http.ResponseWriter, status int, value T) {
 	}
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
-	_, _ = w.Write(data) // Nobody is left to tell.
-}
-
-// stream sends server-sent events. The header goes out only once the subscription stands.
-func stream(w http.ResponseWriter, r *http.Request, agent Agent) {
-	events, err := agent.Events(r.Context())
-	if err != nil {
-		refuse(w, err)
-		return
-	}
-	w.Header().Set("Content-Type", "text/event-stream")
-	w.Header().Set("Cache-Control", "no-store")
-	control := http.NewResponseController(w)
-	_ = control.Flush()
-	for event := range events {
-		data, err := safetext.JSON(event)
-		if err != nil {
-			continue
-		}
-		if _, err := fmt.Fprintf(w, "data: %s\n", data); err != nil || (len(events) == 0 && control.Flush() != nil) {
-			return
-		}
-	}
+	_, _ = w.Write(data) // A write fails only if the client has gone.
 }

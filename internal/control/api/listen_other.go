@@ -9,6 +9,6 @@ import (
 )
 
 // Listen needs Linux.
-func Listen(context.Context, string) (net.Listener, error) {
+func Listen(_ context.Context, _, _ string) (net.Listener, error) {
 	return nil, errors.New("the agent's socket needs Linux")
 }

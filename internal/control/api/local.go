@@ -43,6 +43,7 @@ type Console struct {
 	Fingerprint string `json:"fingerprint,omitzero"`
 }
 
+// userOf returns the hosted user that a request names, or "". A name that is not validly escaped is taken as it stands.
 func userOf(r *http.Request) string {
 	user, err := url.PathUnescape(r.Header.Get(headerAs))
 	if err != nil {
@@ -68,7 +69,7 @@ func LocalHandler(device Device) http.Handler {
 }
 
 // As returns a client that acts for a hosted user, over the same connections.
-func (c *Client) As(user string) *Client { return &Client{c.http, user} }
+func (c *Client) As(user string) *Client { return &Client{http: c.http, as: user} }
 
 // Process asks what the agent was started with.
 func (c *Client) Process(ctx context.Context) (Process, error) {
@@ -77,6 +78,6 @@ func (c *Client) Process(ctx context.Context) (Process, error) {
 
 // Console opens or closes the console.
 func (c *Client) Console(ctx context.Context, request ConsoleRequest) (Console, error) {
-	body, _ := json.Marshal(request) // It has only a flag.
+	body, _ := json.Marshal(request) // A struct of one bool always marshals.
 	return call[Console](ctx, c, routeConsole, body)
 }

@@ -40,7 +40,7 @@ const (
 	ServerRefused    ServerState = "refused"
 )
 
-// Server is the connection to an MC service server.
+// Server is the connection to an MC service server. Aliases holds the functional aliases that are active.
 type Server struct {
 	State    ServerState                `json:"state"`
 	Address  string                     `json:"address,omitzero"`
@@ -60,7 +60,8 @@ type Ask struct {
 // Decision is what the server has made of something.
 type Decision string
 
-// Pending is still being asked for; Failed is not. Delivered means that another user has been asked.
+// The decisions. The agent goes on asking for what is pending, and has given up on what has failed.
+// Delivered means that the request has reached the user who is to decide.
 const (
 	DecisionAccepted  Decision = "accepted"
 	DecisionRefused   Decision = "refused"
@@ -78,9 +79,10 @@ type Outcome struct {
 
 // ServerDelivery is what the server has made of the own alert, or of its cancel.
 type ServerDelivery struct {
-	State   Decision `json:"state"`
-	Reason  string   `json:"reason,omitzero"`
-	Receipt bool     `json:"receipt"`
+	State  Decision `json:"state"`
+	Reason string   `json:"reason,omitzero"`
+	// Receipt means that the server has also sent its receipt (TS 24.379 6.3.3.1.20). Not every server does.
+	Receipt bool `json:"receipt"`
 	// Via is the gateway that says so, if the device has not heard it from the server itself.
 	Via announce.UserID `json:"via,omitzero"`
 }

@@ -9,7 +9,8 @@ info:
 
     There the header "Mcue-As: USER" makes a request one of a hosted user. A gateway's HTTPS
     listener and the console's port have the same routes, less reload, process and console. They
-    need "Authorization: Bearer TOKEN", and act for that token's user alone.
+    need "Authorization: Bearer TOKEN", and act for that token's user alone. Only this file,
+    at /v1/openapi.yaml, is served without a token.
 
     An empty body means the defaults. A request takes at most 64 KiB, and an unknown
     field in one is refused. Later releases add fields, event types and warning codes.
@@ -167,6 +168,14 @@ paths:
         "200":
           description: Absolute paths.
           content: {application/json: {schema: {$ref: "#/components/schemas/Process"}}}
+  /v1/openapi.yaml:
+    get:
+      summary: This file, as of the agent's own release
+      description: It is the only route that needs no token.
+      responses:
+        "200":
+          description: The description of the API.
+          content: {application/yaml: {schema: {type: string}}}
   /v1/console:
     post:
       summary: Open the console, which stays open across restarts, or close it and void its token

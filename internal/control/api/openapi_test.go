@@ -76,19 +76,31 @@ func TestOpenAPIDescribesEveryRouteAndField(t *testing.T) {
 	for path, operations := range spec.Paths {
 		for method, operation := range operations {
 			route := strings.ToUpper(method) + " " + path
-			described, schemas[route] = append(described, route), operation.RequestBody.Content["application/json"].Schema
+			described = append(described, route)
+			schemas[route] = operation.RequestBody.Content["application/json"].Schema
 		}
 	}
-	same("routes", slices.AppendSeq([]string{routeProcess, routeConsole}, maps.Keys(routes())), described)
+	same("routes", slices.AppendSeq([]string{routeProcess, routeConsole, routeOpenAPI}, maps.Keys(routes())), described)
 
 	for name, goType := range map[string]reflect.Type{
-		"Result": reflect.TypeFor[Result](), "Event": reflect.TypeFor[Event](), "Refusal": reflect.TypeFor[errorBody](),
-		routeRaise: reflect.TypeFor[AlertRequest](), routeCancel: reflect.TypeFor[CancelRequest](),
-		routeRespond: reflect.TypeFor[RespondRequest](), routeDismiss: reflect.TypeFor[DismissRequest](),
-		routeAffiliate: reflect.TypeFor[AffiliationRequest](), routeDecide: reflect.TypeFor[DecisionRequest](), routeAlias: reflect.TypeFor[AliasRequest](),
-		routeRegroup: reflect.TypeFor[RegroupRequest](), routeCancelRegroup: reflect.TypeFor[RegroupCancelRequest](),
-		"Process": reflect.TypeFor[Process](), "Console": reflect.TypeFor[Console](), routeConsole: reflect.TypeFor[ConsoleRequest](),
-		routeCheckIn: reflect.TypeFor[CheckInRequest](), routeSelect: reflect.TypeFor[SelectRequest](), routeLocation: reflect.TypeFor[LocationRequest](),
+		"Result":           reflect.TypeFor[Result](),
+		"Event":            reflect.TypeFor[Event](),
+		"Refusal":          reflect.TypeFor[errorBody](),
+		routeRaise:         reflect.TypeFor[AlertRequest](),
+		routeCancel:        reflect.TypeFor[CancelRequest](),
+		routeRespond:       reflect.TypeFor[RespondRequest](),
+		routeDismiss:       reflect.TypeFor[DismissRequest](),
+		routeAffiliate:     reflect.TypeFor[AffiliationRequest](),
+		routeDecide:        reflect.TypeFor[DecisionRequest](),
+		routeAlias:         reflect.TypeFor[AliasRequest](),
+		routeRegroup:       reflect.TypeFor[RegroupRequest](),
+		routeCancelRegroup: reflect.TypeFor[RegroupCancelRequest](),
+		"Process":          reflect.TypeFor[Process](),
+		"Console":          reflect.TypeFor[Console](),
+		routeConsole:       reflect.TypeFor[ConsoleRequest](),
+		routeCheckIn:       reflect.TypeFor[CheckInRequest](),
+		routeSelect:        reflect.TypeFor[SelectRequest](),
+		routeLocation:      reflect.TypeFor[LocationRequest](),
 	} {
 		same(name, fieldsOf(goType, ""), spec.fields(schemas[name], ""))
 	}

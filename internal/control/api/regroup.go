@@ -24,7 +24,7 @@ type (
 	RegroupListRequest struct{}
 )
 
-// Regroup is a regroup in force.
+// Regroup is a temporary group in force, made of groups or of users. It takes its settings from a preconfigured group.
 type Regroup struct {
 	ID            announce.GroupID      `json:"id"`
 	Preconfigured announce.GroupID      `json:"preconfigured"`
@@ -36,7 +36,7 @@ type Regroup struct {
 	Systems       []groupcfg.SystemName `json:"systems"`
 }
 
-// RegroupList holds only the device's own regroups unless FromServer.
+// RegroupList is the regroups in force. Unless FromServer is set, it has only those that the device is in.
 type RegroupList struct {
 	Regroups   []Regroup `json:"regroups"`
 	FromServer bool      `json:"from_server"`

@@ -18,7 +18,8 @@ type Remote struct {
 	Page http.Handler
 }
 
-// Handler refuses other hosts, which stops DNS rebinding, and other origins. It sets no cookie, so no other page can borrow a session.
+// Handler serves the page and the API. It refuses other host names, which stops DNS rebinding, and other origins.
+// It sets no cookie, so no other page can borrow a session.
 func (remote Remote) Handler() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("/", remote.Page)
@@ -30,7 +31,8 @@ func (remote Remote) Handler() http.Handler {
 		if r.TLS == nil {
 			own.Scheme = "http"
 		}
-		switch origin := r.Header.Get("Origin"); {
+		origin := r.Header.Get("Origin")
+		switch {
 		case !remote.IsOwnHost(own.Hostname()):
 			refuse(w, &Error{Code: CodeForbidden, Message: `the agent is not known by that host name; use the address from "mcue console"`})
 		case origin != "" && origin != own.String():
@@ -41,12 +43,14 @@ func (remote Remote) Handler() http.Handler {
 	})
 }
 
+// find returns the agent of the user whose token a request bears.
 func (remote Remote) find(r *http.Request) (Agent, error) {
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	agent := remote.ByToken(groupcfg.Secret(token))
 	switch {
 	case agent == nil || !strings.EqualFold(scheme, "Bearer"):
-		return nil, &Error{Code: CodeUnauthorised, Message: `the token is missing or no longer valid; send it as "Authorization: Bearer TOKEN"`}
+		const message = `the token is missing or no longer valid; send it as "Authorization: Bearer TOKEN"`
+		return nil, &Error{Code: CodeUnauthorised, Message: message}
 	case r.Header.Get(headerAs) != "":
 		return nil, &Error{Code: CodeForbidden, Message: "a token acts for its own user alone"}
 	case r.Pattern == routeReload:

@@ -54,7 +54,7 @@ func DescribeID(id announce.AlertID) AlertID {
 // AlertState is the state of an own or a heard alert.
 type AlertState string
 
-// An own alert is never lost, and a heard one never cancelling.
+// The states. The user's own alert is never lost, and a heard one is never cancelling.
 const (
 	Active     AlertState = "active"
 	Cancelling AlertState = "cancelling"
@@ -65,7 +65,7 @@ const (
 // Delivery is the most that is known of how far an alert, or its cancel, has got.
 type Delivery string
 
-// The steps of delivery.
+// The steps of delivery. The server accepts, a device receives, and a person answers.
 const (
 	NotSent  Delivery = "not-sent"
 	Sent     Delivery = "sent"
@@ -172,7 +172,18 @@ type Group struct {
 	Regroup       *Regroup `json:"regroup,omitzero"`
 }
 
-// Interface is a configured network interface. State is "ready", or the code of the warning that says why not.
+// The values of [Group.Affiliation], which says whether the server counts the user in the group (TS 24.379 9).
+const (
+	AffiliationNone          = "none"
+	AffiliationAffiliating   = "affiliating"
+	AffiliationAffiliated    = "affiliated"
+	AffiliationDeaffiliating = "deaffiliating"
+)
+
+// InterfaceReady is the state of an interface on which an alert can leave.
+const InterfaceReady = "ready"
+
+// Interface is a configured network interface. State is [InterfaceReady], or the code of the warning that says why not.
 type Interface struct {
 	Name      string   `json:"name"`
 	State     string   `json:"state"`

@@ -4,14 +4,14 @@ package daemon
 import (
 	"context"
 	"crypto/ed25519"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
-	"net/http"
 	"os"
+	"sync"
 	"time"
 
-	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/agent/multicast"
 	"github.com/mcue/mcue/internal/control/api"
@@ -21,102 +21,174 @@ import (
 
 // Options is how to run.
 type Options struct {
+	// Paths says where the files are. With no Socket, the agent opens none.
 	Paths
 	// Trusted, if set, is the only key whose bundles are accepted.
 	Trusted ed25519.PublicKey
-	// Reloads asks for the configuration to be read again.
+	// Reloads asks [Run] to read the configuration again.
 	Reloads <-chan os.Signal
 	Log     *slog.Logger
+	// SocketSetting is what errors call the setting that chose Socket, if that is not the flag --socket.
+	SocketSetting string
 }
 
-const journalLimit = 8 << 20
+const (
+	// journalLimit is the most bytes that the journal of the device's own user takes.
+	journalLimit = 8 << 20
+	// stopPatience is how long a hook or a listener that is stuck on a hung disk can put off the stop.
+	stopPatience = 2 * time.Second
+)
 
 // ConfigError means that there is no configuration to start with.
 type ConfigError struct{ error }
 
 func (e ConfigError) Unwrap() error { return e.error }
 
-// Run runs an agent until ctx ends.
+// Run runs an agent as the process's one job, until ctx ends. It reports to systemd, and its errors name flags.
 func Run(ctx context.Context, o Options) error {
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	network, closed, err := multicast.Open(ctx)
-	if err != nil {
+	d, err := Start(ctx, o)
+	switch {
+	case errors.Is(err, errors.ErrUnsupported):
 		return fmt.Errorf(`%w; "mcue drill" works here, in memory`, err)
-	}
-	defer closed()
-	defer stop()
-
-	dir, err := platform.OpenStateDir(o.StateDir)
-	if err != nil {
+	case errors.Is(err, platform.ErrLocked):
 		return fmt.Errorf("%w; stop that one, or give this one its own with --state-dir", err)
+	case err != nil:
+		return err
 	}
-	defer dir.Close()
+	own := d.services.gateway.Own
+	go platform.ReportToServiceManager(ctx, func(ctx context.Context) error {
+		_, err := own.Status(ctx)
+		return err
+	})
+	go reloadOnSignal(ctx, own, o.Reloads)
+	<-ctx.Done()
+	_ = d.Stop() // The agent has logged any failure to save.
+	return nil
+}
+
+func reloadOnSignal(ctx context.Context, own api.Agent, signals <-chan os.Signal) {
+	for {
+		select {
+		case <-signals:
+			_, _ = own.Reload(ctx, api.ReloadRequest{}) // The agent logs the outcome.
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// Daemon is a running agent, with its hosted users and all that works beside them.
+// It touches nothing that belongs to the whole process, such as signals, so a process may hold several.
+type Daemon struct {
+	// ctx is the daemon's life, which cancel ends.
+	ctx    context.Context
+	cancel context.CancelFunc
+	// running counts the agents and the servers of the API.
+	running sync.WaitGroup
+
+	awaitNetwork func()
+	dir          *platform.StateDir
+	store        *watchedStore
+	homes        homes
+	services     *services
+}
+
+// Start starts a daemon, which runs until ctx ends or [Daemon.Stop] is called. Only Stop releases all that it holds.
+// Commands may be given at once: they wait until the agent has opened its links.
+func Start(ctx context.Context, o Options) (*Daemon, error) {
+	d := &Daemon{homes: homes{stateDir: o.StateDir}}
+	d.ctx, d.cancel = context.WithCancel(ctx)
+	if err := d.start(o); err != nil {
+		d.release()
+		return nil, err
+	}
+	return d, nil
+}
+
+func (d *Daemon) start(o Options) error {
+	network, awaitNetwork, err := multicast.Open(d.ctx)
+	if err != nil {
+		return err
+	}
+	d.awaitNetwork = awaitNetwork
+	d.dir, err = platform.OpenStateDir(o.StateDir)
+	if err != nil {
+		return err
+	}
+
+	// An alert that is live must resume, so then neither a bad configuration nor a bad socket stops the start.
 	alertLive := agent.ReadOwn(o.StateDir).Live() || len(unfinishedHomes(o.StateDir)) > 0
-	source, damage := openSource(o.Config, o.Trusted, dir)
-	admit := func(device *groupcfg.Device) error { return keepsEmergencies(o.StateDir, device) }
-	source.admit = admit
-	device, refused := source.load()
-	if refused != nil {
-		device = source.fallback(alertLive)
-	}
-	if device == nil && alertLive { // Nothing else is left to announce the alert with.
-		source.admit = func(*groupcfg.Device) error { return nil }
-		device, refused = source.load()
-	}
+	source, damage := openSource(o, d.dir)
+	device, refused := source.loadAtStart(alertLive)
 	if device == nil {
 		return ConfigError{refused}
 	}
-	source.admit = admit
-	listener, err := api.Listen(ctx, o.Socket)
-	if err != nil && !alertLive {
-		return err
+	socket := openSocket(d.ctx, o)
+	if socket.failure != nil && !alertLive {
+		return socket.failure
 	}
 
 	// A log that nobody reads must not hold the agent up.
 	go o.Log.Info("starting", "config", o.Config, "state", o.StateDir, "socket", o.Socket)
-	s := newServices(ctx, o.Paths, dir)
-	s.gateway = hosting.New(ctx, hosting.Options{Home: homes(o.StateDir), Options: agent.Options{
-		Device: device, Refused: refused, Damage: damage, Reload: source.load, Keep: source.keep, Reloaded: s.configure,
-		Network: network, Store: agent.DiskStore(dir, o.StateDir, journalLimit), Clock: platform.SystemClock(ctx), Log: o.Log,
-	}})
-	a := s.gateway.Own
-	s.start(device)
-	served := make(chan struct{})
-	go func() {
-		defer close(served)
-		serve(ctx, o, api.LocalHandler(s), listener, err)
-	}()
-	go func() {
-		for {
-			select {
-			case <-o.Reloads:
-				_, _ = a.Reload(ctx, api.ReloadRequest{}) // The agent logs the outcome.
-			case <-ctx.Done():
-				return
-			}
-		}
-	}()
-	s.gateway.Run()
-	<-served
+	d.store = &watchedStore{Store: agent.DiskStore(d.dir, o.StateDir, journalLimit)}
+	d.services = newServices(d.ctx, o.Paths, d.dir)
+	d.services.gateway = hosting.New(d.ctx, hosting.Options{
+		Home: d.homes.open,
+		Options: agent.Options{
+			Device:   device,
+			Refused:  refused,
+			Damage:   damage,
+			Reload:   source.load,
+			Keep:     source.keep,
+			Reloaded: d.services.configure,
+			Network:  network,
+			Store:    d.store,
+			Clock:    platform.SystemClock(d.ctx),
+			Log:      o.Log,
+		},
+	})
+	d.services.start(device)
+	if o.Socket != "" {
+		d.running.Go(func() { socket.serve(d.ctx, api.LocalHandler(d.services)) })
+	}
+	d.running.Go(d.services.gateway.Run)
 	return nil
 }
 
-// serve keeps trying to answer on the socket. Whatever becomes of that, the agent goes on announcing.
-func serve(ctx context.Context, o Options, handler http.Handler, listener net.Listener, err error) {
-	const retry = 10 * time.Second
-	for {
-		if err == nil {
-			if err = api.Serve(ctx, listener, handler); err == nil {
-				return
-			}
+// Serve answers on a further listener all that the socket does, until the daemon stops. Call it before Stop.
+func (d *Daemon) Serve(listener net.Listener) {
+	d.running.Go(func() {
+		_ = api.ServeAndDrain(d.ctx, listener, api.LocalHandler(d.services)) // Its clients find out if it fails.
+	})
+}
+
+// Stop saves, and returns once the state folders, the socket and the ports are free. It cancels no alert.
+// The error says that the state of the device's own user is not on the disk. Call it only once.
+func (d *Daemon) Stop() error {
+	d.release()
+	return d.store.unsaved()
+}
+
+// release ends whatever has been started. The state folder goes last, since the rest may write to it.
+func (d *Daemon) release() {
+	d.cancel()
+	d.running.Wait()
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		if d.services != nil {
+			d.services.wait()
 		}
-		o.Log.Error("no control socket, so no command can reach the agent", "error", err)
-		select {
-		case <-time.After(retry):
-			listener, err = api.Listen(ctx, o.Socket)
-		case <-ctx.Done():
-			return
-		}
+		d.homes.wait()
+	}()
+	select {
+	case <-ended:
+	case <-time.After(stopPatience):
+	}
+	if d.awaitNetwork != nil {
+		d.awaitNetwork()
+	}
+	if d.dir != nil {
+		d.dir.Close()
 	}
 }

@@ -15,7 +15,7 @@ type Paths struct {
 
 // DefaultPaths returns the environment's choice, else the system's places for root and the XDG places for anyone else.
 func DefaultPaths() Paths {
-	paths := Paths{"/etc/mcue/device.yaml", "/var/lib/mcue", systemSocket}
+	paths := Paths{Config: "/etc/mcue/device.yaml", StateDir: "/var/lib/mcue", Socket: systemSocket}
 	if home, err := os.UserHomeDir(); err == nil && os.Geteuid() != 0 {
 		paths.Config = filepath.Join(cmp.Or(os.Getenv("XDG_CONFIG_HOME"), filepath.Join(home, ".config")), "mcue", "device.yaml")
 		state := cmp.Or(os.Getenv("XDG_STATE_HOME"), filepath.Join(home, ".local", "state"))

@@ -20,7 +20,7 @@ type inForce struct {
 	Signed []byte `cbor:"2,keyasint"`
 }
 
-// open returns nil if there is no bundle.
+// open returns the bundle, or nil if there is none.
 func (f inForce) open() *groupcfg.Bundle {
 	bundle, _ := groupcfg.OpenBundle(f.Signed)
 	return bundle
@@ -37,21 +37,30 @@ type source struct {
 	trusted ed25519.PublicKey
 	// admit may refuse a configuration that is sound in itself.
 	admit func(*groupcfg.Device) error
-	file  *platform.StateFile[inForce]
+	// file stores current, the bundle in force.
+	file    *platform.StateFile[inForce]
+	current inForce
 	// lastGood is the last device file that was accepted.
 	lastGood *platform.StateFile[*groupcfg.Device]
-	current  inForce
-	// offered is the latest sound configuration, admitted or not. Its bundle is nil for a device file.
-	offered struct {
-		device *groupcfg.Device
-		bundle *groupcfg.Bundle
-	}
+	// offered is the latest sound configuration, admitted or not.
+	offered offer
+}
+
+// offer is a configuration that has been read. Its bundle is nil if it came from a device file.
+type offer struct {
+	device *groupcfg.Device
+	bundle *groupcfg.Bundle
 }
 
 // openSource returns a usable source even with an error, which is about the state folder.
-func openSource(path string, trusted ed25519.PublicKey, dir *platform.StateDir) (*source, error) {
-	s := &source{path: path, trusted: trusted, file: platform.NewStateFile[inForce](dir, inForceName, inForceVersion)}
-	s.lastGood = platform.NewStateFile[*groupcfg.Device](dir, "device", inForceVersion)
+func openSource(o Options, dir *platform.StateDir) (*source, error) {
+	s := &source{
+		path:     o.Config,
+		trusted:  o.Trusted,
+		admit:    func(device *groupcfg.Device) error { return keepsEmergencies(o.StateDir, device) },
+		file:     platform.NewStateFile[inForce](dir, inForceName, inForceVersion),
+		lastGood: platform.NewStateFile[*groupcfg.Device](dir, "device", inForceVersion),
+	}
 	var err error
 	s.current, err = s.file.Load()
 	return s, err
@@ -62,6 +71,22 @@ func absolute(path string) string {
 		return whole
 	}
 	return path
+}
+
+// loadAtStart returns the configuration to start with, or nil, and why the one at the path was refused, if it was.
+func (s *source) loadAtStart(alertLive bool) (device *groupcfg.Device, refused error) {
+	device, refused = s.load()
+	if refused != nil {
+		device = s.fallback(alertLive)
+	}
+	if device != nil || !alertLive {
+		return device, refused
+	}
+	// Nothing else is left to announce the alert with, so any sound configuration is admitted this once.
+	admit := s.admit
+	defer func() { s.admit = admit }()
+	s.admit = func(*groupcfg.Device) error { return nil }
+	return s.load()
 }
 
 // load reads the configuration. A bundle that it accepts is the one in force from then on.
@@ -76,10 +101,10 @@ func (s *source) load() (*groupcfg.Device, error) {
 		return nil, fmt.Errorf(`%s is a fleet file; "mcue provision" makes each device's bundle from it`, s.path)
 	case config.Device == nil:
 		return nil, fmt.Errorf(`%s is a 3GPP document; name it in a device file, which "mcue init" writes`, s.path)
-	case s.trusted != nil || s.current.Path == absolute(s.path):
+	case s.trusted != nil || s.pathHeldBundle():
 		return nil, fmt.Errorf("%s is not signed, and this device takes only a signed bundle there", s.path)
 	}
-	s.offered.device, s.offered.bundle = config.Device, nil
+	s.offered = offer{device: config.Device}
 	if err := s.admit(config.Device); err != nil {
 		return nil, err
 	}
@@ -87,11 +112,15 @@ func (s *source) load() (*groupcfg.Device, error) {
 	return config.Device, nil
 }
 
+// pathHeldBundle reports whether the bundle in force was read from the same path.
+func (s *source) pathHeldBundle() bool { return s.current.Path == absolute(s.path) }
+
+// accept puts a bundle in force, if it has the right signer and is not older than the one in force.
 func (s *source) accept(bundle *groupcfg.Bundle) (*groupcfg.Device, error) {
 	if err := bundle.Succeeds(s.current.open(), s.trusted); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.path, err)
 	}
-	s.offered.device, s.offered.bundle = bundle.Device, bundle
+	s.offered = offer{device: bundle.Device, bundle: bundle}
 	if err := s.admit(bundle.Device); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.path, err)
 	}
@@ -117,11 +146,14 @@ func (s *source) keep(device *groupcfg.Device) []groupcfg.Warning {
 	return nil
 }
 
-// fallback returns what may stand in for a configuration that was refused, or nil. The bundle in force may, for a bundle.
-// The last good device file may only while an alert is live: otherwise the user is waiting to see its errors.
+// fallback returns what may stand in for a configuration that was refused, or nil.
+// The bundle in force may stand in for another bundle. The last good device file may stand in only while an alert is
+// live, since otherwise the user is waiting to see the errors.
 func (s *source) fallback(alertLive bool) *groupcfg.Device {
 	bundle := s.current.open()
-	if bundle != nil && bundle.Succeeds(nil, s.trusted) == nil && (s.current.Path == absolute(s.path) || filepath.Ext(s.path) == groupcfg.BundleSuffix) {
+	trusted := bundle != nil && bundle.Succeeds(nil, s.trusted) == nil
+	bundleExpected := s.pathHeldBundle() || filepath.Ext(s.path) == groupcfg.BundleSuffix
+	if trusted && bundleExpected {
 		return bundle.Device
 	}
 	if !alertLive {
