@@ -22,6 +22,12 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+func closeAndLog(agent *mcue.Agent) {
+	if err := agent.Close(); err != nil {
+		log.Print(err) // The state could not be saved.
+	}
+}
+
 // Raise an alert, and follow events until another user has it.
 func Example() {
 	ctx := context.Background()
@@ -29,7 +35,7 @@ func Example() {
 	defer os.RemoveAll(state)
 
 	agent := must(mcue.Start(ctx, mcue.Options{Config: exampleConfig, StateDir: state}))
-	defer agent.Close()
+	defer closeAndLog(agent)
 	events := must(agent.Events(ctx))
 	must(agent.Raise(ctx, mcue.AlertRequest{}))
 	for event := range events.C {
@@ -52,10 +58,10 @@ func ExampleDial() {
 		fmt.Println("no agent yet")
 	}
 	running := must(mcue.Start(ctx, mcue.Options{Config: exampleConfig, StateDir: state, Socket: socket}))
-	defer running.Close()
+	defer closeAndLog(running)
 
 	agent := must(mcue.Dial(ctx, socket)) // With "", it finds the agent as the mcue command does.
-	defer agent.Close()
+	defer closeAndLog(agent)
 	result := must(agent.Raise(ctx, mcue.AlertRequest{}))
 	fmt.Println(result.User, "is in emergency:", result.Emergency)
 	// Output:
@@ -71,12 +77,10 @@ func ExampleAgent_Close() {
 
 	agent := must(mcue.Start(ctx, options))
 	must(agent.Raise(ctx, mcue.AlertRequest{}))
-	if err := agent.Close(); err != nil {
-		log.Print(err)
-	}
+	closeAndLog(agent)
 
 	agent = must(mcue.Start(ctx, options))
-	defer agent.Close()
+	defer closeAndLog(agent)
 	fmt.Println(must(agent.Status(ctx)).Alert.State)
 	// Output: active
 }
@@ -87,7 +91,7 @@ func ExampleAgent_As() {
 	state := must(os.MkdirTemp("", "mcue"))
 	defer os.RemoveAll(state)
 	agent := must(mcue.Start(ctx, mcue.Options{Config: exampleConfig, StateDir: state}))
-	defer agent.Close()
+	defer closeAndLog(agent)
 
 	events := must(agent.Events(ctx))
 	must(agent.As("medic1").Raise(ctx, mcue.AlertRequest{}))
@@ -108,7 +112,7 @@ func ExampleAgent_Events() {
 	state := must(os.MkdirTemp("", "mcue"))
 	defer os.RemoveAll(state)
 	agent := must(mcue.Start(ctx, mcue.Options{Config: exampleConfig, StateDir: state}))
-	defer agent.Close()
+	defer closeAndLog(agent)
 	must(agent.As("medic1").Raise(ctx, mcue.AlertRequest{}))
 
 	draw := func() {
@@ -140,7 +144,7 @@ func ExampleError() {
 	state := must(os.MkdirTemp("", "mcue"))
 	defer os.RemoveAll(state)
 	agent := must(mcue.Start(ctx, mcue.Options{Config: exampleConfig, StateDir: state}))
-	defer agent.Close()
+	defer closeAndLog(agent)
 
 	_, err := agent.Raise(ctx, mcue.AlertRequest{Group: "rescue"})
 	if refusal, ok := errors.AsType[*mcue.Error](err); ok {

@@ -56,7 +56,7 @@ func TestTheContextBoundsOnlyTheStart(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	agent, err := mcue.Start(ctx, newOptions(t, ""))
 	testenv.Must(t, err)
-	defer agent.Close()
+	defer closeAndLog(agent)
 	stop()
 	if _, err := mcue.Start(ctx, newOptions(t, "")); !errors.Is(err, context.Canceled) {
 		t.Errorf("with a context that has ended: %v", err)
@@ -174,7 +174,7 @@ func TestCloseReleasesEverythingAndStartResumesTheAlerts(t *testing.T) {
 	// The ports are the sandbox's own. The server takes connections and never answers, and gpsd is absent.
 	server, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:5060")
 	testenv.Must(t, err)
-	defer server.Close()
+	defer func() { _ = server.Close() }()
 	options := newOptions(t, `  listen: 127.0.0.1:8443
 metrics_listen: 127.0.0.1:9809
 location: {gpsd: "127.0.0.1:2947"}
