@@ -50,11 +50,14 @@ func inputsIn(t *testing.T, file string) (inputs []Input) {
 
 func TestEachTriggerRunsInOrderWithItsEventAsJSON(t *testing.T) {
 	const hostile = "sip:$(reboot)`reboot`\n@x"
-	r, file, results := start(t, `cat >> "$0"`, groupcfg.Hook{On: []groupcfg.Trigger{"alert", "call", "confirmed", "cancelled", "heard", "lost", "countdown", "aborted"}})
+	triggers := []groupcfg.Trigger{"alert", "call", "confirmed", "cancelled", "heard", "lost", "countdown", "aborted"}
+	r, file, results := start(t, `cat >> "$0"`, groupcfg.Hook{On: triggers})
 	r.Notify(t.Context(), api.Event{Type: api.EventRaised, Silent: true})
 	for _, event := range []api.EventType{
-		api.EventCountdown, api.EventCountdownAborted, api.EventRaised, api.EventAcknowledged, api.EventAcknowledged, api.EventServerAccepted, api.EventCancelling,
-		api.EventCancelled, api.EventWarning, api.EventExercise, api.EventExerciseEnded, api.EventHeard, api.EventHeardMoved, api.EventHeardLost, api.EventHeardCancelled,
+		api.EventCountdown, api.EventCountdownAborted, api.EventRaised,
+		api.EventAcknowledged, api.EventAcknowledged, api.EventServerAccepted, api.EventCancelling, api.EventCancelled,
+		api.EventWarning, api.EventExercise, api.EventExerciseEnded,
+		api.EventHeard, api.EventHeardMoved, api.EventHeardLost, api.EventHeardCancelled,
 	} {
 		r.Notify(t.Context(), api.Event{Type: event, User: hostile})
 	}
@@ -88,7 +91,8 @@ func TestTheTimeLimitEndsAHookAndItsChildren(t *testing.T) {
 }
 
 func TestAFloodIsBoundedAndPushesOutNothingThatMatters(t *testing.T) {
-	r, file, results := start(t, `while ! [ -e "$0" ]; do sleep 0.02; done; cat >> "$0"`, groupcfg.Hook{On: []groupcfg.Trigger{"alert", "heard"}})
+	const script = `while ! [ -e "$0" ]; do sleep 0.02; done; cat >> "$0"`
+	r, file, results := start(t, script, groupcfg.Hook{On: []groupcfg.Trigger{"alert", "heard"}})
 	r.Notify(t.Context(), api.Event{Type: api.EventRaised})
 	testenv.Eventually(t, "the first run has begun", func() bool {
 		r.mu.Lock()
@@ -105,13 +109,17 @@ func TestAFloodIsBoundedAndPushesOutNothingThatMatters(t *testing.T) {
 	for range 1 + maxQueued {
 		last = <-results
 	}
-	if inputs := inputsIn(t, file); last == nil || !strings.Contains(last.Error(), "dropped") || len(inputs) != 1+maxQueued || !inputs[1].Own || !inputs[2].Verified {
-		t.Errorf("%v, after %d runs", last, len(inputs))
+	if last == nil || !strings.Contains(last.Error(), "dropped") {
+		t.Errorf("the last run reported %v", last)
+	}
+	if inputs := inputsIn(t, file); len(inputs) != 1+maxQueued || !inputs[1].Own || !inputs[2].Verified {
+		t.Errorf("the runs were %+v", inputs)
 	}
 }
 
 func TestWhatAHookLeavesRunningGoesOn(t *testing.T) {
-	r, file, results := start(t, `(while ! [ -e "$0" ]; do sleep 0.02; done; echo a log line >&2; echo alive > "$0") &`, groupcfg.Hook{On: []groupcfg.Trigger{"alert"}})
+	const script = `(while ! [ -e "$0" ]; do sleep 0.02; done; echo a log line >&2; echo alive > "$0") &`
+	r, file, results := start(t, script, groupcfg.Hook{On: []groupcfg.Trigger{"alert"}})
 	r.Notify(t.Context(), api.Event{Type: api.EventRaised})
 	testenv.Must(t, errors.Join(<-results, os.WriteFile(file, nil, 0o600)))
 	testenv.Eventually(t, "it has outlived its log line", func() bool { return testenv.ReadFile(t, file) != "" })

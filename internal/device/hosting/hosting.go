@@ -25,7 +25,7 @@ type Options struct {
 	Home func(ctx context.Context, user announce.UserID) (agent.Store, platform.Clock)
 }
 
-// Gateway is safe for concurrent use.
+// Gateway is a device's agents, even if it hosts nobody. It is safe for concurrent use.
 type Gateway struct {
 	// Own is the agent of the device's own user.
 	Own *agent.Agent
@@ -35,9 +35,10 @@ type Gateway struct {
 	ctx     context.Context
 	running sync.WaitGroup
 
-	mu   sync.Mutex
+	mu sync.Mutex
+	// self is the device's own user.
 	self announce.UserID
-	// guests is replaced and never changed.
+	// guests is replaced and never changed, so a copy of the slice may be read without the mutex.
 	guests []guest
 }
 
@@ -45,15 +46,18 @@ type Gateway struct {
 type guest struct {
 	groupcfg.HostedUser
 	agent *agent.Agent
-	stop  func()
+	// stop returns once the agent has saved.
+	stop func()
 }
 
 // New returns a gateway that lives until ctx ends. The device's own agent answers once [Gateway.Run] is called.
 func New(ctx context.Context, o Options) *Gateway {
 	g := &Gateway{options: o, hub: newHub(o.Network), ctx: ctx}
 	own := o.Options
-	own.Network, own.Reloaded = g.hub.plug(), func(device *groupcfg.Device) {
-		if g.host(device); o.Reloaded != nil {
+	own.Network = g.hub.plug()
+	own.Reloaded = func(device *groupcfg.Device) {
+		g.host(device)
+		if o.Reloaded != nil {
 			o.Reloaded(device)
 		}
 	}
@@ -63,7 +67,7 @@ func New(ctx context.Context, o Options) *Gateway {
 	return g
 }
 
-// Run returns once every agent has stopped and saved.
+// Run runs the device's own agent, and returns once every agent has stopped and saved.
 func (g *Gateway) Run() {
 	g.Own.Run(g.ctx)
 	g.running.Wait()
@@ -75,13 +79,15 @@ func (g *Gateway) current() (self announce.UserID, guests []guest) {
 	return g.self, g.guests
 }
 
-// host makes the hosted users those of a configuration. One who has something unfinished stays, without a token.
+// host makes the hosted users those of a configuration.
+// One who is left out, but still has an alert, a timer or a cancel to deliver, stays on without a token.
 func (g *Gateway) host(device *groupcfg.Device) {
 	_, before := g.current()
 	leaving := slices.Clone(before)
 	var guests []guest
 	for _, user := range device.Gateway.Users {
-		i := slices.IndexFunc(leaving, func(other guest) bool { return other.Profile.ID.Canonical() == user.Profile.ID.Canonical() })
+		id := user.Profile.ID.Canonical()
+		i := slices.IndexFunc(leaving, func(other guest) bool { return other.Profile.ID.Canonical() == id })
 		if i < 0 {
 			guests = append(guests, g.start(user, device))
 			continue
@@ -89,7 +95,8 @@ func (g *Gateway) host(device *groupcfg.Device) {
 		staying := leaving[i]
 		staying.HostedUser = user
 		staying.agent.Reconfigure(device.Hosted(user))
-		guests, leaving = append(guests, staying), slices.Delete(leaving, i, i+1)
+		guests = append(guests, staying)
+		leaving = slices.Delete(leaving, i, i+1)
 	}
 	for _, gone := range leaving {
 		if state, _ := gone.agent.OwnState(g.ctx); state.Live() {
@@ -101,7 +108,8 @@ func (g *Gateway) host(device *groupcfg.Device) {
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.self, g.guests = device.User.ID, guests
+	g.self = device.User.ID
+	g.guests = guests
 }
 
 func (g *Gateway) start(user groupcfg.HostedUser, device *groupcfg.Device) guest {
@@ -109,24 +117,33 @@ func (g *Gateway) start(user groupcfg.HostedUser, device *groupcfg.Device) guest
 	home, leaveHome := context.WithCancel(context.WithoutCancel(g.ctx))
 	store, clock := g.options.Home(home, user.Profile.ID)
 	network := g.hub.plug()
-	// Each has a journal. In the log, all would say the same of each alert.
-	a := agent.New(agent.Options{Device: device.Hosted(user), Network: network, Store: store, Clock: clock, Log: slog.New(slog.DiscardHandler), Backlog: backlog})
+	a := agent.New(agent.Options{
+		Device:  device.Hosted(user),
+		Network: network,
+		Store:   store,
+		Clock:   clock,
+		// Each hosted user has a journal. In the device's log, they would all repeat the same alerts.
+		Log:     slog.New(slog.DiscardHandler),
+		Backlog: backlog,
+	})
 	ctx, stop := context.WithCancel(g.ctx)
 	g.running.Go(func() {
 		defer leaveHome()
 		defer g.hub.unplug(network)
 		a.Run(ctx)
 	})
-	return guest{user, a, func() {
+	return guest{HostedUser: user, agent: a, stop: func() {
 		stop()
 		<-home.Done()
 	}}
 }
 
-// backlog keeps a hosted user small. It holds the confirmations of a group of 1,000.
+// backlog is how many events a hosted user's journal or reader may fall behind. It is less than the default, to save
+// memory, and still holds the confirmations of a group of 1,000.
 const backlog = 1024
 
-// Find returns the agent of a user, and the token if they are hosted. They are named by ID, by name or by the user part of the ID.
+// Find returns the agent of a user, and their token if they are hosted.
+// The user is named by ID, by name or by the user part of the ID, and "" is the device's own.
 func (g *Gateway) Find(reference string) (*agent.Agent, groupcfg.Secret, error) {
 	self, guests := g.current()
 	key := announce.UserID(reference).Canonical()
@@ -134,25 +151,34 @@ func (g *Gateway) Find(reference string) (*agent.Agent, groupcfg.Secret, error) 
 		return g.Own, "", nil
 	}
 	var matches []guest
-	var known []string
 	for _, guest := range guests {
 		if guest.Profile.ID.Canonical() == key {
 			return guest.agent, guest.APIToken, nil
 		}
-		if known = append(known, string(guest.Profile.ID)); api.IsCalled(guest.Profile.ID, guest.Profile.Name, reference) {
+		if api.IsCalled(guest.Profile.ID, guest.Profile.Name, reference) {
 			matches = append(matches, guest)
 		}
 	}
-	message := fmt.Sprintf("%q is not hosted here; gateway.users lists those who are", reference)
-	switch {
-	case len(matches) == 1:
-		return matches[0].agent, matches[0].APIToken, nil
-	case len(matches) > 1:
-		message = fmt.Sprintf("%q could be %s or %s; give the whole ID", reference, matches[0].Profile.ID, matches[1].Profile.ID)
-	case len(known) > 0 && len(known) <= 40:
-		message = fmt.Sprintf("%q is not hosted here; %s", reference, problem.Remedy(reference, known))
+	if len(matches) != 1 {
+		return nil, "", &api.Error{Code: api.CodeUnknownUser, Message: whyNotFound(reference, matches, guests)}
 	}
-	return nil, "", &api.Error{Code: api.CodeUnknownUser, Message: message}
+	return matches[0].agent, matches[0].APIToken, nil
+}
+
+// whyNotFound explains a reference that matches no hosted user, or several.
+func whyNotFound(reference string, matches, guests []guest) string {
+	const mostSuggested = 40
+	if len(matches) > 1 {
+		return fmt.Sprintf("%q could be %s or %s; give the whole ID", reference, matches[0].Profile.ID, matches[1].Profile.ID)
+	}
+	if len(guests) == 0 || len(guests) > mostSuggested {
+		return fmt.Sprintf("%q is not hosted here; gateway.users lists those who are", reference)
+	}
+	known := make([]string, len(guests))
+	for i, guest := range guests {
+		known[i] = string(guest.Profile.ID)
+	}
+	return fmt.Sprintf("%q is not hosted here; %s", reference, problem.Remedy(reference, known))
 }
 
 // ByToken returns the agent of the hosted user with a token, or nil.

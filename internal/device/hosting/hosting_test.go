@@ -39,7 +39,11 @@ func hosted(users ...int) *groupcfg.Device {
 	device.Interfaces, device.Gateway.Relay = []string{"a", "b"}, true
 	for _, n := range users {
 		user := sim.Config(n)
-		device.Gateway.Users = append(device.Gateway.Users, groupcfg.HostedUser{Profile: user.User, Groups: user.Groups, APIToken: groupcfg.Secret(fmt.Sprint("token", n))})
+		device.Gateway.Users = append(device.Gateway.Users, groupcfg.HostedUser{
+			Profile:  user.User,
+			Groups:   user.Groups,
+			APIToken: groupcfg.Secret(fmt.Sprint("token", n)),
+		})
 	}
 	return device
 }
@@ -53,8 +57,12 @@ func withSite(t *testing.T, device *groupcfg.Device, test func(*testing.T, *site
 				return new(agent.MemoryStore), new(memlan.Clock)
 			},
 			Options: agent.Options{
-				Device: device, Network: s.lan.PlugInto([]memlan.Link{{Name: "a"}, {Name: "b"}}), Store: new(agent.MemoryStore), Clock: new(memlan.Clock),
-				Log: slog.New(slog.DiscardHandler), Reload: func() (*groupcfg.Device, error) { return s.next, nil },
+				Device:  device,
+				Network: s.lan.PlugInto([]memlan.Link{{Name: "a"}, {Name: "b"}}),
+				Store:   new(agent.MemoryStore),
+				Clock:   new(memlan.Clock),
+				Log:     slog.New(slog.DiscardHandler),
+				Reload:  func() (*groupcfg.Device, error) { return s.next, nil },
 			},
 		})
 		var running sync.WaitGroup
@@ -104,7 +112,8 @@ func encode(t *testing.T, keys []prose.Key, m announce.Message) prose.Datagram {
 }
 
 func copiesOf(d prose.Datagram, heard []prose.Datagram) int {
-	return len(slices.DeleteFunc(heard, func(other prose.Datagram) bool { return other.To != d.To || !bytes.Equal(other.Payload, d.Payload) }))
+	differs := func(other prose.Datagram) bool { return other.To != d.To || !bytes.Equal(other.Payload, d.Payload) }
+	return len(slices.DeleteFunc(heard, differs))
 }
 
 func TestOtherMakersDevicesAreRelayedByteForByte(t *testing.T) {
@@ -143,7 +152,8 @@ func TestRelayNeitherSealsNorUnseals(t *testing.T) {
 		near.Send(sealed)
 		near.Send(sealed)
 		heard := heardBy(far)
-		if slices.ContainsFunc(heard, func(d prose.Datagram) bool { return bytes.Contains(d.Payload, []byte("radio@other")) }) || copiesOf(sealed, heard) != 1 {
+		readable := func(d prose.Datagram) bool { return bytes.Contains(d.Payload, []byte("radio@other")) }
+		if slices.ContainsFunc(heard, readable) || copiesOf(sealed, heard) != 1 {
 			t.Errorf("a sealed alert and its replay became %v", heard)
 		}
 	})
@@ -154,7 +164,8 @@ func TestHostedUsersAreEachTheirOwn(t *testing.T) {
 		first, second, far := s.ByToken("token1"), s.ByToken("token2"), s.radio("b")
 		_, err := first.Raise(t.Context(), api.AlertRequest{})
 		testenv.Must(t, err)
-		if status := s.status(first); status.User != sim.Config(1).User.ID || len(status.Alert.AcknowledgedBy) != 2 || len(status.Heard) != 0 {
+		status := s.status(first)
+		if status.User != sim.Config(1).User.ID || len(status.Alert.AcknowledgedBy) != 2 || len(status.Heard) != 0 {
 			t.Errorf("the originator: %+v", status)
 		}
 		for _, other := range []api.Agent{second, s.Own} {
@@ -177,7 +188,10 @@ func TestReloadChangesTheHostedUsersButEndsNoEmergency(t *testing.T) {
 		_, err := inEmergency.Raise(t.Context(), api.AlertRequest{})
 		testenv.Must(t, err)
 		s.reload(hosted(3, 4))
-		if _, err := idle.Status(t.Context()); err == nil || s.ByToken("token1") != nil || s.ByToken("token2") != nil || s.ByToken("token3") != staying {
+		if _, err := idle.Status(t.Context()); err == nil {
+			t.Error("a user who has gone still answers")
+		}
+		if s.ByToken("token1") != nil || s.ByToken("token2") != nil || s.ByToken("token3") != staying {
 			t.Error("the users are not those of the file")
 		}
 		time.Sleep(time.Minute)

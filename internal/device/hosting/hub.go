@@ -3,6 +3,7 @@ package hosting
 import (
 	"bytes"
 	"context"
+	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -52,7 +53,7 @@ func (h *hub) unplug(p *port) {
 	h.replanLocked()
 }
 
-// replanLocked asks for everyone's groups, with the first port's settings.
+// replanLocked asks the network for every port's groups, with the other settings of the first port that has a plan.
 func (h *hub) replanLocked() {
 	var merged *multicast.Plan
 	for _, p := range *h.ports.Load() {
@@ -81,6 +82,7 @@ func (h *hub) run(ctx context.Context) {
 		select {
 		case batch := <-h.network.Inbox():
 			ports := *h.ports.Load()
+			// The device's own agent gets the batch itself, and is waited for. The others get a copy, if they have room.
 			share(batch.Datagrams, ports[1:], nil)
 			select {
 			case ports[0].inbox <- batch:
@@ -100,7 +102,7 @@ func (h *hub) run(ctx context.Context) {
 func share(datagrams []prose.Datagram, ports []*port, except *port) {
 	var shared *prose.Batch
 	for _, p := range ports {
-		if plan := p.plan.Load(); p == except || plan == nil || !slices.Contains(plan.Groups, datagrams[0].To.Addr()) {
+		if p == except || !p.hasJoined(datagrams[0].To.Addr()) {
 			continue
 		}
 		if shared == nil {
@@ -116,7 +118,12 @@ func share(datagrams []prose.Datagram, ports []*port, except *port) {
 	}
 }
 
-// offerReport replaces one that is still waiting, but keeps its news.
+func (p *port) hasJoined(group netip.Addr) bool {
+	plan := p.plan.Load()
+	return plan != nil && slices.Contains(plan.Groups, group)
+}
+
+// offerReport replaces a report that the agent has not read yet, but keeps that one's reconnected groups.
 func (p *port) offerReport(report multicast.Report) {
 	select {
 	case unread := <-p.reports:
@@ -133,7 +140,8 @@ func (p *port) Configure(plan multicast.Plan) {
 	p.hub.replanLocked()
 }
 
-// Send keeps a relayed copy, which names its interface, from those who have heard the original.
+// Send also gives the datagram to the device's other agents. The exception is a relayed copy, which names its
+// interface: they have heard the original.
 func (p *port) Send(d prose.Datagram) []prose.Attempt {
 	attempts := p.hub.network.Send(d)
 	if ports := *p.hub.ports.Load(); d.Interface == "" && len(ports) > 1 {

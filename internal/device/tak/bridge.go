@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// rest keeps a flood of alerts from becoming a flood of rounds.
+	// rest is the least time between two looks at the status, so that a flood of alerts is not passed on as one.
 	rest = 100 * time.Millisecond
 	// hopLimit lets a mesh route the events.
 	hopLimit = 64
@@ -22,10 +22,13 @@ const (
 
 // beacon decides what is due: a change at once, and everything each period.
 type beacon struct {
-	sent    map[announce.UserID]marker
+	// sent holds the markers that TAK was last told of, by canonical ID.
+	sent map[announce.UserID]marker
+	// roundAt is when every marker is next repeated.
 	roundAt time.Time
 }
 
+// due takes all that should be shown now, and returns what must be sent.
 func (b *beacon) due(now time.Time, shown []marker) (due []marker) {
 	round := !now.Before(b.roundAt)
 	if round {
@@ -35,7 +38,9 @@ func (b *beacon) due(now time.Time, shown []marker) (due []marker) {
 	for _, m := range shown {
 		user := m.User.Canonical()
 		sent[user] = m
-		if last := b.sent[user]; round || last.State != m.State || last.ID != m.ID {
+		last := b.sent[user]
+		changed := last.State != m.State || last.ID != m.ID
+		if round || changed {
 			due = append(due, m)
 		}
 	}
@@ -46,7 +51,7 @@ func (b *beacon) due(now time.Time, shown []marker) (due []marker) {
 // Run follows an agent until ctx ends. It reports how each round went, and sleeps while there is nothing to show.
 func Run(ctx context.Context, agent api.Agent, settings groupcfg.TAK, report func(error)) {
 	var b beacon
-	for ctx.Err() == nil {
+	for ctx.Err() == nil { // The agent drops a reader that falls behind, which then subscribes again.
 		events, err := agent.Events(ctx)
 		if err != nil {
 			return
@@ -56,7 +61,7 @@ func Run(ctx context.Context, agent api.Agent, settings groupcfg.TAK, report fun
 			if err != nil {
 				return
 			}
-			shown := chart{status, settings.SealedGroups, b.sent}.markers()
+			shown := chart{status: status, sealedGroups: settings.SealedGroups, before: b.sent}.markers()
 			if due := b.due(time.Now(), shown); len(due) > 0 {
 				report(send(ctx, settings, due, status.Time))
 			}
@@ -69,17 +74,20 @@ func Run(ctx context.Context, agent api.Agent, settings groupcfg.TAK, report fun
 	}
 }
 
-// awaitNews reports false once the stream has ended.
+// awaitNews returns when a repeat is due, or when there has been an event and the rest is over.
+// It reports false once the stream has ended.
 func awaitNews(events <-chan api.Event, repeat <-chan time.Time) bool {
-	rested, news := time.After(rest), false
-	for rested != nil || !news {
+	resting := time.After(rest)
+	news := false
+	for resting != nil || !news {
 		select {
 		case _, open := <-events:
-			if news = true; !open {
+			if !open {
 				return false
 			}
-		case <-rested:
-			rested = nil
+			news = true
+		case <-resting:
+			resting = nil
 		case <-repeat:
 			return true
 		}
@@ -99,11 +107,18 @@ func send(ctx context.Context, settings groupcfg.TAK, due []marker, now time.Tim
 	}
 	defer conn.Close()
 	options := ipv4.NewPacketConn(conn)
-	err = errors.Join(options.SetMulticastInterface(on), options.SetMulticastTTL(hopLimit), conn.SetWriteDeadline(time.Now().Add(repeatPeriod)))
+	err = errors.Join(
+		options.SetMulticastInterface(on),
+		options.SetMulticastTTL(hopLimit),
+		conn.SetWriteDeadline(time.Now().Add(repeatPeriod)),
+	)
+	if err != nil {
+		return err
+	}
 	for _, m := range due {
-		if err == nil {
-			_, err = conn.WriteTo(m.encode(now), net.UDPAddrFromAddrPort(settings.Address))
+		if _, err := conn.WriteTo(m.encode(now), net.UDPAddrFromAddrPort(settings.Address)); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }

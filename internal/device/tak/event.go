@@ -17,16 +17,28 @@ import (
 )
 
 const (
-	// A TAK server repeats an emergency this often, with this life.
-	repeatPeriod, staleAfter = 3 * time.Second, 15 * time.Second
-	// cancelRepeats is long, since ATAK never lets an emergency go stale: a lost cancel would leave the alarm up.
+	// repeatPeriod is how often a marker is repeated, and staleAfter how long each copy is valid.
+	// Both are what a TAK server uses for an emergency.
+	repeatPeriod = 3 * time.Second
+	staleAfter   = 15 * time.Second
+	// cancelRepeats is how long a cancel is repeated. ATAK never lets an emergency go stale, so a lost cancel would
+	// leave the alarm up.
 	cancelRepeats = 5 * time.Minute
-	// maxAlerts bounds one round.
+	// maxAlerts bounds the markers of one round.
 	maxAlerts = 256
 	// unknown is Cursor-on-Target's value for a number that is not known.
 	unknown = "9999999"
 )
 
+// The Cursor-on-Target types.
+const (
+	typeAlarm  = "b-a-o-tbl"
+	typeCancel = "b-a-o-can"
+	// typeUnit is a friendly unit on the ground, which stands for the user.
+	typeUnit = "a-f-G-U-C"
+)
+
+// event is a Cursor-on-Target event.
 type event struct {
 	XMLName xml.Name `xml:"event"`
 	Version string   `xml:"version,attr"`
@@ -44,6 +56,7 @@ type event struct {
 	Remarks   string    `xml:"detail>remarks,omitempty"`
 }
 
+// point is a position. HAE is the height above the ellipsoid, and CE and LE are the circular and linear errors.
 type point struct {
 	Lat string `xml:"lat,attr"`
 	Lon string `xml:"lon,attr"`
@@ -68,24 +81,36 @@ type emergency struct {
 	Callsign string `xml:",chardata"`
 }
 
-// encode makes the UID of the user's ID alone, so that every gateway updates and cancels the same marker.
+// encode returns the marker as a datagram.
+// Its UID depends on the user's ID alone, so that every gateway updates and cancels the same marker.
 func (m marker) encode(now time.Time) []byte {
 	stamp := func(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
 	digest := sha256.Sum256([]byte(m.User.Canonical()))
 	unit := "mcue-" + hex.EncodeToString(digest[:8])
 	e := event{
-		Version: "2.0", UID: unit + "-9-1-1", Type: "b-a-o-can", How: "m-g", Time: stamp(now), Start: stamp(now), Stale: stamp(now.Add(staleAfter)),
-		Point: pointOf(m.Location), Emergency: emergency{Cancel: true},
+		Version: "2.0",
+		UID:     unit + "-9-1-1",
+		How:     "m-g", // by machine, from GPS
+		Time:    stamp(now),
+		Start:   stamp(now),
+		Stale:   stamp(now.Add(staleAfter)),
+		Point:   pointOf(m.Location),
 	}
-	if m.Group != "" {
+	if m.Group != "" { // A cancel that may not name its user has no group.
 		e.Emergency.Callsign = m.callsign()
 	}
-	if m.State != api.Cancelled {
+	if m.State == api.Cancelled {
+		e.Type = typeCancel
+		e.Emergency.Cancel = true
+	} else {
+		e.Type = typeAlarm
+		e.Emergency.Type = "911 Alert"
+		e.Remarks = m.remarks()
 		// Without a link there is no banner, and the banner's name is the callsign up to its last hyphen.
-		e.Type, e.Link, e.Contact = "b-a-o-tbl", &link{unit, "a-f-G-U-C", "p-p"}, &contact{m.callsign() + "-Alert"}
-		e.Emergency.Cancel, e.Emergency.Type, e.Remarks = false, "911 Alert", m.remarks()
+		e.Link = &link{UID: unit, Type: typeUnit, Relation: "p-p"}
+		e.Contact = &contact{Callsign: m.callsign() + "-Alert"}
 	}
-	data, _ := xml.Marshal(e) // It has only text.
+	data, _ := xml.Marshal(e) // Strings and a bool always marshal.
 	return append([]byte(xml.Header), data...)
 }
 
@@ -114,7 +139,7 @@ func (m marker) remarks() string {
 	return text
 }
 
-// pointOf gives no position as ATAK does: 0, 0 with unknown errors.
+// pointOf writes a missing position as ATAK does: 0, 0 with unknown errors.
 func pointOf(at *api.Location) point {
 	if at == nil {
 		return point{"0", "0", unknown, unknown, unknown}

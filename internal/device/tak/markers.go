@@ -16,13 +16,14 @@ type marker struct {
 
 // chart chooses the markers for one status.
 type chart struct {
-	status       api.Status
+	status api.Status
+	// sealedGroups holds the groups that have a key, but that the configuration lets TAK show.
 	sealedGroups []announce.GroupID
 	// before holds the markers that were chosen last, by canonical ID.
 	before map[announce.UserID]marker
 }
 
-// markers returns at most one for each user, since each has one place on a map.
+// markers returns at most one marker for each user, since each has one place on a map.
 func (c chart) markers() (shown []marker) {
 	for _, alerts := range alertsByUser(c.status) {
 		choose := c.cancel
@@ -57,7 +58,7 @@ func (c chart) alarm(alerts []api.Heard) (marker, bool) {
 func (c chart) cancel(alerts []api.Heard) (marker, bool) {
 	user := alerts[0].User
 	_, sent := c.before[user.Canonical()]
-	owed := false
+	owed := false // TAK may be showing an alarm, from this run or from one before.
 	for _, alert := range alerts {
 		if c.status.Time.Sub(alert.EndedAt) > cancelRepeats {
 			continue
@@ -81,7 +82,8 @@ func (c chart) group(alert api.Heard) *api.Group {
 	return &c.status.Groups[i]
 }
 
-// mayShow takes the opt-in of a preconfigured group for its regroups.
+// mayShow reports whether a group's alerts may go to TAK, which is in the clear. A sealed group must be opted in.
+// The opt-in of a preconfigured group also covers its regroups.
 func (c chart) mayShow(g *api.Group) bool {
 	if g == nil {
 		return false
@@ -111,10 +113,16 @@ func ownAlert(s api.Status) []api.Heard {
 		return nil
 	}
 	heard := api.Heard{
-		Member: api.Member{User: s.User}, ID: own.ID, Group: own.Group, State: api.Active, Location: s.Location, Verified: true,
+		Member:   api.Member{User: s.User},
+		ID:       own.ID,
+		Group:    own.Group,
+		State:    api.Active,
+		Location: s.Location,
+		Verified: true,
 	}
 	if own.State != api.Active {
-		heard.State, heard.EndedAt = api.Cancelled, own.CancelledAt
+		heard.State = api.Cancelled
+		heard.EndedAt = own.CancelledAt
 	}
 	return []api.Heard{heard}
 }

@@ -25,7 +25,12 @@ func statusWith(heard ...api.Heard) api.Status {
 }
 
 func alertOf(user, group string, state api.AlertState) api.Heard {
-	return api.Heard{Member: api.Member{User: announce.UserID("sip:" + user + "@x")}, Group: announce.GroupID("sip:" + group + "@x"), State: state, EndedAt: noon}
+	return api.Heard{
+		Member:  api.Member{User: announce.UserID("sip:" + user + "@x")},
+		Group:   announce.GroupID("sip:" + group + "@x"),
+		State:   state,
+		EndedAt: noon,
+	}
 }
 
 func TestEventsHaveWhatATAKClientRequires(t *testing.T) {
@@ -38,7 +43,8 @@ func TestEventsHaveWhatATAKClientRequires(t *testing.T) {
 	for m.State = range map[api.AlertState]bool{api.Active: true, api.Cancelled: true} {
 		want := fmt.Sprintf(head, "b-a-o-can", `<emergency cancel="true">engine-12</emergency>`)
 		if m.State == api.Active {
-			want = fmt.Sprintf(head, "b-a-o-tbl", `<link uid="mcue-UID" type="a-f-G-U-C" relation="p-p"></link><contact callsign="engine-12-Alert"></contact>`+
+			want = fmt.Sprintf(head, "b-a-o-tbl", `<link uid="mcue-UID" type="a-f-G-U-C" relation="p-p"></link>`+
+				`<contact callsign="engine-12-Alert"></contact>`+
 				`<emergency type="911 Alert">engine-12</emergency><remarks>sip:engine-12@x Fire</remarks>`)
 		}
 		if got := string(m.encode(noon)); got != strings.ReplaceAll(want, "UID", hex.EncodeToString(digest[:8])) {
@@ -53,9 +59,14 @@ func TestAPeersTextStaysText(t *testing.T) {
 	m.Organization = hostile
 	var read event
 	data := m.encode(noon)
-	if err := xml.Unmarshal(data, &read); err != nil || read.Emergency.Cancel || read.Type != "b-a-o-tbl" || len(data) > 1400 ||
-		!strings.HasSuffix(read.Contact.Callsign, " (UNVERIFIED) (LOST)-Alert") || read.Point != (point{"0", "0", unknown, unknown, unknown}) {
-		t.Errorf("%v: %d bytes: %s", err, len(data), data)
+	err := xml.Unmarshal(data, &read)
+	if err != nil || len(data) > 1400 {
+		t.Fatalf("%v: %d bytes: %s", err, len(data), data)
+	}
+	isAlarm := !read.Emergency.Cancel && read.Type == "b-a-o-tbl"
+	marked := strings.HasSuffix(read.Contact.Callsign, " (UNVERIFIED) (LOST)-Alert")
+	if !isAlarm || !marked || read.Point != (point{"0", "0", unknown, unknown, unknown}) {
+		t.Errorf("got %s", data)
 	}
 }
 
@@ -63,17 +74,20 @@ func TestWhatIsShown(t *testing.T) {
 	old := alertOf("old", "open", api.Cancelled)
 	old.EndedAt = noon.Add(-cancelRepeats - time.Second)
 	status := statusWith(
-		alertOf("a", "open", api.Active), alertOf("hidden", "secret", api.Active), alertOf("b", "shared", api.Active), alertOf("c", "joint", api.Lost),
-		alertOf("unknown", "gone", api.Active), alertOf("a", "shared", api.Cancelled), alertOf("d", "open", api.Cancelled), alertOf("e", "gone", api.Cancelled), old,
+		alertOf("a", "open", api.Active), alertOf("hidden", "secret", api.Active), alertOf("b", "shared", api.Active),
+		alertOf("c", "joint", api.Lost), alertOf("unknown", "gone", api.Active), alertOf("a", "shared", api.Cancelled),
+		alertOf("d", "open", api.Cancelled), alertOf("e", "gone", api.Cancelled), old,
 	)
 	status.Alert = &api.OwnAlert{Group: "sip:open@x", State: api.Active}
 	var got []string
 	for _, m := range (chart{status: status, sealedGroups: []announce.GroupID{"sip:shared@x"}}).markers() {
-		if got = append(got, fmt.Sprint(m.User, " ", m.State)); m.User == "sip:e@x" && bytes.Contains(m.encode(noon), []byte(">e<")) {
+		got = append(got, fmt.Sprint(m.User, " ", m.State))
+		if m.User == "sip:e@x" && bytes.Contains(m.encode(noon), []byte(">e<")) {
 			t.Error("a cancel on an unknown group names its user")
 		}
 	}
-	if want := []string{"sip:gate@x active", "sip:a@x active", "sip:b@x active", "sip:c@x lost", "sip:d@x cancelled", "sip:e@x cancelled"}; !slices.Equal(got, want) {
+	want := []string{"sip:gate@x active", "sip:a@x active", "sip:b@x active", "sip:c@x lost", "sip:d@x cancelled", "sip:e@x cancelled"}
+	if !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
 }
