@@ -13,7 +13,8 @@ import (
 func (p *Printer) LiveEvent(e api.Event, s api.Status) {
 	style, text := describe(e, s)
 	if e.Type == api.EventHeardCancelled && s.HasOpenAlert(e.User) {
-		style, text = Caution, text+"; "+anotherOpen
+		style = Caution
+		text += "; " + anotherOpen
 	}
 	p.Linef(style, "%s  %s", e.Time.Local().Format(time.TimeOnly), text)
 }
@@ -33,149 +34,186 @@ func (p *Printer) Journal(events []api.Event, s api.Status) {
 	p.Table("", rows)
 }
 
+// describe returns the line for an event. It tries each topic in turn, and a topic gives no text for
+// an event that is not its own.
 func describe(e api.Event, s api.Status) (Style, string) {
-	group, where := groupLabel(s.Groups, e.Group), place(e.Location, s.Location, e.Time)
-	user := string(e.User) + unverified(s.Groups, e.Group, e.Verified)
-	switch e.Type {
-	case api.EventRaised:
-		return Alarm, "EMERGENCY: you raised an alert on " + group
-	case api.EventResumed:
-		if e.Message != "" {
-			return Alarm, fmt.Sprintf("your alert on %s GOES ON: %s", group, e.Message)
+	w := wording{
+		Event: e,
+		user:  string(e.User) + unverified(s.Groups, e.Group, e.Verified),
+		group: groupLabel(s.Groups, e.Group),
+		where: place(e.Location, s.Location, e.Time),
+	}
+	for _, try := range []func() (Style, string){w.ownAlert, w.ownCancel, w.heard, w.precaution, w.server, w.agent} {
+		if style, text := try(); text != "" {
+			return style, text
 		}
-		return Caution, "resumed announcing on " + group + " after a restart"
+	}
+	return Plain, fmt.Sprintf("%s %s %s", e.Type, e.User, e.Message) // The event is from a later release.
+}
+
+// wording is an event, with the phrases that its line may need.
+type wording struct {
+	api.Event
+	// user is marked if the event is not verified.
+	user  string
+	group string
+	where string
+}
+
+func (w wording) ownAlert() (Style, string) {
+	switch w.Type {
+	case api.EventRaised:
+		return Alarm, "EMERGENCY: you raised an alert on " + w.group
+	case api.EventResumed:
+		if w.Message != "" {
+			return Alarm, fmt.Sprintf("your alert on %s GOES ON: %s", w.group, w.Message)
+		}
+		return Caution, "resumed announcing on " + w.group + " after a restart"
 	case api.EventAcknowledged:
-		return Plain, user + " received your alert"
+		return Plain, w.user + " received your alert"
 	case api.EventResponded:
-		return Good, user + " is COMING" + quoted(e.Note)
-	case api.EventCancelledByOther, api.EventCancelling, api.EventCancelAcknowledged, api.EventCancelled,
-		api.EventServerCancelAccepted, api.EventCancelRelayed:
-		return describeOwnCancel(e, user, group)
-	case api.EventHeard, api.EventHeardVerified, api.EventHeardMoved, api.EventHeardCancelled, api.EventHeardReplaced, api.EventHeardLost:
-		return describeHeard(e, user, group, where)
+		return Good, w.user + " is COMING" + quoted(w.Note)
+	case api.EventServerAccepted:
+		return Plain, "the server accepted your alert"
+	case api.EventRelayed:
+		return Plain, fmt.Sprintf("the server accepted your alert, says the gateway %s", w.User)
+	default:
+		return Plain, ""
+	}
+}
+
+// ownCancel calls a cancel the user's only if they made it.
+func (w wording) ownCancel() (Style, string) {
+	switch w.Type {
+	case api.EventCancelledByOther:
+		return Alarm, fmt.Sprintf("ALERT ENDED: %s cancelled your alert on %s. %s", w.User, w.group, raiseAgain(w.Silent))
+	case api.EventCancelling:
+		if w.CancelledByOther() {
+			return Caution, fmt.Sprintf("telling %s that your alert was cancelled by %s", w.group, w.CancelledBy)
+		}
+		return Good, "you cancelled your alert on " + w.group
+	case api.EventCancelled:
+		if w.CancelledByOther() {
+			return Quiet, fmt.Sprintf("finished announcing the cancel by %s", w.CancelledBy)
+		}
+		return Quiet, "finished announcing your cancel"
+	// The remaining events do not name the originator, so they cannot tell whose cancel it was.
+	case api.EventCancelAcknowledged:
+		return Plain, w.user + " received the cancel"
+	case api.EventCancelRelayed:
+		return Plain, fmt.Sprintf("the server accepted the cancel, says the gateway %s", w.User)
+	case api.EventServerCancelAccepted:
+		return Plain, "the server accepted the cancel"
+	default:
+		return Plain, ""
+	}
+}
+
+// heard words the events of others' alerts.
+func (w wording) heard() (Style, string) {
+	switch w.Type {
+	case api.EventHeard:
+		from := w.user
+		if w.Organization != "" {
+			from += ", " + w.Organization + ","
+		}
+		if w.Again {
+			return Alarm, fmt.Sprintf("ALERT from %s on %s is heard again: %s", from, w.group, w.where)
+		}
+		return Alarm, fmt.Sprintf("ALERT from %s on %s: %s", from, w.group, w.where)
+	case api.EventHeardVerified:
+		return Alarm, fmt.Sprintf("the alert of %s on %s is now verified: %s", w.user, w.group, w.where)
+	case api.EventHeardMoved:
+		return Plain, fmt.Sprintf("%s is now %s", w.user, w.where)
+	case api.EventHeardCancelled:
+		if w.CancelledByOther() {
+			return Good, fmt.Sprintf("the alert of %s on %s is cancelled, by %s", w.user, w.group, w.CancelledBy)
+		}
+		return Good, fmt.Sprintf("the alert of %s on %s is cancelled", w.user, w.group)
+	case api.EventHeardReplaced:
+		return Caution, fmt.Sprintf("an earlier alert of %s on %s is replaced by their later one", w.user, w.group)
+	case api.EventHeardLost:
+		return Caution, fmt.Sprintf("LOST the alert of %s on %s, which is NOT cancelled: %s", w.user, w.group, w.where)
 	case api.EventResponding:
-		return Plain, fmt.Sprintf("you answered %s%s", e.User, quoted(e.Note))
+		return Plain, fmt.Sprintf("you answered %s%s", w.User, quoted(w.Note))
 	case api.EventResponseDelivered:
-		return Good, user + " received your answer"
+		return Good, w.user + " received your answer"
 	case api.EventDismissed:
-		return Quiet, fmt.Sprintf("you dismissed the alert of %s", e.User)
+		return Quiet, fmt.Sprintf("you dismissed the alert of %s", w.User)
+	default:
+		return Plain, ""
+	}
+}
+
+// precaution words the events of timers, alert areas and exercises.
+func (w wording) precaution() (Style, string) {
+	switch w.Type {
+	case api.EventCountdown:
+		return Alarm, fmt.Sprintf(`an alert will be raised in %s; "mcue cancel" aborts that`, until(w.Due, w.Time))
+	case api.EventCountdownAborted:
+		return Good, "you aborted the countdown"
+	case api.EventCheckedIn:
+		if w.Due.IsZero() {
+			return Quiet, "you checked in; no timer is running"
+		}
+		return Quiet, "you checked in; the next is due within " + until(w.Due, w.Time)
 	case api.EventAreaEntered:
-		return Alarm, "you entered the alert area " + e.Area
+		return Alarm, "you entered the alert area " + w.Area
 	case api.EventAreaLeft:
-		return Caution, "you left the alert area " + e.Area + "; that cancels no alert"
+		return Caution, "you left the alert area " + w.Area + "; that cancels no alert"
+	case api.EventExercise:
+		return Caution, fmt.Sprintf("EXERCISE by %s on %s; it is not an emergency", w.User, w.group)
+	case api.EventExerciseEnded:
+		return Quiet, strings.TrimSuffix(fmt.Sprintf("the EXERCISE by %s has ended: %s", w.User, w.Message), ": ")
+	default:
+		return Plain, ""
+	}
+}
+
+// server words the events of the server and its groups.
+func (w wording) server() (Style, string) {
+	switch w.Type {
+	case api.EventServerConnected:
+		return Quiet, "connected to the server"
+	case api.EventServerLost:
+		return Caution, "lost the server: " + w.Message
+	case api.EventAffiliated:
+		return Quiet, "affiliated to " + w.group
+	case api.EventDeaffiliated:
+		return Caution, "no longer affiliated to " + w.group
+	case api.EventAffiliationAsked:
+		return Caution, fmt.Sprintf(`%s asks you to change your groups; "mcue status" shows how`, w.User)
+	case api.EventAffiliationAskExpired:
+		return Quiet, fmt.Sprintf("the request of %s has lapsed", w.User)
+	case api.EventRegroupAccepted:
+		return Plain, "the server accepted your regroup " + w.group
+	case api.EventRegrouped:
+		return Caution, "REGROUPED into " + strings.TrimSuffix(w.group+" by "+string(w.User), " by ")
+	case api.EventRegroupEnded:
+		return Caution, "no longer in the regroup " + w.group
+	case api.EventGroupEmergency:
+		return Alarm, w.group + " is IN EMERGENCY"
+	case api.EventGroupEmergencyEnded:
+		return Plain, w.group + " is no longer known to be in emergency"
+	default:
+		return Plain, ""
+	}
+}
+
+// agent words the events of the agent itself.
+func (w wording) agent() (Style, string) {
+	switch w.Type {
 	case api.EventWarning:
-		return Caution, fmt.Sprintf("warning (%s): %s", e.Code, e.Message)
+		return Caution, fmt.Sprintf("warning (%s): %s", w.Code, w.Message)
 	case api.EventWarningCleared:
-		return Quiet, fmt.Sprintf("cleared (%s): %s", e.Code, e.Message)
+		return Quiet, fmt.Sprintf("cleared (%s): %s", w.Code, w.Message)
 	case api.EventStarted:
-		return Quiet, fmt.Sprintf("agent started as %s", e.User)
+		return Quiet, fmt.Sprintf("agent started as %s", w.User)
 	case api.EventReloaded:
 		return Quiet, "configuration reloaded"
 	case api.EventStopped:
 		return Quiet, "agent stopped; that cancels no alert"
 	default:
-		return describeRoutine(e, group)
-	}
-}
-
-func describeHeard(e api.Event, user, group, where string) (Style, string) {
-	switch e.Type {
-	case api.EventHeard:
-		if e.Organization != "" {
-			user += ", " + e.Organization + ","
-		}
-		if e.Again {
-			return Alarm, fmt.Sprintf("ALERT from %s on %s is heard again: %s", user, group, where)
-		}
-		return Alarm, fmt.Sprintf("ALERT from %s on %s: %s", user, group, where)
-	case api.EventHeardVerified:
-		return Alarm, fmt.Sprintf("the alert of %s on %s is now verified: %s", user, group, where)
-	case api.EventHeardMoved:
-		return Plain, fmt.Sprintf("%s is now %s", user, where)
-	case api.EventHeardCancelled:
-		if e.CancelledByOther() {
-			return Good, fmt.Sprintf("the alert of %s on %s is cancelled, by %s", user, group, e.CancelledBy)
-		}
-		return Good, fmt.Sprintf("the alert of %s on %s is cancelled", user, group)
-	case api.EventHeardReplaced:
-		return Caution, fmt.Sprintf("an earlier alert of %s on %s is replaced by their later one", user, group)
-	default: // It is lost.
-		return Caution, fmt.Sprintf("LOST the alert of %s on %s, which is NOT cancelled: %s", user, group, where)
-	}
-}
-
-// describeOwnCancel calls a cancel the user's only if they made it.
-func describeOwnCancel(e api.Event, user, group string) (Style, string) {
-	switch {
-	case e.Type == api.EventCancelledByOther:
-		return Alarm, fmt.Sprintf("ALERT ENDED: %s cancelled your alert on %s. %s", e.User, group, raiseAgain(e.Silent))
-	case e.Type == api.EventCancelling && e.CancelledByOther():
-		return Caution, fmt.Sprintf("telling %s that your alert was cancelled by %s", group, e.CancelledBy)
-	case e.Type == api.EventCancelling:
-		return Good, "you cancelled your alert on " + group
-	case e.Type == api.EventCancelled && e.CancelledByOther():
-		return Quiet, fmt.Sprintf("finished announcing the cancel by %s", e.CancelledBy)
-	case e.Type == api.EventCancelled:
-		return Quiet, "finished announcing your cancel"
-	// The remaining events do not name the originator, so they cannot tell whose cancel it was.
-	case e.Type == api.EventCancelAcknowledged:
-		return Plain, user + " received the cancel"
-	case e.Type == api.EventCancelRelayed:
-		return Plain, fmt.Sprintf("the server accepted the cancel, says the gateway %s", e.User)
-	default:
-		return Plain, "the server accepted the cancel"
-	}
-}
-
-func describeRoutine(e api.Event, group string) (Style, string) {
-	switch e.Type {
-	case api.EventExercise:
-		return Caution, fmt.Sprintf("EXERCISE by %s on %s; it is not an emergency", e.User, group)
-	case api.EventExerciseEnded:
-		return Quiet, strings.TrimSuffix(fmt.Sprintf("the EXERCISE by %s has ended: %s", e.User, e.Message), ": ")
-	case api.EventCountdown:
-		return Alarm, fmt.Sprintf(`an alert will be raised in %s; "mcue cancel" aborts that`, until(e.Due, e.Time))
-	case api.EventCountdownAborted:
-		return Good, "you aborted the countdown"
-	case api.EventCheckedIn:
-		if e.Due.IsZero() {
-			return Quiet, "you checked in; no timer is running"
-		}
-		return Quiet, "you checked in; the next is due within " + until(e.Due, e.Time)
-	default:
-		return describeOnNetwork(e, group)
-	}
-}
-
-func describeOnNetwork(e api.Event, group string) (Style, string) {
-	switch e.Type {
-	case api.EventServerConnected:
-		return Quiet, "connected to the server"
-	case api.EventServerLost:
-		return Caution, "lost the server: " + e.Message
-	case api.EventServerAccepted:
-		return Plain, "the server accepted your alert"
-	case api.EventRelayed:
-		return Plain, fmt.Sprintf("the server accepted your alert, says the gateway %s", e.User)
-	case api.EventAffiliated:
-		return Quiet, "affiliated to " + group
-	case api.EventDeaffiliated:
-		return Caution, "no longer affiliated to " + group
-	case api.EventAffiliationAsked:
-		return Caution, fmt.Sprintf(`%s asks you to change your groups; "mcue status" shows how`, e.User)
-	case api.EventAffiliationAskExpired:
-		return Quiet, fmt.Sprintf("the request of %s has lapsed", e.User)
-	case api.EventRegroupAccepted:
-		return Plain, "the server accepted your regroup " + group
-	case api.EventRegrouped:
-		return Caution, "REGROUPED into " + strings.TrimSuffix(group+" by "+string(e.User), " by ")
-	case api.EventRegroupEnded:
-		return Caution, "no longer in the regroup " + group
-	case api.EventGroupEmergency:
-		return Alarm, group + " is IN EMERGENCY"
-	case api.EventGroupEmergencyEnded:
-		return Plain, group + " is no longer known to be in emergency"
-	default: // from a later release
-		return Plain, fmt.Sprintf("%s %s %s", e.Type, e.User, e.Message)
+		return Plain, ""
 	}
 }

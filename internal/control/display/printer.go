@@ -35,7 +35,9 @@ type Printer struct {
 // New returns a printer that uses colour only on a terminal, and not with NO_COLOR set.
 func New(out io.Writer) *Printer {
 	file, isFile := out.(*os.File)
-	return &Printer{out, isFile && term.IsTerminal(int(file.Fd())) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"}
+	isTerminal := isFile && term.IsTerminal(int(file.Fd()))
+	colourWanted := os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
+	return &Printer{out: out, colour: isTerminal && colourWanted}
 }
 
 // Linef writes one line.

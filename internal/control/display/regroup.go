@@ -35,7 +35,12 @@ func (p *Printer) Regroups(list api.RegroupList, groups []api.Group) {
 			remark = "broadcast"
 		}
 		rows = append(rows, Row{Plain, []string{
-			string(r.ID), groupLabel(groups, r.Preconfigured), parts(r, groups), string(r.Requester), strings.Join(r.Services, ","), remark,
+			string(r.ID),
+			groupLabel(groups, r.Preconfigured),
+			parts(r, groups),
+			string(r.Requester),
+			strings.Join(r.Services, ","),
+			remark,
 		}})
 	}
 	if len(list.Regroups) > 0 {
@@ -48,6 +53,7 @@ func (p *Printer) Regroups(list api.RegroupList, groups []api.Group) {
 	}
 }
 
+// parts names the groups or the users that a regroup is made of. It has only one of the two.
 func parts(r api.Regroup, groups []api.Group) string {
 	const mostNamed = 4
 	if len(r.Users) > mostNamed {

@@ -11,7 +11,8 @@ import (
 	"github.com/mcue/mcue/internal/control/api"
 )
 
-// Summary has User, Groups and Warnings in the form of the agent's status. The rest depends on Kind.
+// Summary is what "mcue check" says of a valid file.
+// User, Groups and Warnings have the form that they have in the agent's status. The rest depends on Kind.
 type Summary struct {
 	Kind     string          `json:"kind"`
 	User     announce.UserID `json:"user"`
@@ -26,12 +27,13 @@ type Summary struct {
 
 // ProfileSummary is a user.
 type ProfileSummary struct {
-	ID                announce.UserID            `json:"id"`
-	Name              string                     `json:"name"`
-	Organization      string                     `json:"organization"`
-	Rights            []string                   `json:"rights"`
-	EmergencyGroup    announce.GroupID           `json:"emergency_group"`
-	Groups            []announce.GroupID         `json:"groups"`
+	ID             announce.UserID    `json:"id"`
+	Name           string             `json:"name"`
+	Organization   string             `json:"organization"`
+	Rights         []string           `json:"rights"`
+	EmergencyGroup announce.GroupID   `json:"emergency_group"`
+	Groups         []announce.GroupID `json:"groups"`
+	// N2 is the most groups that the user may be affiliated to at once.
 	N2                int                        `json:"n2"`
 	FunctionalAliases []groupcfg.FunctionalAlias `json:"functional_aliases"`
 }
@@ -66,16 +68,21 @@ type BundleSummary struct {
 
 // SummaryOf summarises a file.
 func SummaryOf(config *groupcfg.Config) Summary {
-	s := Summary{Kind: "group-document", Groups: api.DescribeGroups(config.Groups, ""), Warnings: api.DescribeWarnings(config.Warnings)}
+	s := Summary{
+		Kind:     "group-document",
+		Groups:   api.DescribeGroups(config.Groups, ""),
+		Warnings: api.DescribeWarnings(config.Warnings),
+	}
 	switch {
 	case config.Device != nil:
 		s.describeDevice("device", config.Device)
 	case config.Bundle != nil:
 		s.describeDevice("bundle", config.Bundle.Device)
 	case config.Profile != nil:
-		s.Kind, s.User, s.Profile = "user-profile", config.Profile.ID, new(profileOf(*config.Profile))
+		s.describeUser("user-profile", *config.Profile)
 	case config.Fleet != nil:
-		s.Kind, s.Groups = "fleet", api.DescribeGroups(config.Fleet.Groups, "")
+		s.Kind = "fleet"
+		s.Groups = api.DescribeGroups(config.Fleet.Groups, "")
 		for i, g := range s.Groups {
 			s.Groups[i].Sealed = g.Sealed || config.Fleet.NeedsKey(g.ID)
 		}
@@ -88,9 +95,14 @@ func SummaryOf(config *groupcfg.Config) Summary {
 
 func profileOf(p groupcfg.Profile) ProfileSummary {
 	profile := ProfileSummary{
-		ID: p.ID, Name: p.Name, Organization: p.Organization, Rights: p.Rights.Names(), N2: p.N2,
-		EmergencyGroup: cmp.Or(p.EmergencyGroup, p.SelectedGroup),
-		Groups:         append([]announce.GroupID{}, p.Groups...), FunctionalAliases: append([]groupcfg.FunctionalAlias{}, p.FunctionalAliases...),
+		ID:                p.ID,
+		Name:              p.Name,
+		Organization:      p.Organization,
+		Rights:            p.Rights.Names(),
+		EmergencyGroup:    cmp.Or(p.EmergencyGroup, p.SelectedGroup),
+		Groups:            append([]announce.GroupID{}, p.Groups...),
+		N2:                p.N2,
+		FunctionalAliases: append([]groupcfg.FunctionalAlias{}, p.FunctionalAliases...),
 	}
 	if len(p.Groups) == 1 {
 		profile.EmergencyGroup = cmp.Or(profile.EmergencyGroup, p.Groups[0])
@@ -98,16 +110,30 @@ func profileOf(p groupcfg.Profile) ProfileSummary {
 	return profile
 }
 
+func (s *Summary) describeUser(kind string, user groupcfg.Profile) {
+	s.Kind = kind
+	s.User = user.ID
+	s.Profile = new(profileOf(user))
+}
+
 func (s *Summary) describeDevice(kind string, d *groupcfg.Device) {
-	s.Kind, s.User, s.Profile = kind, d.User.ID, new(profileOf(d.User))
+	s.describeUser(kind, d.User)
 	if sole := d.SoleGroup(); sole != nil {
 		s.Profile.EmergencyGroup = cmp.Or(s.Profile.EmergencyGroup, sole.ID)
 	}
 	s.Groups = api.DescribeGroups(d.Groups, s.Profile.EmergencyGroup)
 	s.Device = &DeviceSummary{
-		Interfaces: d.Interfaces, Timing: d.OffNetwork.Timing.String(), TFE1: d.OffNetwork.TFE1.String(), TFE2: d.OffNetwork.TFE2.String(),
-		Fixed: api.DescribeLocation(d.Location.Fixed), GPSD: d.Location.GPSD, AlertAreas: []string{},
-		Relay: d.Gateway.Relay, HostedUsers: []announce.UserID{}, Listen: d.Gateway.Listen, Hooks: []string{},
+		Interfaces:  d.Interfaces,
+		Timing:      d.OffNetwork.Timing.String(),
+		TFE1:        d.OffNetwork.TFE1.String(),
+		TFE2:        d.OffNetwork.TFE2.String(),
+		Fixed:       api.DescribeLocation(d.Location.Fixed),
+		GPSD:        d.Location.GPSD,
+		AlertAreas:  []string{},
+		Relay:       d.Gateway.Relay,
+		HostedUsers: []announce.UserID{},
+		Listen:      d.Gateway.Listen,
+		Hooks:       []string{},
 	}
 	for _, user := range d.Gateway.Users {
 		s.Device.HostedUsers = append(s.Device.HostedUsers, user.Profile.ID)
@@ -131,48 +157,75 @@ func (s *Summary) describeDevice(kind string, d *groupcfg.Device) {
 
 // Print writes all but the warnings.
 func (s Summary) Print(p *Printer) {
-	var rows []Row
-	add := func(label string, values ...string) {
-		if value := strings.Join(values, ", "); value != "" {
-			rows = append(rows, Row{Cells: []string{label, value}})
-		}
+	var table facts
+	kind := strings.ReplaceAll(s.Kind, "-", " ")
+	if s.Kind == "device" || s.Kind == "fleet" {
+		kind += " file"
 	}
-	add("File", "a valid "+strings.ReplaceAll(s.Kind, "-", " ")+map[string]string{"device": " file", "fleet": " file"}[s.Kind])
-	if b := s.Bundle; b != nil {
-		add("Issued", fmt.Sprintf("%s, serial %d", b.Issued.Format(time.RFC3339), b.Serial))
-		add("Signed by", b.Signer[:16], map[bool]string{true: "which is trusted", false: "which is NOT CHECKED; --trust fleet.pub does that"}[b.SignerChecked])
+	table.add("File", "a valid "+kind)
+	if s.Bundle != nil {
+		table.addBundle(s.Bundle)
 	}
-	if user := s.Profile; user != nil {
-		add("User", string(user.ID))
-		add("Name", user.Name)
-		add("Organization", user.Organization)
-		add("Rights", user.Rights...)
-		add("Alerts go to", string(user.EmergencyGroup))
+	if s.Profile != nil {
+		table.addProfile(s.Profile)
 	}
-	if d := s.Device; d != nil {
-		add("Interfaces", d.Interfaces...)
-		add("Timing", d.Timing, "TFE1 "+d.TFE1, "TFE2 "+d.TFE2)
-		add("Server", d.Server)
-		add("gpsd", d.GPSD)
-		if d.Fixed != nil {
-			add("Fixed position", fmt.Sprintf("%.5f, %.5f", d.Fixed.Lat, d.Fixed.Lon))
-		}
-		add("Alert areas", d.AlertAreas...)
-		add("Relay", map[bool]string{true: "on"}[d.Relay])
-		if len(d.HostedUsers) > 0 {
-			add("Hosts", Count(len(d.HostedUsers), "user"), "which --json lists")
-		}
-		add("HTTPS on", d.Listen)
-		add("TAK", d.TAK)
-		add("Button", d.Button)
-		add("Hooks", d.Hooks...)
+	if s.Device != nil {
+		table.addDevice(s.Device)
 	}
 	if s.Users != nil {
-		add("Users", fmt.Sprint(len(s.Users)), "which --json lists")
+		table.add("Users", fmt.Sprint(len(s.Users)), "which --json lists")
 	}
-	p.Table("", rows)
+	p.Table("", table)
 	if len(s.Groups) > 0 {
 		p.Blank()
 		p.Groups(s.Groups)
 	}
+}
+
+// facts is a table of labels and values.
+type facts []Row
+
+// add leaves out a row that would have no value.
+func (f *facts) add(label string, values ...string) {
+	if value := strings.Join(values, ", "); value != "" {
+		*f = append(*f, Row{Cells: []string{label, value}})
+	}
+}
+
+func (f *facts) addBundle(b *BundleSummary) {
+	trust := "which is NOT CHECKED; --trust fleet.pub does that"
+	if b.SignerChecked {
+		trust = "which is trusted"
+	}
+	f.add("Issued", fmt.Sprintf("%s, serial %d", b.Issued.Format(time.RFC3339), b.Serial))
+	f.add("Signed by", b.Signer[:16], trust)
+}
+
+func (f *facts) addProfile(user *ProfileSummary) {
+	f.add("User", string(user.ID))
+	f.add("Name", user.Name)
+	f.add("Organization", user.Organization)
+	f.add("Rights", user.Rights...)
+	f.add("Alerts go to", string(user.EmergencyGroup))
+}
+
+func (f *facts) addDevice(d *DeviceSummary) {
+	f.add("Interfaces", d.Interfaces...)
+	f.add("Timing", d.Timing, "TFE1 "+d.TFE1, "TFE2 "+d.TFE2)
+	f.add("Server", d.Server)
+	f.add("gpsd", d.GPSD)
+	if d.Fixed != nil {
+		f.add("Fixed position", fmt.Sprintf("%.5f, %.5f", d.Fixed.Lat, d.Fixed.Lon))
+	}
+	f.add("Alert areas", d.AlertAreas...)
+	if d.Relay {
+		f.add("Relay", "on")
+	}
+	if len(d.HostedUsers) > 0 {
+		f.add("Hosts", Count(len(d.HostedUsers), "user"), "which --json lists")
+	}
+	f.add("HTTPS on", d.Listen)
+	f.add("TAK", d.TAK)
+	f.add("Button", d.Button)
+	f.add("Hooks", d.Hooks...)
 }

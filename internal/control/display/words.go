@@ -22,6 +22,7 @@ func Count(n int, noun string) string {
 	return fmt.Sprintf("%d %s", n, noun)
 }
 
+// span writes a duration in the units that suit its size.
 func span(d time.Duration) string {
 	switch minutes := int(d.Minutes()); {
 	case d < 2*time.Minute:
@@ -44,7 +45,7 @@ func ago(then, now time.Time) string {
 
 func until(due, now time.Time) string { return span(max(due.Sub(now), 0).Round(time.Second)) }
 
-// oldFix is the age from which a position is shown with it.
+// oldFix is how old a position must be for its age to be shown.
 const oldFix = 15 * time.Second
 
 // place gives distance and bearing from here, if that is known, then the coordinates.
@@ -54,7 +55,7 @@ func place(there, here *api.Location, now time.Time) string {
 	}
 	text := fmt.Sprintf("at %.5f, %.5f", there.Lat, there.Lon)
 	if here != nil {
-		text = direction(announce.Location{Lat: here.Lat, Lon: here.Lon}, announce.Location{Lat: there.Lat, Lon: there.Lon}) + ", " + text
+		text = direction(announce.Location(*here), announce.Location(*there)) + ", " + text
 	}
 	if there.Accuracy != nil {
 		text += fmt.Sprintf(" ±%.0f m", *there.Accuracy)
@@ -71,7 +72,8 @@ func direction(from, to announce.Location) string {
 	metres := from.DistanceTo(to)
 	signed := geo.Bearing(orb.Point{from.Lon, from.Lat}, orb.Point{to.Lon, to.Lat})
 	bearing := math.Mod(math.Round(signed)+360, 360)
-	heading := fmt.Sprintf("%s (%03.0f°)", strings.Fields("N NE E SE S SW W NW N")[int(math.Round(bearing/45))], bearing)
+	compass := []string{"N", "NE", "E", "SE", "S", "SW", "W", "NW", "N"}
+	heading := fmt.Sprintf("%s (%03.0f°)", compass[int(math.Round(bearing/45))], bearing)
 	switch {
 	case metres < 1:
 		return "0 m away"
@@ -111,7 +113,7 @@ func groupLabel(groups []api.Group, id announce.GroupID) string {
 	return string(id)
 }
 
-// unverified is worth saying only in a group where alerts can be verified.
+// unverified returns the mark for what is not verified. It is empty on an open group, where nothing can be verified.
 func unverified(groups []api.Group, id announce.GroupID, verified bool) string {
 	if !verified && slices.ContainsFunc(groups, func(g api.Group) bool { return g.ID == id && g.Sealed }) {
 		return " (UNVERIFIED)"
@@ -126,7 +128,7 @@ func quoted(note string) string {
 	return ": “" + note + "”"
 }
 
-// raiseAgain is for a user whose alert someone else has cancelled. A silent alert is raised again silently.
+// raiseAgain is the advice for a user whose alert someone else has cancelled. A silent alert is raised again silently.
 func raiseAgain(silent bool) string {
 	if silent {
 		return `If you still need help, run "mcue alert --silent".`
