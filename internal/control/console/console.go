@@ -16,7 +16,7 @@ const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src
 
 // Page serves the console's files.
 func Page() http.Handler {
-	page, _ := fs.Sub(files, "page") // It is embedded.
+	page, _ := fs.Sub(files, "page") // The folder is embedded, so it is there.
 	server := http.FileServerFS(page)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", policy)

@@ -28,8 +28,8 @@ const sleep = milliseconds => new Promise(resolve => setTimeout(resolve, millise
 
 /**
  * follow calls show with each status, and lost each time that there is none, for ever.
- * Only a status that arrives shows the agent to be alive: a stream can be silently dead, so it just hurries the next poll.
- * It returns a function that does the same.
+ * Only a status shows that the agent is alive. A stream of events can be silently dead, so an event only hurries the
+ * next poll. The function that follow returns hurries it too.
  */
 export function follow(show, lost) {
   let hurry = () => {};
@@ -53,7 +53,7 @@ export function follow(show, lost) {
           tabs.postMessage(null);
         }
       } catch {
-        // The poll says so.
+        // If the agent is out of reach, the poll reports that.
       }
       hurry();
     }

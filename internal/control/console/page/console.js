@@ -25,6 +25,7 @@ function setRefusal(text) {
   setText($("refusal"), text);
 }
 
+/** command shows any refusal, and returns "done", "refused" or "unreached". what names the command to the user. */
 async function command(what, method, path, body) {
   try {
     const result = await request(method, path, body);
@@ -51,10 +52,36 @@ async function raise() {
 }
 
 function askToCancel() {
-  ask({title: "Cancel your alert?", text: "Everyone will be told that you no longer need help.", no: "Keep the alert", yes: "I am safe: cancel it"}, () => {
+  const question = {
+    title: "Cancel your alert?",
+    text: "Everyone will be told that you no longer need help.",
+    no: "Keep the alert",
+    yes: "I am safe: cancel it",
+  };
+  ask(question, () => {
     owed = false;
     command("Your cancel", "DELETE", "alert");
   });
+}
+
+function askToRaise() {
+  const question = {
+    title: "Raise an emergency alert?",
+    text: "Everyone in your group will be alerted.",
+    no: "No",
+    yes: "Raise the alert",
+  };
+  ask(question, raise);
+}
+
+function askToDismiss(user) {
+  const question = {
+    title: "Dismiss this lost alert?",
+    text: "It is NOT cancelled: they may still need help.",
+    no: "Keep it in view",
+    yes: "Dismiss it",
+  };
+  ask(question, () => command("Dismissing", "POST", "dismiss", {user}));
 }
 
 /** loudNews returns the news that someone else has cancelled the user's alert, as a list, unless that must not be heard. */
@@ -67,7 +94,7 @@ function causes() {
   const timer = status.countdown ?? status.check_in;
   return [
     ...loudNews().map(({key}) => [key, "overruled"]),
-    // One that is lost goes on sounding: to the ear, stopping would be a cancel.
+    // A lost alert goes on sounding, since silence would be taken for a cancel.
     ...status.heard.filter(alert => alert.state !== "cancelled" && !alert.response).map(alert => [alert.key + alert.state, "alert"]),
     ...unreadable(status).map(message => [message, "alert"]),
     ...timer?.imminent ? [["countdown", "countdown"]] : [],
@@ -100,7 +127,13 @@ function announce() {
     setText($("say-urgent"), fresh.slice(0, 5).join(" "));
   }
   told = new Set(news.map(([key]) => key));
-  setText($("say"), own?.state !== "active" ? "" : own.delivery === "not-sent" ? "Your alert is not sent yet." : `Your alert is sent, and received by ${count(own.acknowledged_by.length, "device")}.`);
+  setText($("say"), spokenDelivery(own));
+}
+
+function spokenDelivery(own) {
+  if (own?.state !== "active") return "";
+  if (own.delivery === "not-sent") return "Your alert is not sent yet.";
+  return `Your alert is sent, and received by ${count(own.acknowledged_by.length, "device")}.`;
 }
 
 function pageTitle() {
@@ -118,8 +151,7 @@ function showStatus(fresh) {
   document.body.classList.remove("stale");
   show(status, {
     respond: user => command("Your answer", "POST", "respond", {user}),
-    dismiss: user => ask({title: "Dismiss this lost alert?", text: "It is NOT cancelled: they may still need help.", no: "Keep it in view", yes: "Dismiss it"},
-      () => command("Dismissing", "POST", "dismiss", {user})),
+    dismiss: askToDismiss,
   });
   overruled.show(status);
   // The focus goes to a heading, so that a key that is still held cannot work another button.
@@ -158,12 +190,13 @@ let positionWatch = null;
 function togglePosition() {
   const stop = () => {
     navigator.geolocation.clearWatch(positionWatch);
-    [positionWatch, $("locate").ariaPressed] = [null, "false"];
+    positionWatch = null;
+    $("locate").ariaPressed = "false";
   };
   if (positionWatch !== null) return stop();
   $("locate").ariaPressed = "true";
   positionWatch = navigator.geolocation.watchPosition(
-    // If this fails, the banner or the next fix says so.
+    // A failure is ignored: the banner shows a lost agent, and the next fix tries again.
     ({coords}) => request("POST", "location", {lat: coords.latitude, lon: coords.longitude, accuracy: coords.accuracy}).catch(() => {}),
     error => {
       setRefusal(`The browser gives no position: ${error.message}`);
@@ -175,7 +208,7 @@ function togglePosition() {
 /** A phone whose screen is off stops the page, and with it the sound. Not every browser lets that be prevented. */
 const stayAwake = () => document.hidden || navigator.wakeLock?.request().catch(() => {});
 
-onHold($("alert"), raise, () => ask({title: "Raise an emergency alert?", text: "Everyone in your group will be alerted.", no: "No", yes: "Raise the alert"}, raise));
+onHold($("alert"), raise, askToRaise);
 $("cancel").onclick = $("cancel-any").onclick = askToCancel;
 $("check-in").onclick = () => command("Your check-in", "POST", "check-in");
 $("overruled-read").onclick = () => {

@@ -2,7 +2,10 @@
 
 export const $ = id => document.getElementById(id);
 
-/** setText also replaces the characters that could reorder or hide what follows. It leaves equal text alone, or a screen reader would repeat it. */
+/**
+ * setText shows text, less the characters that could reorder or hide what follows.
+ * It leaves equal text alone, or a screen reader would repeat it.
+ */
 export function setText(node, text) {
   const plain = text.replace(/(?![\u200c\u200d])[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, "\ufffd");
   if (node.textContent !== plain) node.textContent = plain;
@@ -28,7 +31,9 @@ export function reconcile(parent, items, keyOf, create, update) {
   for (const child of [...parent.children]) {
     if (!wanted.includes(child)) child.remove();
   }
-  wanted.forEach((child, i) => parent.children[i] === child || parent.insertBefore(child, parent.children[i] ?? null));
+  wanted.forEach((child, i) => {
+    if (parent.children[i] !== child) parent.insertBefore(child, parent.children[i] ?? null);
+  });
 }
 
 /** setLines takes pairs of text and class. */

@@ -23,7 +23,9 @@ function outerRange(farthest) {
 
 export function showPlot(status, alerts) {
   const here = status.location;
-  const marks = alerts.filter(alert => here && alert.location && alert.state !== "cancelled").map(alert => ({alert, ...rangeAndBearing(here, alert.location)}));
+  const marks = alerts
+    .filter(alert => here && alert.location && alert.state !== "cancelled")
+    .map(alert => ({alert, ...rangeAndBearing(here, alert.location)}));
   const outer = outerRange(Math.max(0, ...marks.map(mark => mark.range)));
   $("plot").toggleAttribute("hidden", !here);
   setText($("position"), here ? `You are at ${coordinates(status, here)}.` : "Your position is unknown, so your alert would carry none.");

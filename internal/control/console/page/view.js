@@ -7,8 +7,10 @@ import {address, coordinates, count, direction, groupName, nameOf, sameUser, sin
 
 const mostShown = 50;
 
+const stateWords = {active: "ALERT", lost: "LOST", cancelled: "Cancelled"};
+
 const headline = (status, alert) =>
-  `${{active: "ALERT", lost: "LOST", cancelled: "Cancelled"}[alert.state]}: ${nameOf(alert)}${unverified(status, alert.group, alert.verified)}`;
+  `${stateWords[alert.state]}: ${nameOf(alert)}${unverified(status, alert.group, alert.verified)}`;
 
 const otherAlerts = (status, alert) => status.heard.filter(other => other !== alert && sameUser(other.user, alert.user));
 
@@ -61,20 +63,33 @@ function showOwn(status, alert) {
   $("own").classList.toggle("active", active);
   const canceller = cancellerOf(status);
   setText($("own-title"), active ? "YOUR ALERT IS ACTIVE" : `Your alert is cancelled${canceller ? `, by ${nameOf(canceller)}` : ""}`);
-  setText($("own-detail"), `${active ? "Raised" : "Cancelled"} on ${group}, ${span(since(status, active ? alert.raised_at : alert.cancelled_at))} ago.`);
+  const ago = span(since(status, active ? alert.raised_at : alert.cancelled_at));
+  setText($("own-detail"), `${active ? "Raised" : "Cancelled"} on ${group}, ${ago} ago.`);
   setLines($("delivery"), deliverySteps(alert, active, confirmed));
-  setLines($("coming"), (active ? alert.responses.slice(0, mostShown) : []).map(response =>
-    [`${nameOf(response)}${unverified(status, alert.group, response.verified)} is coming${response.note ? `: “${response.note}”` : ""}`]));
-  const chips = (members, chip) => [...members.slice(0, mostShown).map(chip), ...members.length > mostShown ? [[`and ${members.length - mostShown} more`]] : []];
+  const responses = active ? alert.responses.slice(0, mostShown) : [];
+  setLines($("coming"), responses.map(response => [coming(status, alert, response)]));
   setLines($("roster"), [
     ...chips(confirmed, member => [`✓ ${nameOf(member)}`, "done"]),
     ...chips((active && alert.not_confirmed) || [], member => [`${nameOf(member)}: not confirmed`]),
   ]);
 }
 
+function coming(status, alert, response) {
+  const note = response.note ? `: “${response.note}”` : "";
+  return `${nameOf(response)}${unverified(status, alert.group, response.verified)} is coming${note}`;
+}
+
+/** chips returns a line for each of the first members, and one that counts the rest. */
+function chips(members, chip) {
+  const lines = members.slice(0, mostShown).map(chip);
+  if (members.length > mostShown) lines.push([`and ${members.length - mostShown} more`]);
+  return lines;
+}
+
 function deliverySteps(alert, active, confirmed) {
   const server = active ? alert.server : alert.cancel_server;
-  const steps = [(active ? alert.delivery : alert.cancel_delivery) === "not-sent" ? ["NOT SENT yet. It goes out as soon as a link works", "failed"] : ["Sent", "done"]];
+  const delivery = active ? alert.delivery : alert.cancel_delivery;
+  const steps = [delivery === "not-sent" ? ["NOT SENT yet. It goes out as soon as a link works", "failed"] : ["Sent", "done"]];
   if (server) {
     steps.push({
       accepted: [`Accepted by the server${server.via ? `, says ${nameOf({user: server.via})}` : ""}`, "done"],
@@ -109,10 +124,13 @@ function showHeard(status, alerts, actions) {
     respond.onclick = () => actions.respond(alert.user);
     dismiss.onclick = () => actions.dismiss(alert.user);
   });
-  setLines($("exercises"), status.exercises.map(exercise => [`EXERCISE by ${nameOf(exercise)} on ${groupName(status, exercise.group)}. It is not an emergency.`]));
+  setLines($("exercises"), status.exercises.map(exercise =>
+    [`EXERCISE by ${nameOf(exercise)} on ${groupName(status, exercise.group)}. It is not an emergency.`]));
   setLines($("unreadable"), unreadable(status).map(message => [message]));
   const unshown = status.heard.length - alerts.length;
-  setText($("heard-note"), unshown ? `And ${unshown} more.` : alerts.length || unreadable(status).length ? "" : "None.");
+  const none = alerts.length === 0 && unreadable(status).length === 0;
+  if (none) setText($("heard-note"), "None.");
+  else setText($("heard-note"), unshown ? `And ${unshown} more.` : "");
 }
 
 /** stillOpen keeps the cancel of one alert from reading as an all-clear. */
@@ -140,7 +158,7 @@ function showLinks(status) {
     [`Server: ${state}`, state === "none" || state === "connected" ? "" : "failed"],
     ...status.interfaces.map(link => [`Interface ${link.name}: ${link.state}`, link.state === "ready" ? "" : "failed"]),
   ]);
-  // These would give a silent alert away.
+  // These warnings would give a silent alert away.
   const telltale = ["alert-refused", "false-cancel", "send-failed"];
   const warnings = status.warnings.filter(({code}) => code !== "mcdata-alert" && !(status.silent && telltale.includes(code)));
   $("warnings-section").hidden = !warnings.length;

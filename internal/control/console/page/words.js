@@ -43,10 +43,12 @@ export function direction(from, to) {
 
 export function coordinates(status, at) {
   const oldFix = 15000, age = at.time ? since(status, at.time) : 0;
-  return `${at.lat.toFixed(5)},\u00a0${at.lon.toFixed(5)}` + (at.accuracy ? ` ±${Math.round(at.accuracy)} m` : "") + (age >= oldFix ? ` (fix ${span(age)} old)` : "");
+  const accuracy = at.accuracy ? ` ±${Math.round(at.accuracy)} m` : "";
+  const staleness = age >= oldFix ? ` (fix ${span(age)} old)` : "";
+  return `${at.lat.toFixed(5)},\u00a0${at.lon.toFixed(5)}${accuracy}${staleness}`;
 }
 
-/** unverified is worth saying only in a group where alerts can be verified. */
+/** unverified returns the mark for what is not verified. It is empty on an open group, where nothing can be verified. */
 export function unverified(status, group, verified) {
   return !verified && status.groups.some(g => g.id === group && g.sealed) ? " (UNVERIFIED)" : "";
 }
