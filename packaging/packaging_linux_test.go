@@ -76,6 +76,7 @@ func TestTheManualIsCopiedWithoutSecrets(t *testing.T) {
 	shipped := map[string]bool{
 		"README.md":                                true,
 		"docs/roles/tester.md":                     true,
+		"docs/docs_test.go":                        false,
 		"announce/companion.cddl":                  true,
 		"internal/control/api/openapi.yaml":        true,
 		"examples/fleet/fleet.yaml":                true,
