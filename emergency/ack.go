@@ -23,11 +23,22 @@ const (
 // acknowledge. So each member draws a place in the window, and moves back as the
 // window grows, like the timer reconsideration of RTCP (RFC 3550 6.3.6).
 type pendingAck struct {
-	kind       announce.Type
-	on         *group
-	due, since time.Time
-	place      float64
+	kind announce.Type
+	on   *group
+	// since is when the window opened, and acksBefore is the group's acksHeard at that time.
+	since      time.Time
 	acksBefore uint64
+	// place is the drawn fraction of the window, and due is the time that it now comes to.
+	place float64
+	due   time.Time
+}
+
+// countAck counts an acknowledgement once, in however many forms it is sent.
+// A group with a key counts the sealed form, and an open group the standard's.
+func (g *group) countAck(v *announce.View) {
+	if !v.Stamp.IsZero() || (g.Security == Open && v.Record.IsZero()) {
+		g.acksHeard++
+	}
 }
 
 func (p *pendingAck) reconsider() {
@@ -36,19 +47,23 @@ func (p *pendingAck) reconsider() {
 	p.due = p.since.Add(time.Duration(p.place * float64(window)))
 }
 
-// acknowledge confirms, on the group where it was heard, the alert or its cancel: at once under the standard timing, else in its turn.
+// acknowledge confirms an alert or its cancel, on the group where that was heard.
+// The standard timing sends at once, and the resilient timing waits its turn.
 func (m *Machine) acknowledge(now time.Time, g *group, e *entry, t announce.Type) Outcome {
 	l := &e.Data
-	switch {
-	case !canReply(g, e) || (!l.ack.due.IsZero() && l.ack.kind == t):
-	case !m.mayReplyAbout(now, e):
-		return ReplyWithheld
-	case m.config.Timing == Standard:
-		m.sendAck(now, g, e, t)
-	default:
-		l.ack = pendingAck{kind: t, on: g, since: now, place: m.random.Float64(), acksBefore: g.acksHeard}
-		l.ack.reconsider()
+	alreadyPending := !l.ack.due.IsZero() && l.ack.kind == t
+	if alreadyPending || !canReply(g, e) {
+		return Handled
 	}
+	if !m.mayReplyAbout(now, e) {
+		return ReplyWithheld
+	}
+	if m.config.Timing == Standard {
+		m.sendAck(now, g, e, t)
+		return Handled
+	}
+	l.ack = pendingAck{kind: t, on: g, since: now, place: m.random.Float64(), acksBefore: g.acksHeard}
+	l.ack.reconsider()
 	return Handled
 }
 
@@ -84,19 +99,21 @@ func (m *Machine) receiveRollCall(now time.Time, g *group, v *announce.View) Out
 	if v.Type == announce.CancelRollCall {
 		asked, ack = HeardCancelled, announce.CancelAck
 	}
-	if m.config.Timing == Standard || e == nil || e.State != asked || e.FirstHeard.IsZero() {
+	heardAsAsked := e != nil && e.State == asked && !e.FirstHeard.IsZero()
+	if m.config.Timing == Standard || !heardAsAsked {
 		return Handled
 	}
 	if now.Sub(e.Data.acked) < ackInFlight || v.Roll.Holds(m.rollName) {
 		return Handled
 	}
-	e.Data.noteWay(g, e, v)
+	noteWay(g, e, v)
 	outcome := m.acknowledge(now, g, e, ack)
 	m.plan(e)
 	return outcome
 }
 
-// heardUnnamedSince finds an alert whose record has not got here, as behind a gateway of the first release.
+// heardUnnamedSince returns the anonymous entry that a named roll call may be about, or nil.
+// The alert's record may not have got here, as happens behind a gateway of the first release.
 func (m *Machine) heardUnnamedSince(raised time.Time, g *group, v *announce.View) *entry {
 	e := m.heard.unnamed(m.heard.userIn(v.Originator), g.ID, !v.Stamp.IsZero())
 	if e == nil || e.Naming == Named || e.LastHeard.Before(raised) {

@@ -1,6 +1,7 @@
 package emergency
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcue/mcue/announce"
@@ -16,28 +17,41 @@ func (m *Machine) Respond(now time.Time, user announce.UserID, note string) erro
 	if len(note) > announce.MaxNote {
 		return announce.ErrTooLong
 	}
-	err := ErrNotHeard
-	for _, e := range m.inView(user) {
-		switch {
-		case !e.Open():
-		case len(m.replyGroups(e)) > 0 || e.Held != NotHeld || (m.config.OnNetwork && e.Trusted):
-			serial := e.Data.answer.Serial + 1
-			if e.Data.answer.At.IsZero() {
-				serial = m.random.Uint32()
-			}
-			e.Data.answer = Answer{At: now, Note: note, Serial: serial, By: m.self}
-			m.effects.SaveHeard, err = true, nil
-			m.resumeAnswer(now, e)
-			m.plan(e)
-		case err != nil:
-			err = ErrCannotReply
-		}
+	open := slices.DeleteFunc(m.inView(user), func(e *entry) bool { return !e.Open() })
+	if len(open) == 0 {
+		return ErrNotHeard
 	}
-	return err
+	answerable := slices.DeleteFunc(open, func(e *entry) bool { return !m.canAnswer(e) })
+	if len(answerable) == 0 {
+		return ErrCannotReply
+	}
+	for _, e := range answerable {
+		serial := e.Data.answer.Serial + 1
+		if e.Data.answer.At.IsZero() {
+			serial = m.random.Uint32()
+		}
+		e.Data.answer = Answer{At: now, Note: note, Serial: serial, By: m.self}
+		m.resumeAnswer(now, e)
+		m.plan(e)
+	}
+	m.effects.SaveHeard = true
+	return nil
+}
+
+// canAnswer reports whether an answer has a way to the originator, on the air or through a server.
+func (m *Machine) canAnswer(e *entry) bool {
+	byServer := e.Held != NotHeld || (m.config.OnNetwork && e.Trusted)
+	return byServer || len(m.replyGroups(e)) > 0
+}
+
+func (l *listening) forgetAnswer() {
+	l.answer = Answer{}
+	l.answering = cadence{}
 }
 
 func answerOwed(e *entry) bool {
-	return !e.Data.answer.At.IsZero() && e.Data.answer.Delivered.IsZero() && e.Open() && !e.Hidden
+	undelivered := !e.Data.answer.At.IsZero() && e.Data.answer.Delivered.IsZero()
+	return undelivered && e.Open() && !e.Hidden
 }
 
 // resumeAnswer starts repeating an answer that has not been delivered.
@@ -48,7 +62,7 @@ func (m *Machine) resumeAnswer(now time.Time, e *entry) {
 	}
 }
 
-// repeatAnswer is like resumeAnswer, but not at once, or forgeries could draw one each.
+// repeatAnswer is like resumeAnswer, but waits before the first send. Otherwise each forged alert could draw an answer.
 func (m *Machine) repeatAnswer(now time.Time, e *entry) {
 	if answerOwed(e) {
 		e.Data.answering = startCadence(now.Add(reassertGap), announceBurst)
@@ -83,8 +97,7 @@ func (m *Machine) advanceAnswer(now time.Time, e *entry) {
 }
 
 func (m *Machine) receiveReceipt(now time.Time, v *announce.View) {
-	m.scratch = announce.AppendCanonical(m.scratch[:0], v.Sender)
-	if announce.UserID(m.scratch) != m.self {
+	if announce.UserID(m.canonical(v.Sender)) != m.self {
 		return
 	}
 	for _, e := range m.heard.userIn(v.Originator).all() {
@@ -94,10 +107,12 @@ func (m *Machine) receiveReceipt(now time.Time, v *announce.View) {
 	}
 }
 
-// noteReceipt goes by the serial, which is of one answer to one alert.
+// noteReceipt marks this user's answer as delivered. The serial alone says which answer, to which alert, is meant.
 func (m *Machine) noteReceipt(now time.Time, e *entry, serial uint32) {
-	if l := &e.Data; !l.answering.next.IsZero() && serial == l.answer.Serial {
-		l.answer.Delivered, l.answering, m.effects.SaveHeard = now, cadence{}, true
+	if l := &e.Data; l.answering.running() && serial == l.answer.Serial {
+		l.answer.Delivered = now
+		l.answering = cadence{}
+		m.effects.SaveHeard = true
 		m.tellHeard(AnswerDelivered, e)
 		m.plan(e)
 	}

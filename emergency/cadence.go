@@ -13,18 +13,20 @@ const (
 	firstRollCall = 250 * time.Millisecond
 	// rollCallQuiet postpones a roll call while the roster still grows. On a congested
 	// channel, asking for acknowledgements that are only queued would feed the congestion.
-	rollCallQuiet    = 100 * time.Millisecond
+	rollCallQuiet = 100 * time.Millisecond
+	// rollCallPatience is the longest that one roll call is postponed in that way.
 	rollCallPatience = 10 * time.Second
 	// rollCallLate is how late a timer must be to show that the agent was not running, and
-	// so has acknowledgements to read first. A device that is always late still calls the roll.
-	rollCallLate      = 20 * time.Millisecond
+	// so has acknowledgements to read first.
+	rollCallLate = 20 * time.Millisecond
+	// rollCallLateWaits bounds the waits for those, so that a device that is always late still calls the roll.
 	rollCallLateWaits = 8
 
 	// burstJitter keeps devices that start together from staying in step.
 	burstJitter = 0.15
 )
 
-// burst gives the gaps that open a series of repeats, by step, then zero.
+// burst is the quick opening of a series of repeats. It gives the gap after each step, and zero once it is over.
 type burst func(step int) time.Duration
 
 // announceBurst puts five sends in the first 300 ms, which at 30% loss miss one
@@ -59,6 +61,8 @@ func startCadence(first time.Time, opening burst) cadence {
 	return cadence{next: first, burst: opening}
 }
 
+func (c *cadence) running() bool { return !c.next.IsZero() }
+
 // fire reports whether a repeat is due, and if so times the next from now, so that a late wake-up sends no backlog.
 func (c *cadence) fire(now time.Time, period time.Duration, random *rand.Rand) bool {
 	if !deadline.Due(c.next, now) {
@@ -66,7 +70,8 @@ func (c *cadence) fire(now time.Time, period time.Duration, random *rand.Rand) b
 	}
 	if gap := c.burst(c.step); gap > 0 {
 		c.step++
-		period = min(period, time.Duration(float64(gap)*(1+burstJitter*(2*random.Float64()-1))))
+		jitter := 1 + burstJitter*(2*random.Float64()-1)
+		period = min(period, time.Duration(float64(gap)*jitter))
 	}
 	c.next = now.Add(period)
 	return true

@@ -27,7 +27,8 @@ func (m *Machine) Select(id announce.GroupID) error {
 	if g.ForbidAlert {
 		return ErrGroupForbids
 	}
-	m.selected, m.effects.SaveOwn = g.ID, true
+	m.selected = g.ID
+	m.effects.SaveOwn = true
 	return nil
 }
 
@@ -53,15 +54,16 @@ func (m *Machine) MayRaise(group announce.GroupID) error {
 	return err
 }
 
-// authorise applies the checks of 12.2.3.1.
+// authorise applies the checks of 12.2.3.1, and returns the group to alert. An empty ID means [Machine.Target].
 func (m *Machine) authorise(id announce.GroupID) (*group, error) {
 	if m.config.ForbidAlert {
 		return nil, ErrAlertForbidden
 	}
 	if id == "" {
-		if id = m.Target(); id == "" {
-			return nil, ErrNoGroup
-		}
+		id = m.Target()
+	}
+	if id == "" {
+		return nil, ErrNoGroup
 	}
 	g := m.group(id)
 	switch {

@@ -32,7 +32,8 @@ func (s *stage) run(words []string) {
 	case "hide": // hide [WORD...]: leaves out the lines with these words
 		s.hidden = words[1:]
 	case "forge": // forge TYPE ORIGINATOR [SENDER]: an unsealed message from a stranger
-		s.broadcast("stranger", announce.Message{Type: typeOf(args[0]), Group: groupID("ops"), Originator: userID(args[1]), Sender: userID(args[2])})
+		forged := announce.Message{Type: typeOf(args[0]), Group: groupID("ops"), Originator: userID(args[1]), Sender: userID(args[2])}
+		s.broadcast("stranger", forged)
 	case "replay": // replay TYPE: the first such message ever sent
 		i := slices.IndexFunc(s.recorded, func(m announce.Message) bool { return m.Type == typeOf(args[0]) })
 		s.broadcast("stranger", s.recorded[i])

@@ -5,7 +5,7 @@ import "github.com/mcue/mcue/announce"
 // Effects is the work that a machine asks of its caller.
 type Effects struct {
 	// Send holds messages for their groups, in order. Report each that leaves to [Machine.Transmitted].
-	// One without a stamp replies to an unverified alert, and cannot be sealed.
+	// A message without a stamp replies to an unverified alert, and cannot be sealed.
 	Send []announce.Message
 	// ForServer holds the answers and inquiries that a server should have too.
 	ForServer []announce.Message
@@ -50,12 +50,23 @@ func (k EventKind) AboutOther() bool { return AlertHeard <= k && k <= AlertRepla
 // String returns the event's stable name.
 func (k EventKind) String() string {
 	names := [...]string{
-		Raised: "raised", Resumed: "resumed", Acknowledged: "acknowledged", Answered: "responded",
-		CancelStarted: "cancelling", CancelAcknowledged: "cancel-acknowledged", CancelFinished: "cancelled",
-		Relayed: "relayed", CancelRelayed: "cancel-relayed",
-		AlertHeard: "heard", AlertVerified: "heard-verified", AlertMoved: "heard-moved",
-		AlertCancelled: "heard-cancelled", AlertLost: "heard-lost", AnswerDelivered: "response-delivered",
-		AlertReplaced: "heard-replaced", CancelledByOther: "cancelled-by-other",
+		Raised:             "raised",
+		Resumed:            "resumed",
+		Acknowledged:       "acknowledged",
+		Answered:           "responded",
+		CancelStarted:      "cancelling",
+		CancelAcknowledged: "cancel-acknowledged",
+		CancelFinished:     "cancelled",
+		Relayed:            "relayed",
+		CancelRelayed:      "cancel-relayed",
+		AlertHeard:         "heard",
+		AlertVerified:      "heard-verified",
+		AlertMoved:         "heard-moved",
+		AlertCancelled:     "heard-cancelled",
+		AlertLost:          "heard-lost",
+		AnswerDelivered:    "response-delivered",
+		AlertReplaced:      "heard-replaced",
+		CancelledByOther:   "cancelled-by-other",
 	}
 	if k == 0 || int(k) >= len(names) {
 		return "unknown"
@@ -74,7 +85,7 @@ type Event struct {
 	Note         string
 	Verified     bool
 
-	// Alert is zero for an anonymous one. CancelledBy is set once it is cancelled.
+	// Alert is zero for an anonymous alert. CancelledBy is set once the alert is cancelled.
 	Alert       announce.AlertID
 	CancelledBy announce.UserID
 	// Again, with AlertHeard, means that the alert was lost and is no new emergency.
@@ -93,7 +104,7 @@ const (
 	Unverified
 	// Stale means that the message is about an alert that has ended, or that the originator has sent something later.
 	Stale
-	// FalseCancel means that someone else cancelled this user's live alert.
+	// FalseCancel means that a cancel of this user's live alert was heard, and not taken. The alert goes on.
 	FalseCancel
 	// OwnIdentity means that another device announces an alert under this user's ID.
 	OwnIdentity

@@ -18,26 +18,35 @@ type entry = Entry[listening]
 
 // listening is what this device has said, and will say, about an entry.
 type listening struct {
-	// via is the canonical ID of the group where it was last heard, if that is not the entry's. shownOn is the one to show, likewise.
-	via, shownOn announce.GroupID
+	// shownOn is the group to show the alert on, if that is not the entry's own.
+	shownOn announce.GroupID
+	// via is the canonical ID of the last other group that the alert was heard on, such as a regroup.
+	via announce.GroupID
 	// heardOnAir is when the ALERT itself was last heard, rather than the server's word of it.
 	heardOnAir time.Time
+	// namedOnAir means that the alert has been heard on the air with its record.
 	namedOnAir bool
 
-	ack         pendingAck
+	ack pendingAck
+	// acked is when this device last sent an acknowledgement. cancelAcked means that none is owed for the cancel.
 	acked       time.Time
 	cancelAcked bool
-	replies     *rate.Limiter
+	// replies is the allowance of the alert's user; see mayReplyAbout.
+	replies *rate.Limiter
 
+	// answer is this user's answer, and answering repeats it until it is delivered.
 	answer    Answer
 	answering cadence
-	inquired  time.Time
+	// inquired is when this device, or another, last asked after the alert.
+	inquired time.Time
 	// retellAt is when this device passes the record on to someone who lacks it, unless another does so first.
 	retellAt time.Time
 	retellOn *group
-	// serverHolds and cancelOnServer are the server's last word of it. By objectAt that should be the cancel, or that it is lost.
+
+	// serverHolds and cancelOnServer say whether the server's last word was that it holds the alert, or a cancel.
 	serverHolds, cancelOnServer bool
-	objectAt                    time.Time
+	// objectAt is when to object if the server still holds an alert that has ended here; see object.
+	objectAt time.Time
 }
 
 // receiveAboutOther handles a message about another user's alert.
@@ -74,10 +83,11 @@ func (m *Machine) hearOnAir(now time.Time, g *group, v *announce.View) (e *entry
 	return m.hear(now, &w)
 }
 
-// noteGroup shows an alert that was heard on a regroup and on one of its groups as that group's.
+// noteGroup takes another group that an alert was heard on.
+// An alert that was heard both on a regroup and on one of its groups is shown as that group's.
 func (m *Machine) noteGroup(e *entry, other announce.GroupID) {
 	first, second := m.group(e.Group), m.group(other)
-	if second != nil && second.regroup == nil && (first == nil || first.regroup != nil) {
+	if second.isOrdinary() && !first.isOrdinary() {
 		e.Data.shownOn = second.ID
 	}
 }
@@ -85,21 +95,25 @@ func (m *Machine) noteGroup(e *entry, other announce.GroupID) {
 // receiveAlert lists a new alert (12.2.3.3) or refreshes a listed one (12.2.3.4).
 func (m *Machine) receiveAlert(now time.Time, g *group, v *announce.View) Outcome {
 	e, alive, outcome := m.hearOnAir(now, g, v)
-	switch {
-	case e == nil:
+	if e == nil {
 		return outcome
-	case outcome == Stale && !v.Record.IsZero():
+	}
+	named := !v.Record.IsZero()
+	freshBeat := v.Record.Age == 0 && v.Record.Beat != 0
+	switch {
+	case outcome == Stale && named:
+		// The sender lacks the cancel that this device holds.
 		m.planRetell(now, g, e)
-	case outcome != Handled:
-	case !alive && v.Record.Age == 0 && v.Record.Beat != 0:
+	case outcome == Handled && freshBeat && !alive:
 		m.tellBeat(now, g, e, v.Record.Beat)
-	case !v.Record.IsZero():
+	case outcome == Handled && named:
+		// Another device has passed the record on, so this one need not.
 		e.Data.retellAt = time.Time{}
 	}
 	if outcome == Handled && e.State == HeardActive {
 		first := !m.onAir(now, e)
 		e.Data.heardOnAir = now
-		e.Data.noteWay(g, e, v)
+		noteWay(g, e, v)
 		if first {
 			outcome = m.acknowledge(now, g, e, announce.AlertAck)
 		}
@@ -108,14 +122,18 @@ func (m *Machine) receiveAlert(now time.Time, g *group, v *announce.View) Outcom
 	return outcome
 }
 
-func (l *listening) noteWay(g *group, e *entry, v *announce.View) {
-	l.namedOnAir = l.namedOnAir || !v.Record.IsZero()
+// noteWay remembers how the originator's message came, so that replies can go back in the same form and on that group.
+func noteWay(g *group, e *entry, v *announce.View) {
+	if !v.Record.IsZero() {
+		e.Data.namedOnAir = true
+	}
 	if g.ID != shownGroup(e) {
-		l.via = g.key
+		e.Data.via = g.key
 	}
 }
 
-// receiveCancel ends an alert (12.2.3.6). The server may have been quicker, but the originator may hear only this path.
+// receiveCancel ends an alert (12.2.3.6). It acknowledges the cancel even if the server has told of it first,
+// since the originator may hear only the air.
 func (m *Machine) receiveCancel(now time.Time, g *group, v *announce.View) Outcome {
 	e, _, outcome := m.hearOnAir(now, g, v)
 	if e == nil || outcome != Handled {
@@ -125,21 +143,23 @@ func (m *Machine) receiveCancel(now time.Time, g *group, v *announce.View) Outco
 	if !v.Record.IsZero() {
 		l.retellAt = time.Time{}
 	}
-	// An originator that does not name its alert on the air cannot name its cancel there, but is owed the acknowledgement.
-	taken := !e.Open() || (e.Naming == Named && !l.namedOnAir && m.onAir(now, e))
+	// An originator that does not name its alert on the air cannot name its cancel there either.
+	// That cancel does not end the alert, but is still owed the acknowledgement.
+	namedOnlyByServer := e.Naming == Named && !l.namedOnAir
+	taken := !e.Open() || (namedOnlyByServer && m.onAir(now, e))
 	if taken && !l.cancelAcked && !e.FirstHeard.IsZero() {
 		l.cancelAcked = true
-		l.noteWay(g, e, v)
+		noteWay(g, e, v)
 		outcome = m.acknowledge(now, g, e, announce.CancelAck)
 	}
 	m.plan(e)
 	return outcome
 }
 
-// takeNews follows what the table has decided.
+// takeNews turns the table's changes into events and replies.
 func (m *Machine) takeNews(now time.Time) {
 	for _, change := range m.heard.Changes() {
-		e, wasInView := change.Entry, change.Was == HeardActive || change.Was == HeardLost
+		e := change.Entry
 		m.effects.SaveHeard = true
 		switch change.News {
 		case Opened, Returned:
@@ -157,7 +177,7 @@ func (m *Machine) takeNews(now time.Time) {
 			m.askServerAfter(e)
 			m.planInquiry(now)
 		case Cancelled, Replaced:
-			m.takeEnd(now, change, wasInView)
+			m.takeEnd(now, change)
 		case Dropped:
 			m.takeOver(now, change.Into, e)
 		case NowNamed, Pressed, CancelledAgain:
@@ -167,22 +187,26 @@ func (m *Machine) takeNews(now time.Time) {
 }
 
 // takeAlarm sounds an alert. The standard forgets a lost one (12.2.3.7), so one
-// that returns with no name at all may be a new emergency, and is taken for that.
+// that returns with no ID at all may be a new emergency, and is taken for that.
 func (m *Machine) takeAlarm(now time.Time, e *entry, returned bool) {
 	l := &e.Data
 	if e.ID == 0 {
-		returned, l.answer, l.answering = false, Answer{}, cadence{}
+		returned = false
+		l.forgetAnswer()
 	}
-	l.heardOnAir, l.cancelAcked, l.cancelOnServer, l.retellAt = time.Time{}, false, false, time.Time{}
+	l.heardOnAir, l.retellAt = time.Time{}, time.Time{}
+	l.cancelAcked, l.cancelOnServer = false, false
 	event := heardEvent(AlertHeard, e)
 	event.Again = returned
 	m.tell(event)
 	m.repeatAnswer(now, e)
 }
 
-func (m *Machine) takeEnd(now time.Time, change Change[listening], wasInView bool) {
+// takeEnd stops the replies to an alert that was cancelled or replaced, and tells the user if they knew of it.
+func (m *Machine) takeEnd(now time.Time, change Change[listening]) {
 	e := change.Entry
-	e.Data.answering, e.Data.ack = cadence{}, pendingAck{}
+	e.Data.answering = cadence{}
+	e.Data.ack = pendingAck{}
 	if e.Data.serverHolds {
 		e.Data.objectAt = now.Add(2 * m.config.TFE1)
 	}
@@ -190,15 +214,15 @@ func (m *Machine) takeEnd(now time.Time, change Change[listening], wasInView boo
 	if change.Was == HeardLost && m.config.Timing == Standard {
 		e.Data.cancelAcked = true
 	}
-	switch {
-	case !wasInView:
-	case change.News == Replaced:
-		event := heardEvent(AlertReplaced, e)
-		event.CancelledBy = ""
-		m.tell(event)
-	default:
-		m.tellHeard(AlertCancelled, e)
+	if !change.Was.open() {
+		return
 	}
+	event := heardEvent(AlertCancelled, e)
+	if change.News == Replaced {
+		event.Kind = AlertReplaced
+		event.CancelledBy = ""
+	}
+	m.tell(event)
 }
 
 // takeOver keeps the user's answer when an entry turns out to be the same alert as another. into may be nil.
@@ -235,8 +259,14 @@ func (m *Machine) tellHeard(kind EventKind, e *entry) { m.tell(heardEvent(kind, 
 
 func heardEvent(kind EventKind, e *entry) Event {
 	return Event{
-		Kind: kind, Group: shownGroup(e), User: e.User, Organization: e.Organization, Location: e.Location, Verified: e.Verified,
-		Alert: shownID(e), CancelledBy: e.CancelledBy,
+		Kind:         kind,
+		Group:        shownGroup(e),
+		User:         e.User,
+		Organization: e.Organization,
+		Location:     e.Location,
+		Verified:     e.Verified,
+		Alert:        shownID(e),
+		CancelledBy:  e.CancelledBy,
 	}
 }
 
@@ -253,7 +283,12 @@ func shownID(e *entry) announce.AlertID {
 // reply returns a message about e from this user. It has no stamp if e is unverified.
 func (m *Machine) reply(t announce.Type, on *group, e *entry) announce.Message {
 	message := announce.Message{
-		Type: t, Service: e.Service, Group: on.ID, Originator: e.User, Sender: m.config.User, Record: announce.Record{Alert: shownID(e)},
+		Type:       t,
+		Service:    e.Service,
+		Group:      on.ID,
+		Originator: e.User,
+		Sender:     m.config.User,
+		Record:     announce.Record{Alert: shownID(e)},
 	}
 	if e.Verified {
 		message.Stamp.Alert = cmp.Or(e.ID, e.Stamp.Alert)
@@ -261,9 +296,13 @@ func (m *Machine) reply(t announce.Type, on *group, e *entry) announce.Message {
 	return message
 }
 
-// canReply is false where a reply would have to go unsealed, and give away who is listening.
+// canReply is false where a reply would have to go unsealed on a sealed group, and give away who is listening.
 func canReply(on *group, e *entry) bool {
-	return on != nil && (on.Security != Sealed || (e.Verified && (e.ID != 0 || !e.Stamp.IsZero())))
+	if on == nil {
+		return false
+	}
+	canStamp := e.Verified && (e.ID != 0 || !e.Stamp.IsZero())
+	return on.Security != Sealed || canStamp
 }
 
 // replyGroups returns the groups on which an alert's originator may hear this device.
@@ -276,7 +315,8 @@ func (m *Machine) replyGroups(e *entry) (groups []*group) {
 	return groups
 }
 
-// mayReplyAbout takes one from the allowances of the alert's user and of the device.
+// mayReplyAbout takes one reply from the allowances of the alert's user and of the device, and reports whether both
+// had one. A user's verified alerts share one allowance, and their unverified alerts another.
 func (m *Machine) mayReplyAbout(now time.Time, e *entry) bool {
 	for _, other := range e.user.all() {
 		if other.Verified == e.Verified {
@@ -289,22 +329,25 @@ func (m *Machine) mayReplyAbout(now time.Time, e *entry) bool {
 	return e.Data.replies.AllowN(now, 1) && m.mayReply(now, e.Verified)
 }
 
-// inView returns a user's entries on all groups.
+// inView returns a user's entries that are not hidden, on all groups.
 func (m *Machine) inView(user announce.UserID) []*entry {
 	return slices.DeleteFunc(m.heard.Of(user), func(e *entry) bool { return e.Hidden })
 }
 
 // Dismiss takes a user's lost and cancelled alerts out of view. It sends nothing.
 func (m *Machine) Dismiss(user announce.UserID) error {
-	err := ErrNotHeard
-	for _, e := range m.inView(user) {
-		if e.State != HeardActive {
-			e.Data.answering = cadence{}
-			m.heard.Hide(e)
-			m.effects.SaveHeard, err = true, nil
-		} else if err != nil {
-			err = ErrStillActive
-		}
+	inView := m.inView(user)
+	if len(inView) == 0 {
+		return ErrNotHeard
 	}
-	return err
+	over := slices.DeleteFunc(inView, func(e *entry) bool { return e.State == HeardActive })
+	if len(over) == 0 {
+		return ErrStillActive
+	}
+	for _, e := range over {
+		e.Data.answering = cadence{}
+		m.heard.Hide(e)
+	}
+	m.effects.SaveHeard = true
+	return nil
 }

@@ -21,8 +21,12 @@ func (m *Machine) quietPeriod() time.Duration { return max(m.config.TFE1, minQui
 // planInquiry times the next round at random, so that the first listener to ask spares the others.
 func (m *Machine) planInquiry(now time.Time) {
 	if m.nextInquiry.IsZero() && m.config.Timing == Resilient {
-		m.nextInquiry = now.Add(minQuietPeriod + time.Duration(m.random.Int64N(int64(m.quietPeriod()))))
+		m.nextInquiry = now.Add(minQuietPeriod + m.randomWait(m.quietPeriod()))
 	}
+}
+
+func (m *Machine) randomWait(limit time.Duration) time.Duration {
+	return time.Duration(m.random.Int64N(int64(limit)))
 }
 
 // inquire asks after lost alerts. One whose user cancelled it out of range would otherwise stay lost for ever.
@@ -32,7 +36,8 @@ func (m *Machine) inquire(now time.Time) {
 	if len(lost) == 0 || m.config.Timing == Standard {
 		return
 	}
-	lost = slices.DeleteFunc(lost, func(e *entry) bool { return len(m.inquiryGroups(e)) == 0 }) // A reload may bring its group back.
+	// An alert that cannot be asked after still keeps the rounds going, since a reload may bring its group back.
+	lost = slices.DeleteFunc(lost, func(e *entry) bool { return len(m.inquiryGroups(e)) == 0 })
 	slices.SortStableFunc(lost, func(a, b *entry) int { return a.Data.inquired.Compare(b.Data.inquired) })
 	for _, e := range lost[:min(len(lost), inquiriesPerRound)] {
 		if now.Sub(e.Data.inquired) >= minQuietPeriod {
@@ -64,21 +69,31 @@ func (m *Machine) sendInquiry(now time.Time, on *group, e *entry) {
 	m.send(inquiry)
 }
 
-// tellBeat lets an originator know that its beats have fallen behind, by more than reordering explains. See [Machine.HearOwnRecord].
+// tellBeat lets an originator know that its beats have fallen behind, by more than reordering explains.
+// See [Machine.HearOwnRecord].
 func (m *Machine) tellBeat(now time.Time, g *group, e *entry, beat announce.Beat) {
 	behind := beat < e.Beat && e.Beat-beat > announce.Beat(m.config.TFE2.Milliseconds())
 	due := m.config.Timing == Resilient && now.Sub(e.Data.inquired) >= reassertGap
-	if behind && due && canReply(g, e) && m.mayReplyAbout(now, e) {
+	if !behind || !due || !canReply(g, e) {
+		return
+	}
+	if m.mayReplyAbout(now, e) {
 		m.sendInquiry(now, g, e)
 	}
 }
 
-// receiveInquiry spares this device its own, or has it pass on what it knows of that alert's end.
+// receiveInquiry takes another listener's inquiry, which spares this device from asking the same.
+// If this device knows how that alert ended, it plans to say so.
 func (m *Machine) receiveInquiry(now time.Time, g *group, v *announce.View) {
 	if e := m.heard.About(g.ID, v); e != nil {
 		e.Data.inquired = now
 	}
-	if end := m.heard.endOf(g.ID, v); end != nil && m.config.Timing == Resilient && (!end.Open() || end.Press != 0) {
+	end := m.heard.endOf(g.ID, v)
+	if end == nil || m.config.Timing != Resilient {
+		return
+	}
+	// A later alert can be passed on only if it came with a record, which always has a press.
+	if !end.Open() || end.Press != 0 {
 		m.planRetell(now, g, end)
 		m.plan(end)
 	}
@@ -87,10 +102,12 @@ func (m *Machine) receiveInquiry(now time.Time, g *group, v *announce.View) {
 // planRetell waits at random, so that the first to pass a record on spares the others.
 func (m *Machine) planRetell(now time.Time, on *group, e *entry) {
 	if l := &e.Data; l.retellAt.IsZero() && e.Naming == Named && canReply(on, e) {
-		l.retellAt, l.retellOn = now.Add(time.Duration(m.random.Int64N(int64(reassertGap)))), on
+		l.retellAt = now.Add(m.randomWait(reassertGap))
+		l.retellOn = on
 	}
 }
 
+// advanceRetell passes an entry's record on, if that is due. It sends no standard message, which could not show its age.
 func (m *Machine) advanceRetell(now time.Time, e *entry) {
 	l := &e.Data
 	if !deadline.Due(l.retellAt, now) {
@@ -101,12 +118,15 @@ func (m *Machine) advanceRetell(now time.Time, e *entry) {
 		return
 	}
 	message := m.reply(announce.Cancel, l.retellOn, e)
-	message.Sender, message.Record, message.RecordOnly = e.CancelledBy, e.Wire(now), true
+	message.Sender = e.CancelledBy
+	message.Record = e.Wire(now)
+	message.RecordOnly = true
 	if e.Open() {
-		message.Type, message.Organization = announce.Alert, e.Organization
-	}
-	if e.Open() && e.Location != nil {
-		message.Location = e.Location.Encode(message.Room())
+		message.Type = announce.Alert
+		message.Organization = e.Organization
+		if e.Location != nil {
+			message.Location = e.Location.Encode(message.Room())
+		}
 	}
 	m.send(message)
 }

@@ -29,7 +29,7 @@ type Machine struct {
 	config Config
 	random *rand.Rand
 
-	// Derived from config.
+	// These are derived from config.
 	self     announce.UserID // canonical
 	rollName announce.RollName
 	groups   map[announce.GroupID]*group // by configured and by canonical ID
@@ -41,7 +41,8 @@ type Machine struct {
 	own             *ownAlert
 	// history holds the latest own stamp on each group, by canonical ID.
 	history map[announce.GroupID]announce.Stamp
-	ended   []EndedAlert
+	// ended holds the own alerts before the latest, oldest first.
+	ended []EndedAlert
 	// retold is when an inquiry about an own alert was last answered.
 	retold time.Time
 
@@ -55,17 +56,19 @@ type Machine struct {
 	scratch []byte // a canonical ID, for look-ups that do not allocate
 }
 
+// group is a configured group, with what the machine has learnt of it.
 type group struct {
 	Group
 	key announce.GroupID // canonical
 	// acksHeard counts every acknowledgement on the group, whoever it is for; see pendingAck.
 	acksHeard uint64
-	// regroup is set if it is one. linked holds its groups if so, and otherwise the regroups that it is in.
+	// regroup is nil unless this group is a regroup.
 	regroup *Regroup
-	linked  []*group
+	// linked holds a regroup's groups. For any other group it holds the regroups that the group is in.
+	linked []*group
 }
 
-// New returns a machine in state E1 that has heard nothing. The IDs of
+// New returns a machine that is not in emergency and has heard nothing. The IDs of
 // alerts come from random, so outside tests it must be unpredictable.
 func New(config Config, random *rand.Rand) *Machine {
 	m := &Machine{
@@ -84,7 +87,8 @@ func New(config Config, random *rand.Rand) *Machine {
 // alert keeps its user ID, its group and the right to cancel it.
 func (m *Machine) Configure(config Config) {
 	m.config = config.withDefaults()
-	m.self, m.rollName = config.User.Canonical(), config.User.RollName()
+	m.self = config.User.Canonical()
+	m.rollName = config.User.RollName()
 	previous := m.groups
 	m.groups = make(map[announce.GroupID]*group, len(config.Groups))
 	m.heard.Reserved = 0
@@ -111,6 +115,7 @@ func (m *Machine) Configure(config Config) {
 		if g := m.group(m.own.Group.ID); g != nil {
 			m.own.Group = g.Group
 		} else {
+			// The group is gone, but is kept for the alert and its cancel. It takes no new alert.
 			m.own.Group.ForbidAlert = true
 			add(m.own.Group)
 		}
@@ -120,19 +125,24 @@ func (m *Machine) Configure(config Config) {
 	m.followUser()
 }
 
-// followUser is for a device that has passed to another user, who has answered nothing yet, and whose own alerts it does not list.
+// followUser tidies up after the device has passed to another user.
+// The new user's alerts are no longer listed as another's, and the former user's answers are not repeated.
 func (m *Machine) followUser() {
 	for _, e := range m.heard.Of(m.self) {
 		m.heard.Forget(e)
 	}
-	if o := m.own; o != nil && o.State != OwnActive && o.userKey != m.self { // It must never come back as another's alert.
+	// The table is told of the former user's cancel, so that no late copy can bring their alert back as another's.
+	if o := m.own; o != nil && o.State != OwnActive && o.userKey != m.self {
 		cancel := RecordOf(o.Cancelled, o.User, m.Record(o.Cancelled), o.User)
-		cancel.Group, cancel.Naming, cancel.Verified = o.Group.ID, Named, o.Group.Security != Open
+		cancel.Group = o.Group.ID
+		cancel.Naming = Named
+		cancel.Verified = o.Group.Security != Open
 		m.hear(o.Cancelled, &Word{Record: cancel})
 	}
 	for _, e := range m.heard.timers {
 		if l := &e.Data; !l.answer.At.IsZero() && l.answer.By != m.self {
-			l.answer, l.answering, m.effects.SaveHeard = Answer{}, cadence{}, true
+			l.forgetAnswer()
+			m.effects.SaveHeard = true
 		}
 	}
 }
@@ -146,7 +156,8 @@ func (m *Machine) group(id announce.GroupID) *group {
 
 // SetLocation gives the position for every later ALERT. Nil means that there is none.
 func (m *Machine) SetLocation(location *announce.Location) {
-	m.location, m.encodedLocation = location, nil
+	m.location = location
+	m.encodedLocation = nil
 	if location != nil {
 		m.encodedLocation = location.Encode(announce.MaxLocation)
 	}
@@ -154,41 +165,50 @@ func (m *Machine) SetLocation(location *announce.Location) {
 
 // Receive handles a message from another device. The caller has checked that
 // it arrived on, and names, the given group. Nothing in v is kept.
-// For a roll call, now is best the time that it arrived, even if that is past.
+// For a roll call, now should be the time at which it arrived, even if that is past.
 func (m *Machine) Receive(now time.Time, groupID announce.GroupID, v *announce.View) Outcome {
 	g := m.group(groupID)
 	if g == nil || v.Type.Test() {
 		return Handled
 	}
-	// On an open group a named acknowledgement is followed by the standard's, and counts once.
-	if isAck(v.Type) && (!v.Stamp.IsZero() || (g.Security == Open && v.Record.IsZero())) {
-		g.acksHeard++
+	if isAck(v.Type) {
+		g.countAck(v)
 	}
-	if g.Security == Sealed && v.Stamp.IsZero() && v.Type != announce.Alert && v.Type != announce.Cancel {
+	// A sealed group still shows an unsealed alert and its cancel, but takes nothing else unsealed.
+	alertOrCancel := v.Type == announce.Alert || v.Type == announce.Cancel
+	if g.Security == Sealed && v.Stamp.IsZero() && !alertOrCancel {
 		return Unverified
 	}
 
-	m.scratch = announce.AppendCanonical(m.scratch[:0], v.Originator)
-	switch about := m.scratch; {
-	case m.isOwn(about, v), announce.UserID(about) == m.self:
-		return m.receiveAboutSelf(now, g, v)
+	originator := m.canonical(v.Originator)
+	switch {
+	case m.isOwn(originator, v), announce.UserID(originator) == m.self:
+		return m.receiveAboutSelf(now, g, originator, v)
 	case v.Type == announce.Inquiry && m.retellEnded(now, g, v):
 		return Handled
 	}
 	return m.receiveAboutOther(now, g, v)
 }
 
-// isOwn reports whether a message is about the own alert, which after a change of user is still under the ID that raised it.
-// Once that has ended, a copy of its ALERT is left to the table.
-func (m *Machine) isOwn(user []byte, v *announce.View) bool {
+// isOwn reports whether a message is about the own alert. After a change of user, that alert is still under the ID of
+// the user who raised it. Once it has ended, a copy of its ALERT is left to the table.
+func (m *Machine) isOwn(originator []byte, v *announce.View) bool {
 	o := m.own
 	switch {
-	case o == nil || announce.UserID(user) != o.userKey:
+	case o == nil || announce.UserID(originator) != o.userKey:
 		return false
+	case isAck(v.Type):
+		return true
 	case o.State == OwnActive:
-		return v.Alert() == o.Stamp.Alert || v.Alert() == 0 || isAck(v.Type)
+		return v.Alert() == o.Stamp.Alert || v.Alert() == 0
 	}
-	return isAck(v.Type) || (v.Alert() == o.Stamp.Alert && v.Type != announce.Alert)
+	return v.Alert() == o.Stamp.Alert && v.Type != announce.Alert
+}
+
+// canonical returns the canonical form of an ID without allocating. The result is valid until the next call.
+func (m *Machine) canonical(id []byte) []byte {
+	m.scratch = announce.AppendCanonical(m.scratch[:0], id)
+	return m.scratch
 }
 
 func isAck(t announce.Type) bool { return t == announce.AlertAck || t == announce.CancelAck }
@@ -222,6 +242,7 @@ func (m *Machine) send(message announce.Message) { m.effects.Send = append(m.eff
 
 func (m *Machine) tell(event Event) { m.effects.Events = append(m.effects.Events, event) }
 
+// mayReply takes one reply from the device's allowance, and reports whether there was one.
 func (m *Machine) mayReply(now time.Time, verified bool) bool {
 	if verified {
 		return m.verifiedReplies.AllowN(now, 1)
@@ -229,7 +250,7 @@ func (m *Machine) mayReply(now time.Time, verified bool) bool {
 	return m.unverifiedReplies.AllowN(now, 1)
 }
 
-// burst returns the opening that the timing allows.
+// burst returns the quick repeats with which an alert or a cancel opens. The standard timing has none.
 func (m *Machine) burst() burst {
 	if m.config.Timing == Standard {
 		return noBurst

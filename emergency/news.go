@@ -19,15 +19,15 @@ const (
 	Returned
 	// NowVerified is an open alert that has been heard under its group's key.
 	NowVerified
-	// NowNamed is one that has been given an ID, or its own in place of a server's.
+	// NowNamed is an open alert that has been given an ID, or its own ID in place of a server's.
 	NowNamed
-	// Pressed is one whose user has pressed again.
+	// Pressed is an open alert whose user has pressed again.
 	Pressed
-	// Moved is one with another position.
+	// Moved is an open alert with another position.
 	Moved
 	// Lost is an alert that has fallen silent.
 	Lost
-	// Cancelled may be an alert that was never heard.
+	// Cancelled is an alert that has ended. The alert itself may never have been heard.
 	Cancelled
 	// CancelledAgain is a cancel of a later press, which those who have heard that press still need.
 	CancelledAgain
@@ -53,45 +53,64 @@ func (t *Table[T]) Changes() []Change[T] {
 	return changes
 }
 
-// settle gives an entry the state that its record amounts to, and tells what is new since before.
+// settle gives an entry the state that its record amounts to, and tells what is new since the record was as before.
 func (t *Table[T]) settle(now time.Time, e *Entry[T], before *Record) {
-	was, verified := e.State, e.newlyVerified
-	e.State, e.newlyVerified = e.stateAt(now), false
-	tell := func(news News) { t.changes = append(t.changes, Change[T]{Entry: e, News: news, Was: was}) }
-	switch wasOpen := was == HeardActive || was == HeardLost; {
-	case e.State == HeardCancelled && (was != HeardCancelled || verified):
-		t.close(now, e)
-		tell(t.ending(e))
-	case e.State == HeardCancelled:
-		if e.Press > before.Press && e.Press != announce.EveryPress {
-			tell(CancelledAgain)
-		}
-	case !wasOpen:
-		t.open(now, e)
-		tell(Opened)
-	case was == HeardLost && e.State == HeardActive:
-		e.Hidden, e.Ended = false, time.Time{}
-		tell(Returned)
-	case verified:
-		tell(NowVerified)
-	case e.Naming != before.Naming || e.ID != before.ID:
-		tell(NowNamed)
-	case e.Press > before.Press:
-		tell(Pressed)
+	was := e.State
+	e.State = e.stateAt(now)
+	if e.State == HeardCancelled {
+		t.settleCancelled(now, e, was, before)
+	} else {
+		t.settleOpen(now, e, was, before)
 	}
-	if e.State == was && e.Open() && !verified && comparePlaces(before.Location, e.Location) != 0 {
-		tell(Moved)
+	e.newlyVerified = false
+	t.file(e)
+}
+
+func (t *Table[T]) settleCancelled(now time.Time, e *Entry[T], was HeardState, before *Record) {
+	switch {
+	case was != HeardCancelled || e.newlyVerified:
+		t.close(now, e)
+		t.tell(e, t.ending(e), was)
+	case e.Press > before.Press && e.Press != announce.EveryPress:
+		t.tell(e, CancelledAgain, was)
+	}
+}
+
+func (t *Table[T]) settleOpen(now time.Time, e *Entry[T], was HeardState, before *Record) {
+	switch {
+	case !was.open():
+		t.open(now, e)
+		t.tell(e, Opened, was)
+	case was == HeardLost && e.State == HeardActive:
+		e.Hidden = false
+		e.Ended = time.Time{}
+		t.tell(e, Returned, was)
+	case e.newlyVerified:
+		t.tell(e, NowVerified, was)
+	case e.Naming != before.Naming || e.ID != before.ID:
+		t.tell(e, NowNamed, was)
+	case e.Press > before.Press:
+		t.tell(e, Pressed, was)
+	}
+	// News of another state, or of verification, brings the position with it.
+	if e.State == was && !e.newlyVerified && comparePlaces(before.Location, e.Location) != 0 {
+		t.tell(e, Moved, was)
 	}
 	if e.State == HeardLost && was != HeardLost {
 		e.Ended = latest(deadline.Earliest(e.Until, now), e.LastHeard)
-		tell(Lost)
+		t.tell(e, Lost, was)
 	}
-	t.file(e)
+}
+
+func (t *Table[T]) tell(e *Entry[T], news News, was HeardState) {
+	t.changes = append(t.changes, Change[T]{Entry: e, News: news, Was: was})
 }
 
 // open brings an alert into view, where it takes the place of its user's cancelled ones.
 func (t *Table[T]) open(now time.Time, e *Entry[T]) {
-	e.FirstHeard, e.Ended, e.Hidden = now, time.Time{}, false
+	e.FirstHeard = now
+	e.Ended = time.Time{}
+	e.Hidden = false
 	for _, other := range e.user.entries {
 		if other.State == HeardCancelled && e.mayChange(&other.Record) {
 			other.Hidden = true
@@ -100,13 +119,17 @@ func (t *Table[T]) open(now time.Time, e *Entry[T]) {
 	}
 }
 
-// close leaves a cancelled alert in view only if it was, and its user has raised no other since.
+// close ends an alert. It stays in view only if it was in view, and its user has raised no other since.
 func (t *Table[T]) close(now time.Time, e *Entry[T]) {
-	later := e.user.latest(func(other *Entry[T]) bool { return other.FirstHeard.After(e.FirstHeard) && other.Open() })
-	e.Ended, e.Held = now, NotHeld
-	e.Hidden = e.Hidden || e.FirstHeard.IsZero() || later != nil || t.Successor(e) != nil
+	e.Ended = now
+	e.Held = NotHeld
+	openedLater := func(other *Entry[T]) bool { return other.FirstHeard.After(e.FirstHeard) && other.Open() }
+	if e.FirstHeard.IsZero() || e.user.latest(openedLater) != nil || t.Successor(e) != nil {
+		e.Hidden = true
+	}
 }
 
+// ending returns the news of an alert that has just ended.
 func (t *Table[T]) ending(e *Entry[T]) News {
 	if e.Press == announce.EveryPress && t.Successor(e) != nil {
 		return Replaced

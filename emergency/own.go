@@ -10,7 +10,8 @@ import (
 
 // ownAlert is the user's latest alert, with its timers.
 type ownAlert struct {
-	OwnAlert // its rosters are kept in the fields below
+	// The rosters in OwnAlert are left empty. They are kept in acks, cancelAcks and answers.
+	OwnAlert
 
 	userKey  announce.UserID  // canonical
 	groupKey announce.GroupID // canonical
@@ -24,20 +25,21 @@ type ownAlert struct {
 	lateWaits int
 	// cancelEnds is when a resilient cancel has been repeated for TFE1. It is zero until one has left.
 	cancelEnds time.Time
-	// An ALERT outside the cadence, in reply to a false cancel.
+	// reassertAt is when an ALERT outside the cadence is due, and reasserted is when the last one went; see reassert.
 	reassertAt, reasserted time.Time
 
 	// beatAt is when Beat was last raised, and namedAt when the alert got its ID.
 	beatAt, namedAt time.Time
-	// renameAt is when the alert goes on under a new ID, because of a cancel by doubted.
+	// renameAt is when the alert goes on under a new ID, because of a cancel that it could not take. doubted gave that.
 	renameAt time.Time
 	doubted  announce.UserID
 	// nameless means that the record is no longer sent unsealed; see contest.
 	nameless bool
-	// maybeStale means that the user may be in an emergency of which this cancel knows nothing.
-	// It is then sent only where it names its alert.
+	// maybeStale means that the user may be in another emergency, of which this cancel knows nothing.
+	// The standard's CANCEL would end that one too, so the cancel is sent only with its record.
 	maybeStale bool
-	// strays holds when members last acknowledged another alert by name. The standard's copy of that follows.
+	// strays holds when each member last spoke by name of another alert of this user.
+	// The standard's copy of that message follows, and must not be taken as being about this alert.
 	strays map[announce.RollName]time.Time
 }
 
@@ -53,7 +55,8 @@ func (o *ownAlert) stopTimers() {
 	o.rollCallAt, o.cancelEnds, o.reassertAt = time.Time{}, time.Time{}, time.Time{}
 }
 
-// nextBeat counts milliseconds, so that the clock can lift it past the beats that were sent but not stored.
+// nextBeat raises the beat and returns it. Beats count milliseconds, so that after a restart
+// the clock can lift the beat past those that were sent but not stored.
 func (o *ownAlert) nextBeat(now time.Time) announce.Beat {
 	o.Beat += announce.Beat(max(now.Sub(o.beatAt).Milliseconds(), 1))
 	o.beatAt = now
@@ -92,7 +95,8 @@ func (m *Machine) ownMessage(t announce.Type, on Group, record announce.Record) 
 		message.Record = record
 	}
 	if t == announce.Cancel {
-		message.Sender, message.RecordOnly = o.User, o.maybeStale
+		message.Sender = o.User
+		message.RecordOnly = o.maybeStale
 	}
 	return message
 }
@@ -113,7 +117,7 @@ func (m *Machine) OwnUser() announce.UserID {
 	return m.own.User
 }
 
-// InEmergency reports whether the machine is in state E2.
+// InEmergency reports whether the own alert is active, which is state E2 of the standard.
 func (m *Machine) InEmergency() bool { return m.own != nil && m.own.State == OwnActive }
 
 // Raise enters the emergency state and announces an alert (12.2.3.1), on
@@ -127,7 +131,11 @@ func (m *Machine) Raise(now time.Time, group announce.GroupID) error {
 		return err
 	}
 	m.beginOwn(now, OwnAlert{
-		User: m.config.User, Organization: m.config.Organization, Group: g.Group, MayCancel: !m.config.ForbidCancel, Raised: now,
+		User:         m.config.User,
+		Organization: m.config.Organization,
+		Group:        g.Group,
+		MayCancel:    !m.config.ForbidCancel,
+		Raised:       now,
 	})
 	m.tellOwn(Raised)
 	m.announce(now)
@@ -143,7 +151,8 @@ func (m *Machine) beginOwn(now time.Time, alert OwnAlert) {
 		kept := m.ended[max(len(m.ended)-maxEnded+1, 0):]
 		m.ended = append(slices.Clone(kept), EndedAlert{o.User, o.Stamp.Alert, o.CancelledBy})
 	}
-	alert.State, alert.Press, alert.Beat = OwnActive, 1, 1
+	alert.State = OwnActive
+	alert.Press, alert.Beat = 1, 1
 	m.own = newOwnAlert(now, alert)
 	m.own.namedAt = now
 	m.beginRun(announce.AlertID(m.drawID()))
@@ -154,7 +163,8 @@ func (m *Machine) beginOwn(now time.Time, alert OwnAlert) {
 // A cancel by someone who has not yet heard of that will not end the alert.
 func (m *Machine) PressAgain(now time.Time) {
 	if m.InEmergency() {
-		m.own.Press, m.effects.SaveOwn = m.own.nextBeat(now), true
+		m.own.Press = m.own.nextBeat(now)
+		m.effects.SaveOwn = true
 		m.reassert(now)
 	}
 }
@@ -173,10 +183,13 @@ func (m *Machine) Cancel(now time.Time) error {
 	return nil
 }
 
+// endOwn leaves the emergency state, whoever has cancelled the alert. It sends nothing.
 func (m *Machine) endOwn(now time.Time, by announce.UserID) {
 	o := m.own
-	o.State, o.Cancelled, o.CancelledBy = OwnCancelling, now, by
-	if by == o.User { // It ends every press that anyone may have counted up to now.
+	o.State = OwnCancelling
+	o.CancelledBy, o.Cancelled = by, now
+	// The user's own cancel ends every press that anyone may have counted up to now.
+	if by == o.User {
 		o.Press = o.nextBeat(now) + 1
 	}
 	o.renameAt = time.Time{}
@@ -190,7 +203,7 @@ func (m *Machine) endOwn(now time.Time, by announce.UserID) {
 
 // AnnounceCancel sends the cancel that [Machine.Cancel] prepared, if there is one.
 func (m *Machine) AnnounceCancel(now time.Time) {
-	if m.own != nil && m.own.State == OwnCancelling && m.own.repeat.next.IsZero() {
+	if m.own != nil && m.own.State == OwnCancelling && !m.own.repeat.running() {
 		m.announce(now)
 	}
 }
@@ -204,10 +217,12 @@ func (m *Machine) Transmitted(now time.Time, message announce.Message) {
 	}
 	switch {
 	case message.Type == announce.Alert && o.Sent.IsZero():
-		o.Sent, m.effects.SaveOwn = now, true
+		o.Sent = now
+		m.effects.SaveOwn = true
 	case message.Type == announce.Cancel && o.State == OwnCancelling && o.cancelEnds.IsZero():
 		if o.CancelSent.IsZero() {
-			o.CancelSent, m.effects.SaveOwn = now, true
+			o.CancelSent = now
+			m.effects.SaveOwn = true
 		}
 		o.cancelEnds = now.Add(m.config.TFE1)
 		if m.config.Timing == Standard {
@@ -219,8 +234,8 @@ func (m *Machine) Transmitted(now time.Time, message announce.Message) {
 // Reconnected reports that a link to the group is usable again, or that the
 // device woke up. Whatever was being announced there is announced afresh.
 func (m *Machine) Reconnected(now time.Time, group announce.GroupID) {
-	g := m.group(group)
-	if g != nil && m.own != nil && m.own.isOn(g.key) && !m.own.repeat.next.IsZero() {
+	repeating := m.own != nil && m.own.repeat.running()
+	if g := m.group(group); repeating && g != nil && m.own.isOn(g.key) {
 		m.announce(now)
 	}
 }
@@ -243,6 +258,7 @@ func (m *Machine) announce(now time.Time) {
 	m.advanceOwn(now)
 }
 
+// advanceOwn runs the own alert's timers that are due.
 func (m *Machine) advanceOwn(now time.Time) {
 	o := m.own
 	if o == nil {
@@ -262,21 +278,31 @@ func (m *Machine) advanceOwn(now time.Time) {
 			m.send(m.ownMessage(announce.Cancel, on, m.Record(now)))
 		}
 	case deadline.Due(o.reassertAt, now):
-		o.reassertAt, o.reasserted = time.Time{}, now
+		o.reassertAt = time.Time{}
+		o.reasserted = now
 		m.sendAlert(now)
 	case repeat:
 		m.sendAlert(now)
 	}
-	switch {
-	case !deadline.Due(o.rollCallAt, now):
-	case now.Sub(o.rollCallAt) > rollCallLate && o.lateWaits < rollCallLateWaits:
-		o.rollCallAt, o.lateWaits = now.Add(rollCallQuiet), o.lateWaits+1
-	default:
-		o.rollCall.fire(now, m.config.TFE2, m.random)
-		o.rollCallAt, o.lateWaits = o.rollCall.next, 0
-		for _, on := range m.ownGroups() {
-			m.callRoll(now, on)
-		}
+	m.advanceRollCall(now)
+}
+
+func (m *Machine) advanceRollCall(now time.Time) {
+	o := m.own
+	if !deadline.Due(o.rollCallAt, now) {
+		return
+	}
+	// A late timer shows that the agent was not running, so acknowledgements may be waiting to be read.
+	if now.Sub(o.rollCallAt) > rollCallLate && o.lateWaits < rollCallLateWaits {
+		o.rollCallAt = now.Add(rollCallQuiet)
+		o.lateWaits++
+		return
+	}
+	o.rollCall.fire(now, m.config.TFE2, m.random)
+	o.rollCallAt = o.rollCall.next
+	o.lateWaits = 0
+	for _, on := range m.ownGroups() {
+		m.callRoll(now, on)
 	}
 }
 
@@ -294,11 +320,14 @@ func (m *Machine) sendAlert(now time.Time) {
 	}
 }
 
+// callRoll asks the members who are not yet on the roster to acknowledge the alert, or its cancel, again.
 func (m *Machine) callRoll(now time.Time, on Group) {
 	record := announce.Record{Alert: m.own.Stamp.Alert, Lasted: now.Sub(m.own.Raised)}
-	call, roster := m.ownMessage(announce.RollCall, on, record), &m.own.acks
+	call := m.ownMessage(announce.RollCall, on, record)
+	roster := &m.own.acks
 	if m.own.State != OwnActive {
-		call.Type, roster = announce.CancelRollCall, &m.own.cancelAcks
+		call.Type = announce.CancelRollCall
+		roster = &m.own.cancelAcks
 	}
 	// In a group with a key, a forged acknowledgement must not excuse a member from answering.
 	names := roster.rollNames(on.Security != Open)
@@ -318,11 +347,18 @@ func (m *Machine) finishCancel() {
 
 func (m *Machine) tellOwn(kind EventKind) { m.tell(m.ownEvent(kind)) }
 
+// ownEvent returns an event about the own alert. Each such event is a change, so it also asks for a save.
 func (m *Machine) ownEvent(kind EventKind) Event {
 	o := m.own
 	m.effects.SaveOwn = true
 	return Event{
-		Kind: kind, Group: o.Group.ID, User: o.User, Organization: o.Organization, Location: m.location,
-		Verified: o.Group.Security != Open, Alert: o.Stamp.Alert, CancelledBy: o.CancelledBy,
+		Kind:         kind,
+		Group:        o.Group.ID,
+		User:         o.User,
+		Organization: o.Organization,
+		Location:     m.location,
+		Verified:     o.Group.Security != Open,
+		Alert:        o.Stamp.Alert,
+		CancelledBy:  o.CancelledBy,
 	}
 }

@@ -10,30 +10,38 @@ import (
 	"github.com/mcue/mcue/internal/base/deadline"
 )
 
-// This file alone decides what state an alert is in, on a device, a gateway and a server.
-// Every path turns its messages into a [Word], and gives that to [Table.Hear].
+// This file alone decides what state an alert is in, on a device, a gateway and a server. Every path turns its
+// messages into a [Word], and gives that to [Table.Hear]. docs/alerts.md gives the rules and their reasons.
+//
+// Hearing a word has three steps:
+//
+//  1. Find the entry that the word is about, or make one (entryFor).
+//  2. Merge the word into that entry (merge), whose record then gives its state (stateAt).
+//  3. Apply the result to the user's other entries (endEarlier and absorb).
 
 // Record is what is known of one alert. It is stored, and its keys never change.
 type Record struct {
-	// These say which alert it is. Group is where it was heard: a named alert is the same one on any group.
+	// These fields say which alert it is. Group is where it was heard, but a named alert is the same one on any group.
+	// Verified means that the alert came sealed with the group's key, or that a server vouches for it on such a group.
 	User     announce.UserID  `cbor:"1,keyasint"`
 	Group    announce.GroupID `cbor:"2,keyasint"`
 	ID       announce.AlertID `cbor:"3,keyasint,omitzero"`
 	Naming   Naming           `cbor:"4,keyasint,omitzero"`
 	Verified bool             `cbor:"5,keyasint,omitzero"`
 
-	// Beat is the latest that is known, Heard is when the originator gave it, and Location is where.
-	// The standard's messages and the first release have no beat.
+	// Beat is the latest beat that is known. Heard and Location are when and where the originator gave it.
+	// The standard's messages, and those of the first release, have no beat.
 	Beat     announce.Beat      `cbor:"6,keyasint,omitzero"`
 	Heard    time.Time          `cbor:"7,keyasint,omitzero"`
 	Location *announce.Location `cbor:"8,keyasint,omitzero"`
 
-	// Press is the user's latest press or, if CancelledBy is set, the latest that the cancel ends. It is zero if unknown.
+	// Press is the beat at which the user last pressed the button, or zero if that is unknown.
+	// If CancelledBy is set, it is the latest press that the cancel ends.
 	Press       announce.Beat   `cbor:"9,keyasint,omitzero"`
 	CancelledBy announce.UserID `cbor:"10,keyasint,omitzero"`
 	Cancelled   time.Time       `cbor:"11,keyasint,omitzero"`
 
-	// Raised is zero if it is unknown.
+	// Raised is when the alert began, or zero if that is unknown. Earlier lists alerts that its device ended before it.
 	Raised  time.Time        `cbor:"12,keyasint,omitzero"`
 	Earlier announce.Earlier `cbor:"13,keyasint,omitzero"`
 }
@@ -45,10 +53,14 @@ func (r *Record) Open() bool { return r.CancelledBy == "" }
 // and idempotent, so that delay, repetition and order change nothing.
 func Merge(a, b *Record) {
 	if compareBeats(a, b) < 0 {
-		a.Beat, a.Heard, a.Location = b.Beat, b.Heard, b.Location
+		a.Beat = b.Beat
+		a.Heard = b.Heard
+		a.Location = b.Location
 	}
 	if compareCancels(a, b) < 0 {
-		a.Press, a.CancelledBy, a.Cancelled = b.Press, b.CancelledBy, b.Cancelled
+		a.Press = b.Press
+		a.CancelledBy = b.CancelledBy
+		a.Cancelled = b.Cancelled
 	}
 	if a.Raised.IsZero() || (!b.Raised.IsZero() && b.Raised.Before(a.Raised)) {
 		a.Raised = b.Raised
@@ -57,27 +69,32 @@ func Merge(a, b *Record) {
 	a.Earlier = a.Earlier.Union(b.Earlier)
 }
 
-// compareBeats prefers the higher beat. Travel only makes a beat seem later than it was, so the
-// earlier date of one beat is the truer, and no copy can keep an alert alive. Without beats, the later word counts.
+// compareBeats is negative if b has the better sign of life, which is the one with the higher beat.
 func compareBeats(a, b *Record) int {
 	switch byDate := a.Heard.Compare(b.Heard); {
 	case a.Beat != b.Beat:
 		return cmp.Compare(a.Beat, b.Beat)
 	case byDate == 0:
+		// Any fixed choice will do, so long as it does not depend on the order of arrival.
 		return comparePlaces(a.Location, b.Location)
 	case a.Beat == 0:
+		// Without beats, the later word counts.
 		return byDate
 	default:
+		// Travel only makes a beat seem later than it was, so the earlier date of one beat is the truer.
+		// That is why no copy can keep an alert alive.
 		return -byDate
 	}
 }
 
-// compareCancels lets a cancel win for good over the press that it names and all before, but not over a later one.
+// compareCancels is negative if b has the last word on whether the alert is cancelled.
+// A cancel wins for good over the press that it names and all before, but not over a later one.
 func compareCancels(a, b *Record) int {
 	switch {
 	case a.Press != b.Press:
 		return cmp.Compare(a.Press, b.Press)
 	case a.CancelledBy != b.CancelledBy:
+		// An open record has an empty name here, so any cancel beats it.
 		return cmp.Compare(a.CancelledBy, b.CancelledBy)
 	}
 	return a.Cancelled.Compare(b.Cancelled)
@@ -100,28 +117,18 @@ func (t *Table[T]) Hear(now time.Time, w Word) (e *Entry[T], alive bool, outcome
 	return t.hear(now, &w)
 }
 
-// hear may change the word. A word is large, and copying it would be a good part of the work for a repeat.
+// hear is [Table.Hear] without the copy of the word, which would be a good part of the work for a repeat.
+// It may change the word.
 func (t *Table[T]) hear(now time.Time, w *Word) (e *Entry[T], alive bool, outcome Outcome) {
-	user := t.userOf(w.User)
-	twin := user.isTwin(now, w)
-	user.expectTwin(now, w)
-	if outcome := t.followRuns(user, w); outcome != Handled {
-		return nil, false, outcome
-	}
-	e, outcome = t.byID(user, w)
-	if e == nil && w.Naming != Named {
-		e, outcome = t.slotFor(now, user, w, twin)
-	}
-	if e == nil && outcome == Handled {
-		e, outcome = t.admit(now, user, w)
-	}
+	e, outcome = t.entryFor(now, w)
 	if outcome == unchanged {
 		return e, false, Handled
-	} else if outcome != Handled {
+	}
+	if outcome != Handled {
 		return e, false, outcome
 	}
 
-	e.user.expectTwin(now, w)
+	e.user.expectTwin(now, w) // For a user who is new to the table, entryFor had nowhere to note this.
 	saysOpen := w.Open()
 	alive = t.merge(now, e, w)
 	t.endEarlier(now, e, w.Earlier)
@@ -132,15 +139,38 @@ func (t *Table[T]) hear(now time.Time, w *Word) (e *Entry[T], alive bool, outcom
 	return e, alive, Handled
 }
 
-// unchanged is the outcome of a word that is about an entry, but may not touch it.
+// entryFor finds or makes the entry that a word is about. The word may be merged only if the outcome is Handled.
+//
+// Each function that it asks returns nil with Handled to say that it has neither an entry nor an objection.
+func (t *Table[T]) entryFor(now time.Time, w *Word) (*Entry[T], Outcome) {
+	user := t.userOf(w.User)
+	twin := user.isTwin(now, w)
+	user.expectTwin(now, w)
+	if outcome := t.followRuns(user, w); outcome != Handled {
+		return nil, outcome
+	}
+	e, outcome := t.byID(user, w)
+	if e == nil && w.Naming != Named {
+		e, outcome = t.slotFor(now, user, w, twin)
+	}
+	if e == nil && outcome == Handled {
+		e, outcome = t.admit(now, user, w)
+	}
+	return e, outcome
+}
+
+// unchanged is the outcome of a word that is not at fault, but must not be merged. Callers see it as Handled.
 const unchanged Outcome = math.MaxUint8
 
-// byID finds the entry of the same ID. What is unverified never changes what is verified:
-// it is refused, or once the verified alert is lost, shown beside it.
+// byID finds the entry that has the word's ID. What is unverified never changes what is verified:
+// an unverified word is refused or, once the verified alert is lost, shown beside it.
 func (t *Table[T]) byID(user *userAlerts[T], w *Word) (*Entry[T], Outcome) {
-	verified, unverified := user.withID(w.ID, true), user.withID(w.ID, false)
-	// A server's word is as good under any of a group's names, or when the group is gone.
-	w.Verified = w.Verified || (w.Trusted && verified != nil)
+	verified := user.withID(w.ID, true)
+	unverified := user.withID(w.ID, false)
+	// A server may tell of a verified alert on an open regroup, or on a group that is gone. Its word is as good there.
+	if w.Trusted && verified != nil {
+		w.Verified = true
+	}
 	switch {
 	case w.Verified:
 		return cmp.Or(verified, unverified), Handled
@@ -150,33 +180,45 @@ func (t *Table[T]) byID(user *userAlerts[T], w *Word) (*Entry[T], Outcome) {
 	return unverified, Handled
 }
 
-// slotFor applies the standard's rules (TS 24.379 12.2.3) to a word that names no alert: a user has
-// one such alert on a group, their slot, and the latest word of it counts. Nil with Handled asks for a new entry.
+// slotFor applies the standard's rules (TS 24.379 12.2.3) to a word that names no alert. A user has one such alert
+// on a group, which is their slot, and the latest word of it counts. twin is as in [userAlerts.isTwin].
 func (t *Table[T]) slotFor(now time.Time, user *userAlerts[T], w *Word, twin bool) (*Entry[T], Outcome) {
 	near := t.nearby(user, w)
-	switch slot := near.slot; {
+	switch {
 	case near.verified != nil && !w.Verified:
 		return nil, Unverified
-	case twin && (w.Open() || !isStraggler(slot, near.ended)): // Its record has said all that it means.
+	case twin && (w.Open() || !isStraggler(near.slot, near.ended)):
+		// The record that came just before has said all that this message means. Only a straggler is left to cancel.
 		return nil, unchanged
-	case slot != nil && (slot.ID == 0 || w.ID == 0 || slot.Naming < w.Naming):
-		return slot, Handled
+	case near.slot != nil && near.slot.mayBeMeantBy(w):
+		return near.slot, Handled
 	case w.Open():
 		return t.placeAlert(near, w)
 	}
 	return t.placeCancel(now, near, w)
 }
 
-// nearby is what an unnamed word could be about, of one user on one group. Each may be nil.
+// mayBeMeantBy reports whether an unnamed word can be about this anonymous alert.
+// It cannot if a server has given the two different IDs, unless the word tells more of the alert's naming.
+func (e *Entry[T]) mayBeMeantBy(w *Word) bool {
+	return e.ID == 0 || w.ID == 0 || e.Naming < w.Naming
+}
+
+// nearby holds the entries that an unnamed word could be about, of one user on one group. Each may be nil.
 type nearby[T any] struct {
-	// slot is the open anonymous alert, named and verified are active ones, and ended is the last that was cancelled.
-	slot, named, verified, ended *Entry[T]
+	// slot is the open anonymous alert.
+	slot *Entry[T]
+	// named is an active alert with an ID of its own, and verified is an active alert that is verified.
+	named, verified *Entry[T]
+	// ended is the alert that was cancelled last.
+	ended *Entry[T]
 }
 
 func (t *Table[T]) nearby(user *userAlerts[T], w *Word) nearby[T] {
 	find := func(wanted func(*Entry[T]) bool) *Entry[T] {
 		return user.latest(func(e *Entry[T]) bool { return wanted(e) && t.linked(e.Group, w.Group) })
 	}
+	// A Separate word comes from a client that names nothing, so it cannot mean a named alert.
 	mayMean := func(e *Entry[T]) bool { return e.Verified == w.Verified && (e.Naming != Named || w.Naming == Unnamed) }
 	return nearby[T]{
 		slot:     find(func(e *Entry[T]) bool { return e.Naming != Named && e.Open() && w.mayChange(&e.Record) }),
@@ -186,19 +228,24 @@ func (t *Table[T]) nearby(user *userAlerts[T], w *Word) nearby[T] {
 	}
 }
 
-// placeAlert is for an unnamed alert that is not the one in the slot.
-// It counts as a sign of life of a named one, unless an unnamed cancel has come between them.
+// placeAlert finds the entry for an unnamed alert that is not the one in the slot.
+// The word counts as a sign of life of a named alert, unless an unnamed cancel has come between them.
 func (t *Table[T]) placeAlert(near nearby[T], w *Word) (*Entry[T], Outcome) {
-	switch {
-	case near.ended != nil && w.Heard.Before(near.ended.Cancelled):
+	if near.ended != nil && w.Heard.Before(near.ended.Cancelled) {
 		return nil, Stale
-	case near.slot == nil && near.named != nil && near.named.mayBeOver(w.Heard):
-	case near.slot == nil:
-		return near.named, Handled
-	case !w.Earlier.Holds(near.slot.ID): // A server has another name for it, so the user has raised another.
-		t.replace(near.slot)
 	}
-	return nil, Handled
+	if near.slot != nil {
+		// A server has another ID for this alert than for the slot's, so the user has raised another.
+		// If the word lists the slot's as earlier, endEarlier will end that one.
+		if !w.Earlier.Holds(near.slot.ID) {
+			t.replace(near.slot)
+		}
+		return nil, Handled
+	}
+	if near.named != nil && near.named.mayBeOver(w.Heard) {
+		return nil, Handled
+	}
+	return near.named, Handled
 }
 
 // mayBeOver reports whether a named alert has given no beat since an unnamed cancel, and none just now.
@@ -206,7 +253,8 @@ func (e *Entry[T]) mayBeOver(now time.Time) bool {
 	return e.unnamedCancel.After(e.Heard) && now.Sub(e.Heard) > twinWindow
 }
 
-// placeCancel is the same for a cancel. It ends no named alert, and only takes away a hold that unnamed words have lent it.
+// placeCancel finds the entry for an unnamed cancel that is not for the alert in the slot.
+// Such a cancel ends no named alert. It only takes away a server's hold that unnamed words have lent to one.
 func (t *Table[T]) placeCancel(now time.Time, near nearby[T], w *Word) (*Entry[T], Outcome) {
 	switch {
 	case near.named != nil:
@@ -221,26 +269,32 @@ func (t *Table[T]) placeCancel(now time.Time, near nearby[T], w *Word) (*Entry[T
 	return nil, Handled
 }
 
-// isStraggler reports whether an anonymous alert is only what was left of one that has ended: a late ALERT, and silence since.
+// isStraggler reports whether the anonymous alert in the slot is only a leftover of an alert that has ended.
+// A leftover is a late ALERT, with silence since.
 func isStraggler[T any](slot, ended *Entry[T]) bool {
 	if slot == nil || ended == nil || slot.Naming != Unnamed {
 		return false
 	}
 	begunBefore := slot.FirstHeard.Before(ended.Raised.Add(-travelSlack))
-	return slot.State == HeardLost && !begunBefore && slot.LastHeard.Sub(ended.Cancelled) < travelSlack
+	silentSince := slot.LastHeard.Sub(ended.Cancelled) < travelSlack
+	return slot.State == HeardLost && !begunBefore && silentSince
 }
 
-// admit makes the entry of an alert that is new here, unless it has been heard already without its name.
+// admit makes the entry of an alert that is new here. If the alert has been heard already without its name,
+// admit returns that anonymous entry instead.
 func (t *Table[T]) admit(now time.Time, user *userAlerts[T], w *Word) (*Entry[T], Outcome) {
-	if w.Naming == Named && user.latest(func(e *Entry[T]) bool { return e.Earlier.Holds(w.ID) && e.mayChange(&w.Record) }) != nil {
+	listsAsEarlier := func(e *Entry[T]) bool { return e.Earlier.Holds(w.ID) && e.mayChange(&w.Record) }
+	if w.Naming == Named && user.latest(listsAsEarlier) != nil {
+		// A later alert has said that this one is over, so it is only remembered.
 		e, outcome := t.add(w, false)
 		if e != nil {
-			e.Press, e.CancelledBy, e.Cancelled = announce.EveryPress, w.User, now
+			e.leaveBehind(now)
 		}
 		return e, outcome
 	}
-	goesOn := w.Open() && (w.Hold == Holds || now.Before(w.Heard.Add(w.Lease)))
-	if slot := user.latest(func(e *Entry[T]) bool { return t.isSlotOf(e, w.Record, goesOn) }); slot != nil {
+	heldOrFresh := w.Hold == Holds || now.Before(w.Heard.Add(w.Lease))
+	active := w.Open() && heldOrFresh
+	if slot := user.latest(func(e *Entry[T]) bool { return t.isSlotOf(e, &w.Record, active) }); slot != nil {
 		return slot, Handled
 	}
 	return t.add(w, w.Open())
@@ -249,23 +303,29 @@ func (t *Table[T]) admit(now time.Time, user *userAlerts[T], w *Word) (*Entry[T]
 // travelSlack is how much later than it was a raise may seem, by the time that word of it arrives.
 const travelSlack = 3 * time.Second
 
-// isSlotOf reports whether an entry is a named alert, heard without its name: that is, heard while that alert was on.
-func (t *Table[T]) isSlotOf(slot *Entry[T], r Record, goesOn bool) bool {
-	switch {
-	case r.Naming != Named || slot.Naming != Unnamed || !slot.Open() || !r.mayChange(&slot.Record):
+// isSlotOf reports whether an entry is really the named alert, heard without its name.
+// It is taken to be if it was heard while the named alert was on. active says whether that one still is.
+func (t *Table[T]) isSlotOf(slot *Entry[T], named *Record, active bool) bool {
+	if slot.Naming != Unnamed || !slot.Open() {
 		return false
-	case !t.linked(slot.Group, r.Group) || deadline.Earliest(slot.FirstHeard, slot.LastHeard).Before(r.Raised.Add(-travelSlack)):
-		return false
-	case !r.Open():
-		return !slot.LastHeard.After(r.Cancelled)
 	}
-	return goesOn || !slot.FirstHeard.After(r.Heard)
+	if named.Naming != Named || !named.mayChange(&slot.Record) || !t.linked(slot.Group, named.Group) {
+		return false
+	}
+	begun := deadline.Earliest(slot.FirstHeard, slot.LastHeard)
+	switch {
+	case begun.Before(named.Raised.Add(-travelSlack)):
+		return false
+	case !named.Open():
+		return !slot.LastHeard.After(named.Cancelled)
+	}
+	return active || !slot.FirstHeard.After(named.Heard)
 }
 
 // mayChange reports whether a record is trusted enough to bear on another.
 func (r *Record) mayChange(other *Record) bool { return r.Verified || !other.Verified }
 
-// merge brings an entry up to date with a word, and reports whether that was a new sign of life.
+// merge brings an entry up to date with a word, and reports whether the word was a new sign of life.
 func (t *Table[T]) merge(now time.Time, e *Entry[T], w *Word) (alive bool) {
 	if w.Verified && !e.Verified {
 		t.verify(e)
@@ -277,51 +337,92 @@ func (t *Table[T]) merge(now time.Time, e *Entry[T], w *Word) (alive bool) {
 	if w.Naming > e.Naming || e.ID == 0 {
 		e.ID = cmp.Or(w.ID, w.Fallback)
 	}
-	if w.Undated && w.Hold == Released && e.State != 0 { // That a server has lost it is no sign of life.
+	// A server's word that it has lost an alert is no sign of life. Only a new entry, with no state yet, takes its date.
+	if w.Undated && w.Hold == Released && e.State != 0 {
 		w.Heard = time.Time{}
 	}
 	if w.Press == 0 {
 		placeByDate(&e.Standing, w)
 	}
 	Merge(&e.Record, &w.Record)
+	alive = e.renew(w, before.Beat)
 
-	heard := e.Heard
-	if w.Beat == 0 {
-		heard = w.Heard
-	}
-	current := !w.Heard.IsZero() && (w.Beat == 0 || w.Beat == e.Beat)
-	alive = current && (w.Beat > before.Beat || (w.Beat == 0 && !heard.Before(e.LastHeard)))
-	if current {
-		e.LastHeard, e.Until = latest(e.LastHeard, heard), latest(e.Until, heard.Add(w.Lease))
-	}
-	// A word without a position leaves the last known.
+	// Only a sign of life moves an alert, and one without a position leaves the last that is known.
 	e.Location = cmp.Or(before.Location, w.Location)
 	if alive && w.Location != nil {
 		e.Location = w.Location
 	}
 	e.takeDetails(w)
+	e.takeHold(w)
 	t.settle(now, e, &before)
 	return alive
 }
 
-// placeByDate prepares the merge of a word that cannot say which press it means: one of the standard, or of the first release.
-// Only its date can place it. Such a device never hears that its alert was cancelled, so its next word must open it again.
+// renew keeps an alert active for the lease of a word that has just been merged, unless a later beat is known.
+// It reports whether the word was a new sign of life.
+func (s *Standing) renew(w *Word, beatBefore announce.Beat) (alive bool) {
+	overtaken := w.Beat != 0 && w.Beat != s.Beat
+	if w.Heard.IsZero() || overtaken {
+		return false
+	}
+	// The lease runs from the earliest date known for this beat, so that a copy adds nothing to it.
+	heard := s.Heard
+	alive = w.Beat > beatBefore
+	if w.Beat == 0 {
+		heard = w.Heard
+		alive = !heard.Before(s.LastHeard)
+	}
+	s.LastHeard = latest(s.LastHeard, heard)
+	s.Until = latest(s.Until, heard.Add(w.Lease))
+	return alive
+}
+
+// takeHold follows what a word says of a server that keeps the alert active.
+// An unnamed word can neither give nor take away a hold by name on a named alert.
+func (s *Standing) takeHold(w *Word) {
+	byName := w.ID == s.ID || s.Naming != Named
+	released := w.Hold == Released && (byName || s.Held == HeldUnnamed)
+	switch {
+	case !s.Open() || released:
+		s.Held = NotHeld
+	case w.Hold == Holds && byName:
+		s.Held = HeldByName
+	case w.Hold == Holds && s.Held == NotHeld:
+		s.Held = HeldUnnamed
+	}
+}
+
+// placeByDate prepares the merge of a word that cannot say which press it means, so that only its date can place it.
+// The standard's messages are such words, and so are those of the first release.
 func placeByDate(held *Standing, w *Word) {
-	mayBeOld := w.Undated && held.Naming == Named && held.CancelledBy.Canonical() == held.User.Canonical()
 	switch {
 	case !w.Open() && held.Naming != Named && held.LastHeard.After(w.Cancelled):
+		// The anonymous alert has been heard since this cancel, which therefore ends nothing.
 		w.CancelledBy, w.Cancelled = "", time.Time{}
 	case !w.Open():
 		w.Press = held.Press
-	case !held.Open() && held.Press != announce.EveryPress && w.Heard.After(held.Cancelled) && !mayBeOld:
+	case reopens(w, held):
 		held.CancelledBy, held.Cancelled = "", time.Time{}
-		if held.Press != 0 { // Others hold the same cancel, and must take this for a later press.
+		// Others hold the same cancel, and must take this word for a later press.
+		if held.Press != 0 {
 			held.Press++
 		}
 	}
 }
 
-// followRuns orders the sealed frames of the first release, whose stamps list the runs before them.
+// reopens reports whether an alert without a press overrides a cancel.
+// Its device never hears that someone has cancelled the alert, so any word from after the cancel must.
+func reopens(w *Word, held *Standing) bool {
+	if held.Open() || held.Press == announce.EveryPress {
+		return false
+	}
+	// An undated word may be older than it seems, so it does not undo the user's own cancel of a named alert.
+	mayBeOld := w.Undated && held.Naming == Named && sameUser(held.CancelledBy, held.User)
+	return w.Heard.After(held.Cancelled) && !mayBeOld
+}
+
+// followRuns orders the sealed frames of the first release, which have no record. Their stamps list the runs before
+// them, so a word from a listed run is stale, and a word from a later run ends the alerts of the runs that it lists.
 func (t *Table[T]) followRuns(user *userAlerts[T], w *Word) Outcome {
 	if w.Press != 0 || w.Stamp.Run == 0 {
 		return Handled
@@ -343,29 +444,43 @@ func (t *Table[T]) endEarlier(now time.Time, later *Entry[T], earlier announce.E
 		return
 	}
 	for _, e := range later.user.entries {
-		if e == later || !earlier.Holds(e.ID) || !later.mayChange(&e.Record) || e.Press == announce.EveryPress {
-			continue
+		listed := e != later && earlier.Holds(e.ID)
+		if listed && later.mayChange(&e.Record) && e.Press != announce.EveryPress {
+			before := e.Record
+			e.leaveBehind(now)
+			t.settle(now, e, &before)
 		}
-		before := e.Record
-		e.Press = announce.EveryPress
-		if e.Open() {
-			e.CancelledBy, e.Cancelled = e.User, now
-		}
-		t.settle(now, e, &before)
+	}
+}
+
+// leaveBehind ends an alert so that no press can open it again. It keeps who cancelled it, if that is known.
+func (r *Record) leaveBehind(now time.Time) {
+	r.Press = announce.EveryPress
+	if r.Open() {
+		r.CancelledBy, r.Cancelled = r.User, now
 	}
 }
 
 // absorb removes the entries that turn out to be the same alert as a named one.
 func (t *Table[T]) absorb(now time.Time, into *Entry[T]) {
-	isCopy := func(e *Entry[T]) bool {
-		unverifiedCopy := e.ID == into.ID && into.Verified && !e.Verified && into.State != HeardLost
-		return e != into && (unverifiedCopy || t.isSlotOf(e, into.Record, into.State == HeardActive))
+	if into.Naming != Named {
+		return
 	}
-	for into.Naming == Named {
+	isCopy := func(e *Entry[T]) bool { return e != into && t.isCopyOf(e, into) }
+	for {
 		i := slices.IndexFunc(into.user.entries, isCopy)
 		if i < 0 {
 			return
 		}
-		t.merged(now, into.user.entries[i], into)
+		t.dropCopy(now, into.user.entries[i], into)
 	}
+}
+
+// isCopyOf reports whether an entry shows a named alert a second time, either unverified or without its name.
+func (t *Table[T]) isCopyOf(e, named *Entry[T]) bool {
+	unverifiedCopy := e.ID == named.ID && named.Verified && !e.Verified
+	if unverifiedCopy && named.State != HeardLost {
+		return true
+	}
+	return t.isSlotOf(e, &named.Record, named.State == HeardActive)
 }

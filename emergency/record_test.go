@@ -151,7 +151,9 @@ func TestNoFloodOfIDsPushesOutAnOpenAlert(t *testing.T) {
 		sealed := named("live", 3, 1)
 		sealed.Verified = true
 		_, _, outcome := table.Hear(start, sealed)
-		if all := table.All(); all[0] != lost || all[1] != live || len(all) > table.Limit || outcome != emergency.Handled {
+		all := table.All()
+		realOnesKept := all[0] == lost && all[1] == live
+		if !realOnesKept || len(all) > table.Limit || outcome != emergency.Handled {
 			t.Errorf("%s: %d are kept, the first of %s and %s; a sealed one gives %v", name, len(all), all[0].User, all[1].User, outcome)
 		}
 	}

@@ -10,13 +10,16 @@ import (
 // An alert on a regrouped group is announced twice: on that group, for members who missed the regroup, and on the regroup.
 // A listener in both has one entry for it, and replies on the group where it last heard it.
 
-// Regroup joins groups into another (TS 23.280 10.2.4A). That one is also among [Config.Groups].
+// Regroup joins groups into another (TS 23.280 10.2.4A). Its ID must also be among [Config.Groups].
 type Regroup struct {
 	ID     announce.GroupID
 	Groups []announce.GroupID
 	// Ended means that it takes no new alert, and is kept only while [Machine.Needs] it.
 	Ended bool
 }
+
+// isOrdinary reports whether a group is known, and is no regroup.
+func (g *group) isOrdinary() bool { return g != nil && g.regroup == nil }
 
 // link ties each regroup to those of its groups that this device has.
 func (m *Machine) link() {
@@ -31,20 +34,23 @@ func (m *Machine) link() {
 		whole.regroup = &m.config.Regroups[i]
 		for _, id := range regroup.Groups {
 			if part := m.group(id); part != nil && part != whole {
-				whole.linked, part.linked = append(whole.linked, part), append(part.linked, whole)
+				whole.linked = append(whole.linked, part)
+				part.linked = append(part.linked, whole)
 			}
 		}
 	}
 }
 
-// widenOwn adds the regroups that the active alert's group is in now. None is ever taken away: its members are owed the cancel.
+// widenOwn has the active alert announced on the regroups that its group is in now.
+// No regroup is ever taken away, since its members are owed the cancel.
 func (m *Machine) widenOwn() {
 	if !m.InEmergency() || m.groups[m.own.groupKey].regroup != nil {
 		return
 	}
 	for _, whole := range m.groups[m.own.groupKey].linked {
 		if !whole.regroup.Ended && !slices.Contains(m.own.Regroups, whole.key) {
-			m.own.Regroups, m.effects.SaveOwn = append(slices.Clone(m.own.Regroups), whole.key), true
+			m.own.Regroups = append(slices.Clone(m.own.Regroups), whole.key)
+			m.effects.SaveOwn = true
 		}
 	}
 }
@@ -77,8 +83,10 @@ func (m *Machine) Announcing() (groups []announce.GroupID) {
 // Needs reports whether a group has an alert in view, or an own one whose cancel a listener may still ask for.
 func (m *Machine) Needs(now time.Time, group announce.GroupID) bool {
 	key := group.Canonical()
-	if o := m.own; o != nil && o.isOn(key) && (o.State != OwnCancelled || now.Sub(o.Cancelled) < keepCancelled) {
-		return true
+	if o := m.own; o != nil && o.isOn(key) {
+		if o.State != OwnCancelled || now.Sub(o.Cancelled) < keepCancelled {
+			return true
+		}
 	}
 	return slices.ContainsFunc(m.heard.timers, func(e *entry) bool {
 		return !e.Hidden && (e.Group.Canonical() == key || e.Data.via == key)

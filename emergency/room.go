@@ -1,6 +1,7 @@
 package emergency
 
 import (
+	"cmp"
 	"container/heap"
 	"container/list"
 	"slices"
@@ -8,12 +9,14 @@ import (
 	"github.com/mcue/mcue/announce"
 )
 
-// This file keeps a table within its limits. No active alert is ever given up, nor a trusted entry for an untrusted one.
+// This file keeps a table within its limits. A trusted entry is never given up for an untrusted one.
+// Nor is an active alert given up, with one exception that makeRoom explains.
 
 // maxOfUser is the most entries of one user, of each level of trust. It bounds the work for each word.
 const maxOfUser = 64
 
-func trust(trusted bool) int {
+// trustLevel indexes the shelves. An entry may take the place of one at its own level or below.
+func trustLevel(trusted bool) int {
 	if trusted {
 		return 1
 	}
@@ -38,11 +41,14 @@ func (t *Table[T]) add(w *Word, open bool) (*Entry[T], Outcome) {
 	e.Record = Record{User: w.User, Group: w.Group, ID: w.ID, Naming: w.Naming, Verified: w.Verified}
 	e.Trusted = trusted
 	e.user.entries = append(e.user.entries, e)
-	t.untrusted += 1 - trust(trusted)
+	if !trusted {
+		t.untrusted++
+	}
 	heap.Push(&t.timers, e)
 	return e, Handled
 }
 
+// remove drops an entry. into is the entry that it has turned out to be a copy of, or nil.
 func (t *Table[T]) remove(e, into *Entry[T]) {
 	user := e.user
 	user.entries = slices.DeleteFunc(user.entries, func(other *Entry[T]) bool { return other == e })
@@ -50,41 +56,46 @@ func (t *Table[T]) remove(e, into *Entry[T]) {
 		delete(t.users, user.key)
 	}
 	e.user = nil
-	t.untrusted -= 1 - trust(e.Trusted)
+	if !e.Trusted {
+		t.untrusted--
+	}
 	t.shelve(e, nil)
 	heap.Remove(&t.timers, e.heapIndex)
 	t.changes = append(t.changes, Change[T]{Entry: e, News: Dropped, Was: e.State, Into: into})
 }
 
 func (t *Table[T]) setTrusted(e *Entry[T]) {
-	t.untrusted -= 1 - trust(e.Trusted)
-	e.Trusted = true
+	if !e.Trusted {
+		t.untrusted--
+		e.Trusted = true
+	}
 }
 
-// makeRoom gives up the oldest cancelled alert. Of the lost ones, those heard only once
-// go first, and the newest first, so that a flood consumes its own leavings.
+// makeRoom reports whether one more entry fits, after giving up another if need be.
+//
+// The oldest cancelled alert goes first. Of the lost ones, those heard only once go before the others,
+// and the newest first, so that a flood pushes out its own alerts rather than real ones.
 func (t *Table[T]) makeRoom(trusted, open bool) bool {
-	share := t.Limit - t.Reserved
-	if len(t.timers) < t.Limit && (trusted || t.untrusted < share) {
+	untrustedShare := t.Limit - t.Reserved
+	if len(t.timers) < t.Limit && (trusted || t.untrusted < untrustedShare) {
 		return true
 	}
+	levels := trustLevel(trusted) + 1
 	var victims []*list.Element
-	for level := range trust(trusted) + 1 {
+	for level := range levels {
 		victims = append(victims, t.cancelled[level].Front())
 	}
 	if open {
-		for level := range trust(trusted) + 1 {
+		for level := range levels {
 			victims = append(victims, t.glimpsed[level].Back(), t.lost[level].Back())
 		}
 	}
-	for _, victim := range victims {
-		if victim != nil {
-			t.remove(victim.Value.(*Entry[T]), nil) //nolint:forcetypeassert // Shelves hold nothing else.
-			return true
-		}
+	if victim := cmp.Or(victims...); victim != nil {
+		t.remove(victim.Value.(*Entry[T]), nil) //nolint:forcetypeassert // Shelves hold nothing else.
+		return true
 	}
-	// The one exception: a flood that filled the table before there was a reserve must give that back.
-	if trusted && open && t.untrusted > share {
+	// Here alone an active alert is given up: a flood that filled the table before it had a reserve must give that back.
+	if trusted && open && t.untrusted > untrustedShare {
 		flood := slices.DeleteFunc(t.All(), func(e *Entry[T]) bool { return e.Trusted })
 		t.remove(flood[len(flood)-1], nil)
 		return true
@@ -92,7 +103,7 @@ func (t *Table[T]) makeRoom(trusted, open bool) bool {
 	return false
 }
 
-// makeRoomOfUser is the same within one user's entries.
+// makeRoomOfUser is like makeRoom, for the limit on one user's entries.
 func (t *Table[T]) makeRoomOfUser(user *userAlerts[T], trusted, open bool) bool {
 	if len(user.all()) < maxOfUser {
 		return true
@@ -112,8 +123,9 @@ func (t *Table[T]) makeRoomOfUser(user *userAlerts[T], trusted, open bool) bool 
 	return i >= 0
 }
 
+// shelfFor returns the shelf that an entry belongs on, or nil for an active alert.
 func (t *Table[T]) shelfFor(e *Entry[T]) *list.List {
-	switch level := trust(e.Trusted); {
+	switch level := trustLevel(e.Trusted); {
 	case e.State == HeardCancelled || (e.State == HeardLost && e.Hidden):
 		return &t.cancelled[level]
 	case e.State != HeardLost:
@@ -125,6 +137,7 @@ func (t *Table[T]) shelfFor(e *Entry[T]) *list.List {
 	}
 }
 
+// shelve moves an entry to the end of another shelf, or off all of them if shelf is nil.
 func (*Table[T]) shelve(e *Entry[T], shelf *list.List) {
 	if e.shelf == shelf {
 		return
@@ -161,6 +174,7 @@ func (h *timerHeap[T]) Push(x any) {
 func (h *timerHeap[T]) Pop() any {
 	last := len(*h) - 1
 	e := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
+	(*h)[last] = nil
+	*h = (*h)[:last]
 	return e
 }

@@ -23,11 +23,13 @@ type member struct {
 // answersApart bounds the answers that one member gives to one alert. Each has the serial after the one before.
 const answersApart = 256
 
-// isLater reports whether an answer replaces the one that is listed. The first release draws each serial at random.
+// isLater reports whether an answer replaces the one that is listed. A serial just below the listed one is that of an
+// older answer. Any other counts as later, because the first release draws each serial at random.
 func (m *member) isLater(serial uint32) bool {
 	return m.Serial-serial >= answersApart && serial != m.replacedSerial
 }
 
+// rosterNews says what a reply has changed on a roster.
 type rosterNews uint8
 
 const (
@@ -46,7 +48,10 @@ func (r *roster) add(now time.Time, key []byte, v *announce.View) (*member, rost
 		}
 		return known, nothingNew
 	}
-	if len(r.members) >= MaxRoster && (!verified || !r.dropUnverified()) {
+	if verified && len(r.members) >= MaxRoster {
+		r.dropUnverified()
+	}
+	if len(r.members) >= MaxRoster {
 		return nil, nothingNew
 	}
 	return r.append(Confirmation{User: announce.UserID(v.Sender), At: now, Verified: verified}), newMember
@@ -62,16 +67,15 @@ func (r *roster) append(c Confirmation) *member {
 	return added
 }
 
-// dropUnverified makes room at the cost of the latest member who might be forged.
-func (r *roster) dropUnverified() bool {
+// dropUnverified makes room at the cost of the latest member who might be forged, if there is one.
+func (r *roster) dropUnverified() {
 	for i, listed := range slices.Backward(r.members) {
 		if !listed.Verified {
 			delete(r.byUser, listed.User.Canonical())
 			r.members = slices.Delete(r.members, i, i+1)
-			return true
+			return
 		}
 	}
-	return false
 }
 
 func (r *roster) rollNames(onlyVerified bool) []announce.RollName {

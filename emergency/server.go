@@ -10,16 +10,18 @@ import (
 
 // This file is the second path: what an MC service server says. One alert heard by both paths is one entry.
 
-// HearServerAlert lists an alert, or refreshes the entry that it has. It then does not lapse with TFE1.
+// HearServerAlert lists an alert, or refreshes its entry. While the server holds the alert, TFE1 does not make it lost.
 func (m *Machine) HearServerAlert(now time.Time, alert ServerAlert) Outcome {
 	w := m.serverWord(now, alert, "")
-	if w.ID != 0 && (w.ID == m.OwnID() || m.endedAlert(w.ID) != nil) { // A former user raised it here.
+	// An alert that a former user of this device raised here is not listed as another's.
+	if w.ID != 0 && (w.ID == m.OwnID() || m.endedAlert(w.ID) != nil) {
 		return Stale
 	}
-	// A position heard directly is the newer, and the finer.
+	// Without a beat to say which is the newer, a position from the air is preferred. It is also the more precise.
 	placedOnAir := func(e *entry) bool {
 		sameAlert := e.ID == w.ID || e.ID == 0 || w.ID == 0
-		return sameAlert && e.State == HeardActive && e.Location != nil && e.mayChange(&w.Record) && m.onAir(now, e)
+		hasFreshPosition := e.State == HeardActive && e.Location != nil && m.onAir(now, e)
+		return sameAlert && hasFreshPosition && e.mayChange(&w.Record)
 	}
 	if w.Beat == 0 && slices.ContainsFunc(m.heard.Of(w.User), placedOnAir) {
 		w.Location = nil
@@ -44,18 +46,21 @@ func (m *Machine) HearServerCancel(now time.Time, alert ServerAlert, by announce
 func (m *Machine) serverWord(now time.Time, alert ServerAlert, by announce.UserID) Word {
 	security := Open
 	if g := m.group(alert.Group); g != nil {
-		alert.Group, security = g.ID, g.Security
-	} else if alert.Sealed { // A reload may bring the group, and its frames must then not outrank what the server has said.
+		alert.Group = g.ID
+		security = g.Security
+	} else if alert.Sealed {
+		// A reload may bring the group, and its sealed frames must then not outrank what the server has said.
 		security = Sealed
 	}
 	return alert.Word(now, security, by)
 }
 
 func (m *Machine) hearServer(now time.Time, w Word) Outcome {
-	merged := w
+	merged := w // The table may change the word, and what follows needs it as the server gave it.
 	e, _, outcome := m.hear(now, &merged)
 	if e != nil {
-		e.Data.serverHolds, e.Data.cancelOnServer = w.Hold == Holds, !w.Open()
+		e.Data.serverHolds = w.Hold == Holds
+		e.Data.cancelOnServer = !w.Open()
 	}
 	if outcome == Stale && e != nil {
 		m.object(now, e)
@@ -65,13 +70,20 @@ func (m *Machine) hearServer(now time.Time, w Word) Outcome {
 	return outcome
 }
 
-// forServer returns a message about e in the server's terms, which has a name for an anonymous alert too.
+// forServer returns a message about e for the server. It names even an anonymous alert, by the server's ID for that.
 func (m *Machine) forServer(t announce.Type, e *entry) announce.Message {
-	return announce.Message{Type: t, Group: shownGroup(e), Originator: e.User, Sender: m.config.User, Record: announce.Record{Alert: e.ID}}
+	return announce.Message{
+		Type:       t,
+		Group:      shownGroup(e),
+		Originator: e.User,
+		Sender:     m.config.User,
+		Record:     announce.Record{Alert: e.ID},
+	}
 }
 
-// object is for an alert that this device will never show again, while the server says that it goes on. Its originator must learn that,
-// and may be away just now, so the objection is repeated.
+// object tells the originator, through the server, that this device holds a cancel of an alert which the server says
+// goes on. This device will never show that ID again, so the originator must take a new one.
+// The originator may be away just now, so the objection is repeated.
 func (m *Machine) object(now time.Time, e *entry) {
 	e.Data.objectAt = time.Time{}
 	if e.Data.serverHolds && !e.Open() && e.Press != 0 {
@@ -97,7 +109,8 @@ func (m *Machine) AskServer() {
 }
 
 func (m *Machine) askServerAfter(e *entry) {
-	if e.Open() && e.Held == NotHeld && e.ID != 0 && !e.Hidden {
+	openInView := e.Open() && !e.Hidden
+	if openInView && e.Held == NotHeld && e.ID != 0 {
 		m.tellServer(m.forServer(announce.Inquiry, e))
 	}
 }
@@ -108,7 +121,8 @@ func (m *Machine) HearServerAnswer(now time.Time, from announce.UserID, note str
 		return false
 	}
 	v := m.serverView(from)
-	v.Note, v.Serial = []byte(note), serial
+	v.Note = []byte(note)
+	v.Serial = serial
 	member, _ := m.noteAnswer(now, m.own.Group, v)
 	return member != nil
 }
@@ -120,7 +134,8 @@ func (m *Machine) HearServerReceipt(now time.Time, from announce.UserID, serial 
 	}
 }
 
-// serverView makes a member's reply to the own alert out of the server's word.
+// serverView dresses the server's word of a member's reply as a message from the air, so that one path handles both.
+// In a group with a key it counts as verified.
 func (m *Machine) serverView(member announce.UserID) *announce.View {
 	v := &announce.View{Sender: []byte(member)}
 	if m.own.Group.Security != Open {
@@ -134,14 +149,15 @@ func (m *Machine) serverView(member announce.UserID) *announce.View {
 // Deprecated: the machine itself keeps a server's old word from bringing a cancelled alert back.
 func (m *Machine) ServerLags(group announce.GroupID, user announce.UserID) bool {
 	entries := slices.DeleteFunc(m.inView(user), func(e *entry) bool { return !m.heard.linked(e.Group, group) })
-	return len(entries) > 0 && !slices.ContainsFunc(entries, func(e *entry) bool { return e.Open() || e.Data.cancelOnServer })
+	serverIsCurrent := func(e *entry) bool { return e.Open() || e.Data.cancelOnServer }
+	return len(entries) > 0 && !slices.ContainsFunc(entries, serverIsCurrent)
 }
 
 // LoseServer says that the server can no longer tell of cancels on a group, or on any if that is
 // empty. Its alerts there become lost after TFE1, unless they are heard again by either path.
 func (m *Machine) LoseServer(now time.Time, group announce.GroupID) {
 	for _, e := range m.heard.All() {
-		if group != "" && shownGroup(e).Canonical() != group.Canonical() {
+		if group != "" && !sameGroup(shownGroup(e), group) {
 			continue
 		}
 		e.Data.serverHolds = false

@@ -15,7 +15,9 @@ func (m *Machine) Own() Own {
 	own := Own{Selected: m.selected, History: maps.Clone(m.history), Ended: m.ended}
 	if m.own != nil {
 		alert := m.own.OwnAlert
-		alert.Acks, alert.CancelAcks, alert.Answers = m.own.acks.list(), m.own.cancelAcks.list(), m.own.answers.list()
+		alert.Acks = m.own.acks.list()
+		alert.CancelAcks = m.own.cancelAcks.list()
+		alert.Answers = m.own.answers.list()
 		own.Alert = &alert
 	}
 	return own
@@ -33,10 +35,11 @@ func (m *Machine) Shown() []HeardAlert { return m.Heard() }
 // Given that, [Machine.Restore] lets no straggler bring one back.
 func (m *Machine) Stored(now time.Time) []HeardAlert {
 	entries := m.sortedEntries()
-	slices.SortStableFunc(entries, func(a, b *entry) int { return trust(a.Hidden) - trust(b.Hidden) })
+	slices.SortStableFunc(entries, func(a, b *entry) int { return compareBools(a.Hidden, b.Hidden) })
 	stored := alertsOf(entries)
 	for i, alert := range stored {
-		if alert.OnServer { // A restart loses the server.
+		// A restart loses the server's hold, so the alert gets one TFE1 in which to be heard again.
+		if alert.OnServer {
 			stored[i].Kept.Until = now.Add(m.config.TFE1)
 		}
 	}
@@ -47,12 +50,32 @@ func alertsOf(entries []*entry) []HeardAlert {
 	heard := make([]HeardAlert, len(entries))
 	for i, e := range entries {
 		heard[i] = HeardAlert{
-			User: e.User, Group: shownGroup(e), ID: shownID(e), Organization: e.Organization, Service: e.Service, Alias: e.Alias,
-			State: e.State, Verified: e.Verified, Stamp: e.Stamp, Location: e.Location, OnServer: e.Held != NotHeld, Answer: e.Data.answer,
-			FirstHeard: e.FirstHeard, LastHeard: e.LastHeard, Ended: e.Ended, CancelledBy: e.CancelledBy,
+			User:         e.User,
+			Group:        shownGroup(e),
+			ID:           shownID(e),
+			Organization: e.Organization,
+			Service:      e.Service,
+			Alias:        e.Alias,
+			State:        e.State,
+			Verified:     e.Verified,
+			Stamp:        e.Stamp,
+			Location:     e.Location,
+			OnServer:     e.Held != NotHeld,
+			Answer:       e.Data.answer,
+			FirstHeard:   e.FirstHeard,
+			LastHeard:    e.LastHeard,
+			Ended:        e.Ended,
+			CancelledBy:  e.CancelledBy,
 			Kept: Kept{
-				ID: e.ID, Naming: e.Naming, Press: e.Press, Beat: e.Beat, Earlier: e.Earlier,
-				Raised: e.Raised, Until: e.Until, Hidden: e.Hidden, Via: e.Data.via,
+				ID:      e.ID,
+				Naming:  e.Naming,
+				Press:   e.Press,
+				Beat:    e.Beat,
+				Earlier: e.Earlier,
+				Raised:  e.Raised,
+				Until:   e.Until,
+				Hidden:  e.Hidden,
+				Via:     e.Data.via,
 			},
 		}
 	}
@@ -61,23 +84,40 @@ func alertsOf(entries []*entry) []HeardAlert {
 
 // standing is the reverse of alertsOf.
 func (a HeardAlert) standing(tfe1 time.Duration) Standing {
-	k := a.Kept
-	if k == (Kept{}) && !a.Stamp.IsZero() && a.Stamp.Alert != StandIn(a.User) {
-		k.ID, k.Naming = a.Stamp.Alert, Named
+	kept := a.Kept
+	// The first release stored no Kept, but the stamp of a sealed alert names it.
+	if kept == (Kept{}) && !a.Stamp.IsZero() && a.Stamp.Alert != StandIn(a.User) {
+		kept.ID = a.Stamp.Alert
+		kept.Naming = Named
 	}
 	s := Standing{
 		Record: Record{
-			User: a.User, Group: a.Group, ID: k.ID, Naming: k.Naming, Verified: a.Verified,
-			Beat: k.Beat, Heard: a.LastHeard, Location: a.Location, Press: k.Press, Raised: k.Raised, Earlier: k.Earlier,
+			User:     a.User,
+			Group:    a.Group,
+			ID:       kept.ID,
+			Naming:   kept.Naming,
+			Verified: a.Verified,
+			Beat:     kept.Beat,
+			Heard:    a.LastHeard,
+			Location: a.Location,
+			Press:    kept.Press,
+			Raised:   kept.Raised,
+			Earlier:  kept.Earlier,
 		},
-		Details: Details{Service: a.Service, Organization: a.Organization, Alias: a.Alias},
-		State:   a.State, FirstHeard: a.FirstHeard, LastHeard: a.LastHeard, Ended: a.Ended, Hidden: k.Hidden, Stamp: a.Stamp,
+		Details:    Details{Service: a.Service, Organization: a.Organization, Alias: a.Alias},
+		State:      a.State,
+		FirstHeard: a.FirstHeard,
+		LastHeard:  a.LastHeard,
+		Ended:      a.Ended,
+		Hidden:     kept.Hidden,
+		Stamp:      a.Stamp,
 	}
 	switch a.State {
 	case HeardActive:
-		s.Until = latest(k.Until, a.LastHeard.Add(tfe1))
+		s.Until = latest(kept.Until, a.LastHeard.Add(tfe1))
 	case HeardCancelled:
-		s.CancelledBy, s.Cancelled = cmp.Or(a.CancelledBy, a.User), a.Ended
+		s.CancelledBy = cmp.Or(a.CancelledBy, a.User)
+		s.Cancelled = a.Ended
 	case HeardLost:
 	}
 	return s
@@ -94,31 +134,44 @@ func (m *Machine) sortedEntries() []*entry {
 // Restore takes up stored state on a new machine. An alert, or a cancel, that was
 // being announced is announced again at once, whatever the configuration now says.
 func (m *Machine) Restore(now time.Time, own Own, heard []HeardAlert) {
-	m.selected, m.ended = own.Selected, own.Ended
+	m.selected = own.Selected
+	m.ended = own.Ended
 	maps.Copy(m.history, own.History)
 	if own.Alert != nil {
 		m.restoreOwn(now, own.Alert.MapTimes(notAfter(now)))
 	}
 	// The first release kept an alert once for each group that it was heard on. The verified copy stands for all.
 	heard = slices.Clone(heard)
-	slices.SortStableFunc(heard, func(a, b HeardAlert) int { return trust(b.Verified) - trust(a.Verified) })
+	slices.SortStableFunc(heard, func(a, b HeardAlert) int { return compareBools(b.Verified, a.Verified) })
 	for _, alert := range heard {
-		if e := m.storedTwin(alert); e != nil {
-			m.noteGroup(e, alert.Group)
-			e.Data.via = cmp.Or(e.Data.via, otherGroup(e, alert.Group))
-		} else if e := m.heard.Restore(now, alert.standing(m.config.TFE1), m.config.TFE1); e != nil {
-			m.resumeEntry(now, e, alert.MapTimes(notAfter(now)))
-		}
+		m.restoreHeard(now, alert)
 	}
 	m.followUser()
 	m.Advance(now)
 }
 
-// storedTwin returns the entry of which an alert that the first release stored is a copy, or nil.
-func (m *Machine) storedTwin(alert HeardAlert) *entry {
+func (m *Machine) restoreHeard(now time.Time, alert HeardAlert) {
+	if e := m.originalOf(alert); e != nil {
+		m.noteGroup(e, alert.Group)
+		e.Data.via = cmp.Or(e.Data.via, otherGroup(e, alert.Group))
+		return
+	}
+	e := m.heard.Restore(now, alert.standing(m.config.TFE1), m.config.TFE1)
+	if e != nil {
+		m.resumeEntry(now, e, alert.MapTimes(notAfter(now)))
+	}
+}
+
+// originalOf returns the restored entry that a stored alert is a second copy of, or nil.
+// Only the first release stored such copies.
+func (m *Machine) originalOf(alert HeardAlert) *entry {
+	if alert.Kept != (Kept{}) {
+		return nil
+	}
 	return m.heard.userOf(alert.User).latest(func(e *entry) bool {
 		sameAlert := e.Stamp.Alert == alert.Stamp.Alert || alert.Stamp.IsZero() || e.Stamp.IsZero()
-		return alert.Kept == Kept{} && e.Group != alert.Group && m.linked(e.Group, alert.Group) && sameAlert && e.State <= alert.State
+		onLinkedGroup := e.Group != alert.Group && m.linked(e.Group, alert.Group)
+		return sameAlert && onLinkedGroup && e.State <= alert.State
 	})
 }
 
@@ -130,16 +183,18 @@ func otherGroup(e *entry, second announce.GroupID) announce.GroupID {
 	return second.Canonical()
 }
 
-// notAfter is for stored times: a device without a battery clock may start in 1970, with all its past ahead of it.
+// notAfter returns a function that caps stored times at limit.
+// A device without a battery clock may start in 1970, and would find all that it stored in the future.
 func notAfter(limit time.Time) func(time.Time) time.Time {
 	return func(t time.Time) time.Time { return deadline.Earliest(t, limit) }
 }
 
-// restartLeap lifts the beat past all that an alert can have sent since it was last stored. It is 49 days.
+// restartLeap lifts the beat past all that an alert can have sent since it was last stored.
+// It is 49 days in milliseconds.
 const restartLeap announce.Beat = 1 << 32
 
 func (m *Machine) restoreOwn(now time.Time, alert OwnAlert) {
-	alert.Press = max(alert.Press, 1)
+	alert.Press = max(alert.Press, 1) // The first release stored no press.
 	// The time since the raise tells two restarts apart when nothing could be stored between them.
 	alert.Beat += restartLeap + announce.Beat(now.Sub(alert.Raised).Milliseconds())
 	if alert.State != OwnActive {
@@ -175,8 +230,13 @@ func (m *Machine) resumeEntry(now time.Time, e *entry, stored HeardAlert) {
 
 func newOwnAlert(now time.Time, alert OwnAlert) *ownAlert {
 	o := &ownAlert{
-		OwnAlert: alert, userKey: alert.User.Canonical(), groupKey: alert.Group.ID.Canonical(), beatAt: now,
-		acks: rosterOf(alert.Acks), cancelAcks: rosterOf(alert.CancelAcks), answers: rosterOf(alert.Answers),
+		OwnAlert:   alert,
+		userKey:    alert.User.Canonical(),
+		groupKey:   alert.Group.ID.Canonical(),
+		beatAt:     now,
+		acks:       rosterOf(alert.Acks),
+		cancelAcks: rosterOf(alert.CancelAcks),
+		answers:    rosterOf(alert.Answers),
 	}
 	o.Acks, o.CancelAcks, o.Answers = nil, nil, nil
 	return o
@@ -197,7 +257,8 @@ func (a OwnAlert) MapTimes(convert func(time.Time) time.Time) OwnAlert {
 
 // MapTimes is like [OwnAlert.MapTimes]. The time in the location is its sender's, and stays.
 func (a HeardAlert) MapTimes(convert func(time.Time) time.Time) HeardAlert {
-	mapTimes(convert, &a.FirstHeard, &a.LastHeard, &a.Ended, &a.Answer.At, &a.Answer.Delivered, &a.Kept.Raised, &a.Kept.Until)
+	mapTimes(convert, &a.FirstHeard, &a.LastHeard, &a.Ended)
+	mapTimes(convert, &a.Answer.At, &a.Answer.Delivered, &a.Kept.Raised, &a.Kept.Until)
 	return a
 }
 

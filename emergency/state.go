@@ -12,11 +12,11 @@ import (
 type OwnState uint8
 
 const (
-	// OwnActive is state E2.
+	// OwnActive is the emergency state, E2 of the standard.
 	OwnActive OwnState = iota + 1
-	// OwnCancelling is state E1 while the cancel is still being announced.
+	// OwnCancelling is E1, not in emergency, while the cancel is still being announced.
 	OwnCancelling
-	// OwnCancelled is state E1 after that.
+	// OwnCancelled is E1 once the cancel has been announced.
 	OwnCancelled
 )
 
@@ -36,6 +36,9 @@ const (
 
 func (s HeardState) String() string { return stateName(uint8(s), "active", "lost", "cancelled") }
 
+// open is false for the zero state too, which is that of an entry that has just been made.
+func (s HeardState) open() bool { return s == HeardActive || s == HeardLost }
+
 func stateName(state uint8, names ...string) string {
 	if state == 0 || int(state) > len(names) {
 		return "unknown"
@@ -46,9 +49,11 @@ func stateName(state uint8, names ...string) string {
 // Own is all that a machine must keep about its own user across a restart.
 type Own struct {
 	// Alert is the latest alert, or nil.
-	Alert    *OwnAlert                           `cbor:"1,keyasint"`
-	Selected announce.GroupID                    `cbor:"2,keyasint"`
-	History  map[announce.GroupID]announce.Stamp `cbor:"3,keyasint"`
+	Alert *OwnAlert `cbor:"1,keyasint"`
+	// Selected is the group that the user chose for alerts.
+	Selected announce.GroupID `cbor:"2,keyasint"`
+	// History holds the latest own stamp on each group, by canonical ID.
+	History map[announce.GroupID]announce.Stamp `cbor:"3,keyasint"`
 	// Ended holds the alerts before the latest, oldest first.
 	Ended []EndedAlert `cbor:"4,keyasint,omitempty"`
 }
@@ -149,7 +154,7 @@ type Kept struct {
 	Via announce.GroupID `cbor:"9,keyasint,omitzero"`
 }
 
-// Answer is this user's "I am coming". At is zero if there is none, and Delivered until the other device confirms it.
+// Answer is this user's "I am coming". At is zero if there is none. Delivered is zero until the originator confirms it.
 type Answer struct {
 	At        time.Time `cbor:"1,keyasint"`
 	Delivered time.Time `cbor:"2,keyasint"`

@@ -25,11 +25,11 @@ const (
 type Held uint8
 
 const (
-	// NotHeld means that only signs of life do.
+	// NotHeld means that no server does, so only signs of life keep the alert active.
 	NotHeld Held = iota
 	// HeldByName means that the server has spoken of this very alert.
 	HeldByName
-	// HeldUnnamed means that it holds an alert of this user, which is taken for this one.
+	// HeldUnnamed means that the server holds an anonymous alert of this user, which is taken for this one.
 	HeldUnnamed
 )
 
@@ -38,15 +38,17 @@ type Standing struct {
 	Record  `cbor:"1,keyasint"`
 	Details `cbor:"2,keyasint"`
 	State   HeardState `cbor:"3,keyasint"`
-	// FirstHeard is zero if only its cancel was. LastHeard is its latest sign of life, and Ended when it was lost or cancelled.
+	// FirstHeard is zero if only the alert's cancel was heard. LastHeard is its latest sign of life.
+	// Ended is when it was lost or cancelled.
 	FirstHeard time.Time `cbor:"4,keyasint,omitzero"`
 	LastHeard  time.Time `cbor:"5,keyasint,omitzero"`
 	Ended      time.Time `cbor:"6,keyasint,omitzero"`
-	// Until is when it becomes lost, unless it is held.
+	// Until is when the alert becomes lost, unless a server holds it.
 	Until time.Time `cbor:"7,keyasint,omitzero"`
 	Held  Held      `cbor:"8,keyasint,omitzero"`
-	// Hidden means that it is only remembered.
-	Hidden  bool           `cbor:"9,keyasint,omitzero"`
+	// Hidden means that the alert is out of view, and only remembered.
+	Hidden bool `cbor:"9,keyasint,omitzero"`
+	// Trusted means that a verified or a trusted word has spoken of it, so that a flood cannot push it out.
 	Trusted bool           `cbor:"10,keyasint,omitzero"`
 	Stamp   announce.Stamp `cbor:"11,keyasint,omitzero"`
 }
@@ -57,26 +59,29 @@ func (s Standing) MapTimes(convert func(time.Time) time.Time) Standing {
 	return s
 }
 
-// Entry is one alert in a table. Only the table changes its standing. Data is its user's.
+// Entry is one alert in a table. Only the table changes its standing. Data belongs to the table's owner.
 type Entry[T any] struct {
 	Standing
 	Data T
 
-	user   *userAlerts[T]
+	// user is nil once the entry has left the table.
+	user *userAlerts[T]
+	// serial orders the entries by when they were added.
 	serial uint64
 	// rawLocation and decoded spare parsing a position that has not changed.
 	rawLocation []byte
 	decoded     *announce.Location
 	// newlyVerified is set between a verified word and the news of it.
 	newlyVerified bool
-	// unnamedCancel is the last that may have meant this alert, but could not end it.
+	// unnamedCancel is the date of the last cancel that may have meant this alert, but named none and so could not end it.
 	unnamedCancel time.Time
 
-	// The entry's places in the table.
+	// wake is the time given to [Table.Wake]. due is the earlier of that and the entry's expiry, and orders the heap.
 	wake, due time.Time
 	heapIndex int
-	shelf     *list.List
-	shelved   *list.Element
+	// shelf is the list that the entry is on, if it may be given up for room, and shelved is its place there.
+	shelf   *list.List
+	shelved *list.Element
 }
 
 // Table holds alerts by the rules of [Table.Hear]. Every operation takes at most logarithmic time, so a full table costs
@@ -87,21 +92,24 @@ type Table[T any] struct {
 	// Linked reports whether two groups carry the same alerts, as a regroup and its parts do. It may be nil.
 	Linked func(a, b announce.GroupID) bool
 
-	users     map[announce.UserID]*userAlerts[T] // by canonical ID
-	timers    timerHeap[T]
+	users  map[announce.UserID]*userAlerts[T] // by canonical ID
+	timers timerHeap[T]
+	// untrusted counts the entries that are not trusted, and added counts all that were ever added.
 	untrusted int
-	// These hold the entries that may make room for another, oldest first: untrusted ones, then trusted.
+	added     uint64
+	// These shelves hold the entries that may make room for another, oldest first, by [trustLevel].
+	// A glimpsed alert is a lost one that was heard only once.
 	cancelled, glimpsed, lost [2]list.List
-	added                     uint64
 	changes                   []Change[T]
-	// These hold an ID as it was given and in its canonical form, for look-ups that do not allocate.
+	// spelt and scratch hold an ID as it was given and in its canonical form, for look-ups that do not allocate.
 	spelt, scratch []byte
 }
 
 // userAlerts is one user's entries, oldest first. Nil is a user with none.
 type userAlerts[T any] struct {
-	key                             announce.UserID
-	entries                         []*Entry[T]
+	key     announce.UserID // canonical
+	entries []*Entry[T]
+	// A standard ALERT or CANCEL that comes before these times is a twin; see twinWindow.
 	alertTwinUntil, cancelTwinUntil time.Time
 }
 
@@ -116,16 +124,20 @@ func (u *userAlerts[T]) withID(id announce.AlertID, verified bool) *Entry[T] {
 	return u.latest(func(e *Entry[T]) bool { return id != 0 && e.ID == id && e.Verified == verified })
 }
 
-// latest returns the wanted entry of which there was word last, or nil.
+// latest returns the wanted entry that was heard of last, or nil.
 func (u *userAlerts[T]) latest(wanted func(*Entry[T]) bool) (found *Entry[T]) {
 	for _, e := range u.all() {
-		if wanted(e) && (found == nil || !latest(e.LastHeard, e.Cancelled).Before(latest(found.LastHeard, found.Cancelled))) {
+		if wanted(e) && (found == nil || !e.lastWord().Before(found.lastWord())) {
 			found = e
 		}
 	}
 	return found
 }
 
+// lastWord is the date of the alert's last sign of life, or of its cancel if that is later.
+func (s *Standing) lastWord() time.Time { return latest(s.LastHeard, s.Cancelled) }
+
+// userOf returns a user's entries, however the ID is spelt.
 func (t *Table[T]) userOf(id announce.UserID) *userAlerts[T] {
 	if user := t.users[id]; user != nil {
 		return user
@@ -134,6 +146,7 @@ func (t *Table[T]) userOf(id announce.UserID) *userAlerts[T] {
 	return t.userIn(t.spelt)
 }
 
+// userIn is like userOf, for an ID that is still in its datagram.
 func (t *Table[T]) userIn(id []byte) *userAlerts[T] {
 	if user := t.users[announce.UserID(id)]; user != nil { // Most IDs come in their canonical form.
 		return user
@@ -142,8 +155,9 @@ func (t *Table[T]) userIn(id []byte) *userAlerts[T] {
 	return t.users[announce.UserID(t.scratch)]
 }
 
+// linked reports whether two groups are the same, or carry the same alerts.
 func (t *Table[T]) linked(a, b announce.GroupID) bool {
-	return a == b || a.Canonical() == b.Canonical() || (t.Linked != nil && t.Linked(a, b))
+	return sameGroup(a, b) || (t.Linked != nil && t.Linked(a, b))
 }
 
 // Of returns a user's entries, oldest first.
@@ -155,12 +169,13 @@ func (t *Table[T]) All() []*Entry[T] {
 }
 
 // About returns the entry that a message on the air is about, such as a roll call or an inquiry, or nil.
-// For one that names no alert, that is the user's anonymous alert, or else the one that was heard last.
+// For a message that names no alert, that is the user's anonymous alert, or else the one that was heard last.
 func (t *Table[T]) About(group announce.GroupID, v *announce.View) *Entry[T] {
-	user, verified := t.userIn(v.Originator), !v.Stamp.IsZero()
+	user := t.userIn(v.Originator)
 	if user == nil {
 		return nil
 	}
+	verified := !v.Stamp.IsZero()
 	if id := alertIn(v); id != 0 {
 		return user.withID(id, verified)
 	}
@@ -186,30 +201,37 @@ func (t *Table[T]) Successor(e *Entry[T]) *Entry[T] {
 }
 
 // endOf returns the entry whose record would end the alert that a message names, or nil.
+// That is the alert's own entry if it is cancelled, or a later alert that lists it as earlier.
 func (t *Table[T]) endOf(group announce.GroupID, v *announce.View) *Entry[T] {
-	id, e := alertIn(v), t.About(group, v)
+	id := alertIn(v)
+	e := t.About(group, v)
 	switch {
 	case id == 0 || (e != nil && e.Open()):
 		return nil
 	case e != nil:
 		return cmp.Or(t.Successor(e), e)
 	}
+	verified := !v.Stamp.IsZero()
 	return t.userIn(v.Originator).latest(func(later *Entry[T]) bool {
-		return later.Earlier.Holds(id) && later.Verified == !v.Stamp.IsZero() && t.linked(later.Group, group)
+		return later.Earlier.Holds(id) && later.Verified == verified && t.linked(later.Group, group)
 	})
 }
 
-// verify forgets all that was heard unverified, since it may have been forged.
+// verify marks an entry as verified. It forgets all that was heard unverified, since that may have been forged.
 func (t *Table[T]) verify(e *Entry[T]) {
 	e.Record = Record{User: e.User, Group: e.Group, ID: e.ID, Naming: e.Naming, Verified: true}
-	e.Details, e.LastHeard, e.Until, e.Held = Details{}, time.Time{}, time.Time{}, NotHeld
-	e.rawLocation, e.decoded, e.newlyVerified = nil, nil, true
+	e.Details = Details{}
+	e.LastHeard, e.Until = time.Time{}, time.Time{}
+	e.Held = NotHeld
+	e.rawLocation, e.decoded = nil, nil
+	e.newlyVerified = true
 }
 
-// merged drops an entry that is the same alert as another. A server's hold on it goes over.
-func (t *Table[T]) merged(now time.Time, e, into *Entry[T]) {
+// dropCopy drops an entry that is the same alert as another, which inherits a server's hold on it.
+func (t *Table[T]) dropCopy(now time.Time, e, into *Entry[T]) {
 	t.remove(e, into)
-	if e.Held != NotHeld && into.Held == NotHeld && into.Open() && e.Verified == into.Verified {
+	lacksHold := into.Open() && into.Held == NotHeld
+	if lacksHold && e.Held != NotHeld && e.Verified == into.Verified {
 		into.Held = HeldUnnamed
 		t.settle(now, into, &into.Record)
 	}
@@ -217,24 +239,31 @@ func (t *Table[T]) merged(now time.Time, e, into *Entry[T]) {
 
 // replace drops an anonymous alert for its user's next. Nobody is known to have cancelled it, so nothing is remembered.
 func (t *Table[T]) replace(e *Entry[T]) {
-	t.changes = append(t.changes, Change[T]{Entry: e, News: Replaced, Was: e.State})
+	t.tell(e, Replaced, e.State)
 	t.remove(e, nil)
 }
 
 // Release says that no server holds an alert any more. It stays active until the given time at least.
 func (t *Table[T]) Release(now time.Time, e *Entry[T], until time.Time) {
 	if e.Held != NotHeld {
-		e.Held, e.Until = NotHeld, latest(e.Until, until)
+		e.Held = NotHeld
+		e.Until = latest(e.Until, until)
 		t.settle(now, e, &e.Record)
 	}
 }
 
-// ReleaseOthers follows a server's word of e, which may be nil, for the alerts that it will never speak of again.
-// One that keeps no records holds a single alert for each user and group. Any other may have taken an anonymous one for e.
+// ReleaseOthers releases the alerts that a server will never speak of again, now that it has given the word w.
+// e is the entry that w was about, and may be nil.
+//
+// A server that keeps no records holds a single alert for each user and group, so its word displaces all others.
+// A server that keeps records may have taken an anonymous alert for the named one in w.
 func (t *Table[T]) ReleaseOthers(now time.Time, w Word, e *Entry[T]) {
 	for _, other := range t.Of(w.User) {
+		if other == e || !sameGroup(other.Group, w.Group) {
+			continue
+		}
 		displaced := w.Undated || (w.Naming == Named && other.Naming == Unnamed)
-		if displaced && other != e && w.mayChange(&other.Record) && other.Group.Canonical() == w.Group.Canonical() {
+		if displaced && w.mayChange(&other.Record) {
 			t.Release(now, other, now)
 		}
 	}
@@ -250,7 +279,7 @@ func (t *Table[T]) Hide(e *Entry[T]) {
 func (t *Table[T]) Forget(e *Entry[T]) { t.remove(e, nil) }
 
 // Restore adds a stored entry, and returns nil if there is no room. [Table.Due] then tells what has become of it.
-// Its times are brought back if the clock has been, so that it cannot stay active for longer than lease.
+// If the clock has been set back, so are the entry's times. It cannot stay active for longer than lease.
 func (t *Table[T]) Restore(now time.Time, stored Standing, lease time.Duration) *Entry[T] {
 	until := stored.Until
 	stored = stored.MapTimes(notAfter(now))
@@ -266,7 +295,7 @@ func (t *Table[T]) Restore(now time.Time, stored Standing, lease time.Duration) 
 	return e
 }
 
-// Wake has [Table.Due] return an entry at the given time, or not if that is zero.
+// Wake has [Table.Due] return an entry at the given time. The zero time takes that back.
 func (t *Table[T]) Wake(e *Entry[T], at time.Time) {
 	if e.user != nil {
 		e.wake = at

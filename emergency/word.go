@@ -17,13 +17,15 @@ const (
 	// Unnamed is an alert as the standard has it, which may be any that its user has open.
 	// Its ID, if it has one, is only what a server calls it.
 	Unnamed Naming = iota
-	// Separate is like that, but a server knows that it comes from a client which names nothing.
+	// Separate is an anonymous alert too, but a server knows that it comes from a client which names nothing.
+	// It is therefore never taken for one of the user's named alerts.
 	Separate
 	// Named means that the ID is the alert's own.
 	Named
 )
 
-// NamingOf returns the naming of a record. Without a press, only a sealed group can vouch for an ID.
+// NamingOf returns the naming of a record. An ID that comes without a press counts as the alert's own only if it is
+// verified. fromOwnClient means that the user's own client raised the alert at a server, and no gateway.
 func NamingOf(r *Record, fromOwnClient bool) Naming {
 	switch {
 	case r.ID != 0 && (r.Press != 0 || r.Verified):
@@ -37,7 +39,7 @@ func NamingOf(r *Record, fromOwnClient bool) Naming {
 // Hold is what a word says of a server that keeps an alert active, and will tell when that ends.
 type Hold uint8
 
-// The zero value says nothing of it.
+// A word says that a server holds the alert, or that it has released it. The zero value says neither.
 const (
 	Holds Hold = iota + 1
 	Released
@@ -50,16 +52,18 @@ type Word struct {
 	// Lease is how long after Heard the word keeps the alert active.
 	Lease time.Duration
 	Hold  Hold
-	// Undated means that Heard is only when the word arrived. It may have been kept for long.
+	// Undated means that Heard is only when the word arrived. Whoever sent it may have kept it for a long time.
 	Undated bool
 	// Trusted words, and verified ones, may use the room that a table keeps from a flood.
 	Trusted bool
-	// OnAir means that the standard's message may follow it, or that it is one.
+	// OnAir means that the word came by multicast. It is then a standard message, or one may follow it.
 	OnAir bool
 	// Fallback is what to call an anonymous alert that has no ID yet.
 	Fallback announce.AlertID
-	// Stamp is that of a sealed frame.
+	// Stamp is zero unless the word came in a sealed frame.
 	Stamp announce.Stamp
+
+	// rawLocation is Location as it was in the datagram, from which it borrows.
 
 	rawLocation []byte
 }
@@ -71,27 +75,35 @@ type Details struct {
 	Alias        string           `cbor:"3,keyasint,omitzero"`
 }
 
-// Crossing is how long after a user's alert or press has taken the place of another a cancel that names nothing may mean that other.
+// Crossing is how long a cancel that names nothing may have been on its way. For that long after a user has raised a
+// new alert or pressed again, such a cancel may have been meant for the alert or the press before.
 const Crossing = time.Second
 
 // maxLease bounds how long one word can keep an alert active.
 const maxLease = MaxTFE1
 
-// RecordOf reads a record from the wire. by is who has cancelled the alert, unless the record says, or else empty.
+// RecordOf reads a record from the wire. by is empty for an open alert. For a cancel it is the message's sender,
+// who counts as the canceller unless the record names another.
 func RecordOf(now time.Time, user announce.UserID, wire announce.Record, by announce.UserID) (r Record) {
 	r.read(now, user, &wire, by)
 	return r
 }
 
+// read is [RecordOf] in place, so that the path of a repeat copies no record.
 func (r *Record) read(now time.Time, user announce.UserID, wire *announce.Record, by announce.UserID) {
-	r.User, r.ID, r.Press, r.Earlier = user, wire.Alert, wire.Press, wire.Earlier
+	r.User = user
+	r.ID = wire.Alert
+	r.Press = wire.Press
+	r.Earlier = wire.Earlier
 	if wire.Press != 0 {
 		r.Raised = now.Add(-wire.Lasted)
 	}
 	if by == "" {
-		r.Beat, r.Heard = wire.Beat, now.Add(-wire.Age)
+		r.Beat = wire.Beat
+		r.Heard = now.Add(-wire.Age)
 	} else {
-		r.CancelledBy, r.Cancelled = cmp.Or(wire.CancelledBy, by), now.Add(-wire.Age)
+		r.CancelledBy = cmp.Or(wire.CancelledBy, by)
+		r.Cancelled = now.Add(-wire.Age)
 	}
 }
 
@@ -102,14 +114,16 @@ func (r *Record) Wire(now time.Time) announce.Record {
 		wire.Lasted = now.Sub(r.Raised)
 	}
 	if r.Open() {
-		wire.Beat, wire.Age = r.Beat, now.Sub(r.Heard)
+		wire.Beat = r.Beat
+		wire.Age = now.Sub(r.Heard)
 	} else {
 		wire.Age = now.Sub(r.Cancelled)
 	}
 	return wire
 }
 
-// Copy returns the record to pass on. If the alert has been heard since its last beat, that is a word without one.
+// Copy returns the record to pass on. If only words without a beat have been heard lately, the copy has no beat
+// either, and bears the date of the last of those.
 func (s *Standing) Copy() *Record {
 	r := s.Record
 	if s.LastHeard.Sub(r.Heard) > travelSlack {
@@ -140,49 +154,66 @@ func (t *Table[T]) WordOnAir(now time.Time, group announce.GroupID, v *announce.
 	return w
 }
 
-// readAir fills an empty word. For a repeat it allocates nothing, since it takes its texts and its position from the table.
+// readAir fills an empty word from an ALERT or a CANCEL. For a repeat it allocates nothing.
 func (t *Table[T]) readAir(w *Word, now time.Time, group announce.GroupID, v *announce.View, tfe1 time.Duration) {
-	var user, by announce.UserID
-	var location *announce.Location
-	for _, e := range t.userIn(v.Originator).all() {
-		if string(e.User) == string(v.Originator) {
-			user = e.User
-		}
-		if string(e.CancelledBy) == string(v.Sender) {
-			by = e.CancelledBy
-		}
-		if e.Organization == string(v.Organization) {
-			w.Organization = e.Organization
-		}
-		if bytes.Equal(e.rawLocation, v.Location) {
-			location = e.decoded
-		}
+	var known knownParts
+	t.recall(&known, v)
+	if known.user == "" {
+		known.user = announce.UserID(v.Originator)
 	}
-	if user == "" {
-		user = announce.UserID(v.Originator)
+	if known.canceller == "" && v.Type == announce.Cancel {
+		known.canceller = announce.UserID(v.Sender)
 	}
-	if by == "" && v.Type == announce.Cancel {
-		by = announce.UserID(v.Sender)
-	}
-	if w.Organization == "" {
-		w.Organization = string(v.Organization)
+	if known.organization == "" {
+		known.organization = string(v.Organization)
 	}
 
-	w.read(now, user, &v.Record, by)
-	w.Group, w.ID, w.Verified = group, alertIn(v), !v.Stamp.IsZero()
+	w.read(now, known.user, &v.Record, known.canceller)
+	w.Group = group
+	w.ID = alertIn(v)
+	w.Verified = !v.Stamp.IsZero()
 	w.Naming = NamingOf(&w.Record, false)
-	w.Service, w.Stamp, w.OnAir = v.Service, v.Stamp, true
+	w.Organization = known.organization
+	w.Service = v.Service
+	w.Stamp = v.Stamp
+	w.OnAir = true
 	w.Lease = max(tfe1, min(v.Record.Lease, maxLease))
 	w.Undated = w.Verified && v.Stamp.Run == 0 // Only the originator's own frames have a run.
 	if len(v.Location) > 0 && len(v.Location) <= announce.MaxLocation {
-		w.rawLocation, w.Location = v.Location, location
-		if location == nil {
+		w.rawLocation = v.Location
+		w.Location = known.location
+		if known.location == nil {
 			w.Location = decodedLocation(v.Location)
 		}
 	}
 }
 
-// decodedLocation returns nil for one that cannot be read.
+// knownParts holds the parts of a message that the table has already. Using them spares copying and parsing.
+type knownParts struct {
+	user, canceller announce.UserID
+	organization    string
+	location        *announce.Location
+}
+
+// recall looks for the parts of a message among its originator's entries.
+func (t *Table[T]) recall(known *knownParts, v *announce.View) {
+	for _, e := range t.userIn(v.Originator).all() {
+		if string(e.User) == string(v.Originator) {
+			known.user = e.User
+		}
+		if string(e.CancelledBy) == string(v.Sender) {
+			known.canceller = e.CancelledBy
+		}
+		if e.Organization == string(v.Organization) {
+			known.organization = e.Organization
+		}
+		if bytes.Equal(e.rawLocation, v.Location) {
+			known.location = e.decoded
+		}
+	}
+}
+
+// decodedLocation returns nil for a position that cannot be read.
 func decodedLocation(raw []byte) *announce.Location {
 	location, err := announce.DecodeLocation(raw)
 	if err != nil {
@@ -209,14 +240,19 @@ type ServerAlert struct {
 	Leased bool
 }
 
-// Word returns the server's word. by is who has cancelled the alert, or else empty.
-// In a group with a key it counts as verified, unless the server says otherwise.
+// Word returns the server's word. by is who has cancelled the alert, or empty if it is open.
+// In a group with a key the word counts as verified, unless the server says otherwise.
 func (a ServerAlert) Word(now time.Time, security Security, by announce.UserID) Word {
 	w := Word{
-		Record: RecordOf(now, a.User, a.Record, by), Details: Details{Organization: a.Organization, Alias: a.Alias},
-		Hold: Holds, Undated: a.Record.IsZero(), Trusted: !a.Unverified,
+		Record:  RecordOf(now, a.User, a.Record, by),
+		Details: Details{Organization: a.Organization, Alias: a.Alias},
+		Hold:    Holds,
+		Undated: a.Record.IsZero(),
+		Trusted: !a.Unverified,
 	}
-	w.Group, w.ID, w.Location = a.Group, cmp.Or(w.ID, a.ID), a.Location
+	w.Group = a.Group
+	w.ID = cmp.Or(w.ID, a.ID)
+	w.Location = a.Location
 	w.Verified = security != Open && !a.Unverified
 	w.Naming = NamingOf(&w.Record, !a.Leased)
 	if a.Lost || by != "" {
@@ -229,30 +265,24 @@ func (a ServerAlert) Word(now time.Time, security Security, by announce.UserID) 
 func (e *Entry[T]) takeDetails(w *Word) {
 	e.Organization = cmp.Or(w.Organization, e.Organization)
 	e.Service = cmp.Or(w.Service, e.Service)
-	if !w.OnAir && w.Open() {
+	if !w.OnAir && w.Open() { // Only a server knows the alias.
 		e.Alias = w.Alias
 	}
+	// Another device's copy has no runs, and must not erase those of the originator's own stamp.
 	if w.Stamp.Run != 0 || (!w.Stamp.IsZero() && w.Stamp.Alert != e.Stamp.Alert) {
 		e.Stamp = w.Stamp
 	}
 	if w.rawLocation != nil {
-		e.rawLocation, e.decoded = append(e.rawLocation[:0], w.rawLocation...), w.Location
-	}
-	byName := w.ID == e.ID || e.Naming != Named
-	switch {
-	case !e.Open() || (w.Hold == Released && (byName || e.Held == HeldUnnamed)):
-		e.Held = NotHeld
-	case w.Hold == Holds && byName:
-		e.Held = HeldByName
-	case w.Hold == Holds && e.Held == NotHeld:
-		e.Held = HeldUnnamed
+		e.rawLocation = append(e.rawLocation[:0], w.rawLocation...)
+		e.decoded = w.Location
 	}
 }
 
-// twinWindow is how long after a named message the standard's copy of it is expected.
+// twinWindow is how long after a named message its twin is expected.
+// The twin is the standard's message, which says the same without the name.
 const twinWindow = 500 * time.Millisecond
 
-// expectTwin notes a named word from the air.
+// expectTwin starts the wait for the twin of a named word from the air.
 func (u *userAlerts[T]) expectTwin(now time.Time, w *Word) {
 	if u != nil && w.OnAir && w.Naming == Named {
 		*u.twinUntil(w) = now.Add(twinWindow)
@@ -261,7 +291,8 @@ func (u *userAlerts[T]) expectTwin(now time.Time, w *Word) {
 
 // isTwin reports whether a word is the standard's copy of a named one that has just been heard.
 func (u *userAlerts[T]) isTwin(now time.Time, w *Word) bool {
-	return u != nil && w.OnAir && w.Naming != Named && !w.Verified && now.Before(*u.twinUntil(w))
+	standard := w.OnAir && w.Naming != Named && !w.Verified
+	return standard && u != nil && now.Before(*u.twinUntil(w))
 }
 
 func (u *userAlerts[T]) twinUntil(w *Word) *time.Time {
@@ -278,10 +309,25 @@ func latest(a, b time.Time) time.Time {
 	return a
 }
 
-// comparePlaces puts positions in some order, and no position first.
+// comparePlaces puts positions in an arbitrary but fixed order, with nil first.
 func comparePlaces(a, b *announce.Location) int {
 	if a == b || a == nil || b == nil {
-		return trust(a != nil) - trust(b != nil)
+		return compareBools(a != nil, b != nil)
 	}
 	return cmp.Or(cmp.Compare(a.Lat, b.Lat), cmp.Compare(a.Lon, b.Lon))
 }
+
+// compareBools puts false before true.
+func compareBools(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case a:
+		return 1
+	}
+	return -1
+}
+
+func sameUser(a, b announce.UserID) bool { return a.Canonical() == b.Canonical() }
+
+func sameGroup(a, b announce.GroupID) bool { return a == b || a.Canonical() == b.Canonical() }
