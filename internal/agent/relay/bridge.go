@@ -16,16 +16,18 @@ import (
 )
 
 const (
-	// maxAlerts bounds the alerts that are carried or remembered. Half are kept for those that a stranger cannot forge.
+	// maxAlerts bounds the alerts that are carried or remembered. Half are kept for alerts that a stranger cannot forge.
 	maxAlerts = 512
-	// The server allows a client 50 requests a second, which the gateway's own must also fit in.
+	// The server allows a client 50 requests a second. The bridge leaves some for the gateway's own requests.
 	requestsPerSecond, requestBurst = 30, 60
 	// A server's roster goes on the air in small bursts, as its members' own acknowledgements would.
 	airBurst, airPause = 16, 10 * time.Millisecond
-	maxQueued          = 2 * emergency.MaxRoster
+	// maxQueued bounds the acknowledgements that wait for a burst.
+	maxQueued = 2 * emergency.MaxRoster
 )
 
-// Request is for the server. The caller calls Answered with the verdict, as it would any other input.
+// Request is a message for the server. The caller passes the server's verdict to Answered.
+// That is an input to the bridge like any other, so [Bridge.Advance] must follow.
 type Request struct {
 	// As is the user whose own credentials to send it with, or empty for the gateway's.
 	As       announce.UserID
@@ -33,7 +35,7 @@ type Request struct {
 	Answered func(now time.Time, verdict mcxml.Verdict)
 }
 
-// Refusal is the server's, of a relayed alert or its cancel.
+// Refusal says that the server has refused a relayed alert, or its cancel.
 type Refusal struct {
 	User     announce.UserID
 	OfCancel bool
@@ -42,23 +44,24 @@ type Refusal struct {
 
 // Effects is the work that a bridge asks of its caller.
 type Effects struct {
-	// Air holds messages to send as from the server. One without a stamp must not be sealed.
+	// Air holds messages to send with the hops [prose.FromServer]. A message without a stamp must not be sealed.
 	Air      []announce.Message
 	Requests []Request
 	Refusals []Refusal
-	// Full means that an alert was not carried, because of the limit.
+	// Full means that an alert was not carried, because the bridge holds as many as it may.
 	Full bool
 	// Save means that [Bridge.Owed] has changed.
 	Save bool
 }
 
-// Config is the gateway's own, and the users whose credentials it holds, by canonical ID.
+// Config is the gateway's own configuration as a device, and what it needs to speak for others.
 type Config struct {
 	emergency.Config
+	// Credentials holds the canonical IDs of the users whose credentials the gateway has.
 	Credentials map[announce.UserID]bool
 }
 
-// alert is one that the bridge has word of, from either side.
+// alert is an alert that the bridge has heard of, from either side.
 type alert = emergency.Entry[carried]
 
 // carried is how far an alert has got in each direction.
@@ -75,21 +78,23 @@ type Bridge struct {
 	config Config
 	random *rand.Rand
 	online bool
-	// serverKeepsRecords means that the server of this session has said so.
+	// serverKeepsRecords means that the server has said, in this session, that it tells alerts apart by their IDs.
 	serverKeepsRecords bool
 
 	alerts emergency.Table[carried]
-	// busy holds those with which there may be something to do.
+	// busy holds the alerts for which [Bridge.Advance] may have work.
 	busy map[*alert]bool
 
 	requests *rate.Limiter
-	queue    []announce.Message
-	queueAt  time.Time
-	next     time.Time
-	effects  Effects
+	// queue holds the acknowledgements of the server's members that wait to go on the air. The next burst is at queueAt.
+	queue   []announce.Message
+	queueAt time.Time
+	// next is the bridge's deadline. Each Advance works it out afresh.
+	next    time.Time
+	effects Effects
 }
 
-// NewBridge returns one that has no server yet.
+// NewBridge returns a bridge that has no server yet.
 func NewBridge(random *rand.Rand) *Bridge {
 	b := &Bridge{random: random, busy: make(map[*alert]bool), requests: rate.NewLimiter(requestsPerSecond, requestBurst)}
 	b.alerts = emergency.Table[carried]{Limit: maxAlerts, Reserved: maxAlerts / 2, Linked: b.linked}
@@ -99,8 +104,19 @@ func NewBridge(random *rand.Rand) *Bridge {
 // Configure replaces the configuration. Its timers must not be zero.
 func (b *Bridge) Configure(config Config) { b.config = config }
 
+// hasRecord reports whether an alert has come with a record, which always has a press.
+func hasRecord(a *alert) bool { return a.Press != 0 }
+
+func latest(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
+
 func sameGroup(a, b announce.GroupID) bool { return a == b || a.Canonical() == b.Canonical() }
 
+// group returns a configured group. For any other it returns an open group of that ID, and false.
 func (b *Bridge) group(id announce.GroupID) (emergency.Group, bool) {
 	i := slices.IndexFunc(b.config.Groups, func(g emergency.Group) bool { return sameGroup(g.ID, id) })
 	if i < 0 {
@@ -109,55 +125,73 @@ func (b *Bridge) group(id announce.GroupID) (emergency.Group, bool) {
 	return b.config.Groups[i], true
 }
 
-// isPart reports whether a group is one of a regroup's.
+// isPart reports whether whole is a regroup, and part is one of its groups.
 func (b *Bridge) isPart(part, whole announce.GroupID) bool {
+	isThePart := func(id announce.GroupID) bool { return sameGroup(id, part) }
 	return slices.ContainsFunc(b.config.Regroups, func(r emergency.Regroup) bool {
-		return sameGroup(r.ID, whole) && slices.ContainsFunc(r.Groups, func(id announce.GroupID) bool { return sameGroup(id, part) })
+		return sameGroup(r.ID, whole) && slices.ContainsFunc(r.Groups, isThePart)
 	})
 }
 
 func (b *Bridge) linked(x, y announce.GroupID) bool { return b.isPart(x, y) || b.isPart(y, x) }
 
-// SetOnline reports that the gateway's session has begun or ended. Without one it no longer knows the server's alerts to be open.
+// SetOnline reports that the gateway's session with the server has begun or ended.
+// Without a session the bridge would miss a cancel, so it stops announcing the server's alerts.
 func (b *Bridge) SetOnline(now time.Time, online bool) {
-	b.online, b.serverKeepsRecords = online, b.serverKeepsRecords && online
+	b.online = online
 	for _, a := range b.alerts.All() {
 		u := &a.Data.up
-		// The server may have lost what it took.
+		// The server may have lost an alert that it took, so one that is still heard goes up again.
 		if u.says == announce.Alert && now.Sub(u.heardAt) < b.config.TFE1 {
-			u.owed, u.taken = true, false
+			u.owed = true
+			u.taken = false
 		}
-		u.retryAt, b.busy[a] = time.Time{}, true
+		u.retryAt = time.Time{}
+		b.busy[a] = true
 	}
 	if !online {
+		b.serverKeepsRecords = false
 		b.LoseServer(now, "")
 	}
 }
 
-// ServerKeepsRecords reports that the server of this session does.
+// ServerKeepsRecords reports that the server of this session tells alerts apart by their IDs.
 func (b *Bridge) ServerKeepsRecords() { b.serverKeepsRecords = true }
 
 // Hear takes a message that began on the air, and is no echo.
 func (b *Bridge) Hear(now time.Time, v *announce.View) {
 	g, known := b.group(announce.GroupID(v.Group))
-	switch {
-	case !known || v.Type.Test():
-	case v.Type == announce.Alert || v.Type == announce.Cancel:
+	if !known || v.Type.Test() {
+		return
+	}
+	if v.Type == announce.Alert || v.Type == announce.Cancel {
 		b.hearOriginator(now, g, v)
-	case g.Security != emergency.Open && v.Stamp.IsZero(): // The server's word counts as verified, so only an alert can pass as less.
-	case v.Type == announce.Inquiry:
+		return
+	}
+	// In a group with a key, devices take the server's word as verified. An alert or a cancel can go up marked as
+	// unverified, but nothing else can, so nothing else that is unsealed goes up.
+	if g.Security != emergency.Open && v.Stamp.IsZero() {
+		return
+	}
+	switch v.Type {
+	case announce.Inquiry:
 		b.hearInquiry(now, g, v)
-	case v.Type == announce.AlertAck || v.Type == announce.CancelAck || v.Type == announce.Answer:
+	case announce.AlertAck, announce.CancelAck, announce.Answer:
 		b.hearListener(now, g, v)
+	case announce.Receipt:
+		b.hearReceipt(now, g, v)
+	case announce.RollCall, announce.CancelRollCall:
+		b.hearRollCall(g, v)
 	default:
-		b.hearFollowUp(now, g, v)
 	}
 }
 
-// hear gives the table a word.
+// hear gives the table a word, and follows what has changed.
 func (b *Bridge) hear(now time.Time, w emergency.Word) (a *alert, alive bool, outcome emergency.Outcome) {
 	a, alive, outcome = b.alerts.Hear(now, w)
-	b.effects.Full = b.effects.Full || outcome == emergency.HeardFull
+	if outcome == emergency.HeardFull {
+		b.effects.Full = true
+	}
 	if a != nil {
 		b.busy[a] = true
 	}
@@ -165,11 +199,15 @@ func (b *Bridge) hear(now time.Time, w emergency.Word) (a *alert, alive bool, ou
 	return a, alive, outcome
 }
 
-// takeNews forgets what was said of an alert before it changed.
+// takeNews starts afresh with each alert that has changed, since what either side was told of it is now out of date.
 func (b *Bridge) takeNews() {
 	for _, change := range b.alerts.Changes() {
-		a, u := change.Entry, &change.Entry.Data.up
-		b.effects.Save, b.busy[a] = b.effects.Save || u.owed, true
+		a := change.Entry
+		u := &a.Data.up
+		b.busy[a] = true
+		if u.owed {
+			b.effects.Save = true
+		}
 		switch change.News {
 		case emergency.Opened, emergency.NowVerified:
 			u.begin(0)
@@ -178,7 +216,7 @@ func (b *Bridge) takeNews() {
 			u.begin(0)
 			a.Data.down.proxy = nil
 		case emergency.Returned:
-			if a.Naming != emergency.Named { // It may be a new one.
+			if a.Naming != emergency.Named { // An anonymous alert that returns may be a new one.
 				u.begin(0)
 			}
 		case emergency.NowNamed:
@@ -186,6 +224,7 @@ func (b *Bridge) takeNews() {
 				u.begin(u.says)
 			}
 		case emergency.Dropped:
+			// The new phase makes the verdict on any request that is under way count for nothing.
 			a.Data = carried{up: uplink{phase: u.phase + 1}}
 			delete(b.busy, a)
 		default:
@@ -205,13 +244,7 @@ func (b *Bridge) Advance(now time.Time) Effects {
 			delete(b.busy, a)
 		}
 	}
-	if len(b.queue) > 0 && !now.Before(b.queueAt) {
-		n := min(len(b.queue), airBurst)
-		b.effects.Air, b.queue, b.queueAt = append(b.effects.Air, b.queue[:n]...), b.queue[n:], now.Add(airPause)
-	}
-	if len(b.queue) > 0 {
-		b.wake(b.queueAt)
-	}
+	b.advanceQueue(now)
 	b.wake(b.alerts.Deadline())
 	effects := b.effects
 	b.effects = Effects{}
@@ -219,19 +252,24 @@ func (b *Bridge) Advance(now time.Time) Effects {
 }
 
 // compareClaims gives verified alerts, and then those that have waited longest, the first call on the allowance.
+// The other terms only make the order the same in every run.
 func compareClaims(x, y *alert) int {
 	return cmp.Or(
-		cmp.Compare(mcxml.FlagOf(y.Verified), mcxml.FlagOf(x.Verified)), x.Data.up.sentAt.Compare(y.Data.up.sentAt),
-		cmp.Compare(x.User, y.User), x.FirstHeard.Compare(y.FirstHeard), cmp.Compare(x.ID, y.ID),
+		cmp.Compare(mcxml.FlagOf(y.Verified), mcxml.FlagOf(x.Verified)),
+		x.Data.up.sentAt.Compare(y.Data.up.sentAt),
+		cmp.Compare(x.User, y.User),
+		x.FirstHeard.Compare(y.FirstHeard),
+		cmp.Compare(x.ID, y.ID),
 	)
 }
 
 // Deadline returns when [Bridge.Advance] next has work, or the zero time.
 func (b *Bridge) Deadline() time.Time { return b.next }
 
+// wake brings the deadline forward to the given time, unless that is zero.
 func (b *Bridge) wake(at time.Time) { b.next = deadline.Earliest(b.next, at) }
 
-// mayAsk takes one from the allowance, or has the bridge woken when there is one.
+// mayAsk takes one request from the allowance. If there is none, it has the bridge woken when there will be.
 func (b *Bridge) mayAsk(now time.Time) bool {
 	allowed := b.requests.AllowN(now, 1)
 	if !allowed {
@@ -240,35 +278,53 @@ func (b *Bridge) mayAsk(now time.Time) bool {
 	return allowed
 }
 
-// pass sends a word whose loss the sender's repeats will mend.
+// pass sends the server a message once, if the allowance permits. If it is lost, its sender's repeats will mend that.
 func (b *Bridge) pass(now time.Time, as announce.UserID, body mcxml.Body) {
-	if (b.online || as != "") && b.requests.AllowN(now, 1) {
-		b.effects.Requests = append(b.effects.Requests, Request{as, body, func(time.Time, mcxml.Verdict) {}})
+	if !b.online && as == "" {
+		return
+	}
+	if b.requests.AllowN(now, 1) {
+		b.effects.Requests = append(b.effects.Requests, Request{As: as, Body: body, Answered: ignoreVerdict})
 	}
 }
 
-// bodyOf returns a word about an alert, whose ID may be zero.
+func ignoreVerdict(time.Time, mcxml.Verdict) {}
+
+// bodyOf returns the body that carries a relayed message about an alert. The alert's ID may be zero.
 func bodyOf(group announce.GroupID, id announce.AlertID, word mcxml.Relayed) mcxml.Body {
 	x := mcxml.Extension{Relayed: &word, Records: mcxml.Naming(announce.Record{Alert: id})}
 	return mcxml.Body{Info: &mcxml.Info{RequestURI: string(group), Extension: x}}
 }
 
-// ServerSays takes the acknowledgements or an answer for an alert that went up, or a receipt for an answer that did.
-// record is zero from a server that keeps none.
+// ServerSays takes a reply that comes by the server. That is a receipt for an answer that went up,
+// or else acknowledgements, an answer or an objection for an alert that did. record is zero from a server that keeps none.
 func (b *Bridge) ServerSays(group announce.GroupID, record announce.Record, word mcxml.Relayed) {
-	var latest *alert
 	id := record.Alert
-	for _, a := range b.alerts.Of(word.Originator) {
-		switch u := &a.Data.up; {
-		case id != 0 && a.ID != id:
-		case word.Type == announce.Receipt:
+	alerts := b.alerts.Of(word.Originator)
+	if id != 0 {
+		alerts = slices.DeleteFunc(alerts, func(a *alert) bool { return a.ID != id })
+	}
+	if word.Type == announce.Receipt {
+		for _, a := range alerts {
 			b.tellAnswerer(a, word)
-		case id == 0 && !sameGroup(u.group, group):
-		case u.says != 0 && (latest == nil || u.heardAt.After(latest.Data.up.heardAt)):
-			latest = a
+		}
+		return
+	}
+	// A reply that names no alert is taken for the one that was heard last on its group.
+	if id == 0 {
+		alerts = slices.DeleteFunc(alerts, func(a *alert) bool { return !sameGroup(a.Data.up.group, group) })
+	}
+	if a := lastHeardOnAir(alerts); a != nil {
+		b.tellOriginator(a, record, word)
+	}
+}
+
+// lastHeardOnAir returns nil if none of the alerts has been heard on the air since it last changed.
+func lastHeardOnAir(alerts []*alert) (last *alert) {
+	for _, a := range alerts {
+		if u := &a.Data.up; u.says != 0 && (last == nil || u.heardAt.After(last.Data.up.heardAt)) {
+			last = a
 		}
 	}
-	if latest != nil {
-		b.tellOriginator(latest, record, word)
-	}
+	return last
 }

@@ -44,7 +44,8 @@ func (s *stage) run(length time.Duration) (requests []relay.Request, air map[ann
 		}
 		for _, request := range effects.Requests {
 			requests = append(requests, request)
-			request.Answered(s.now, mcxml.Verdict{Status: 200, Body: mcxml.Body{Info: &mcxml.Info{Extension: mcxml.Extension{RelayTaken: true}}}})
+			taken := &mcxml.Info{Extension: mcxml.Extension{RelayTaken: true}}
+			request.Answered(s.now, mcxml.Verdict{Status: 200, Body: mcxml.Body{Info: taken}})
 		}
 	}
 	return requests, air
@@ -101,7 +102,8 @@ func TestASealedCancelCrossesByWhicheverWayComesFirst(t *testing.T) {
 	for _, stamp := range []announce.Stamp{{}, {Alert: 1}} {
 		f.Judge(now, announce.Message{Type: announce.Alert, Stamp: stamp}, prose.Datagram{Interface: "a"})
 		// A plain one will come by the first way too, but a sealed one would not open again.
-		if verdict := f.Judge(now, announce.Message{Type: announce.Cancel, Stamp: stamp}, prose.Datagram{Interface: "b"}); (verdict == relay.Echo) != stamp.IsZero() {
+		verdict := f.Judge(now, announce.Message{Type: announce.Cancel, Stamp: stamp}, prose.Datagram{Interface: "b"})
+		if (verdict == relay.Echo) != stamp.IsZero() {
 			t.Errorf("stamp %v: %v", stamp, verdict)
 		}
 	}

@@ -1,5 +1,3 @@
-// Package relay is the pure core of a gateway's relay: which datagrams cross between its
-// interfaces, and what it tells the server of the LAN, and the LAN of the server.
 package relay
 
 import (
@@ -14,11 +12,15 @@ import (
 )
 
 const (
-	// routeHold is how long a stream keeps to its way after its last datagram. It is far longer than a loop takes, and shorter than TFE2.
+	// routeHold is how long a stream keeps to its way after its last datagram.
+	// It is far longer than a loop takes, and shorter than TFE2.
 	routeHold = time.Second
-	// streamMemory keeps a live alert's stream known between its repeats, and so out of a flood's reach.
+	// streamMemory keeps a live alert's stream known between its repeats, so that it never has to compete with a flood
+	// of new streams.
 	streamMemory = time.Minute
-	maxStreams   = 16384
+	// maxStreams bounds the streams that are known. The last quarter is kept for verified ones.
+	maxStreams           = 16384
+	maxUnverifiedStreams = maxStreams * 3 / 4
 	// A known stream has its own allowance. New ones share one, large enough for a whole roster's acknowledgements.
 	streamBurst, streamPerSecond = 64, 32
 	newBurst, newPerSecond       = 5000, 200
@@ -28,20 +30,30 @@ const (
 type stream struct {
 	group              announce.GroupID
 	originator, sender announce.UserID
-	// kind is Alert for all that announces or cancels the alert.
+	// kind is the type of the messages, except that those which must stay in order with an ALERT count as Alert.
 	kind     announce.Type
 	verified bool
-	// alert is zero for a message that names none. The standard's copy of a named one is so a stream of its own.
+	// alert is zero for a message that names none. The standard's copy of a named message is thus a stream of its own.
 	alert announce.AlertID
 }
 
 func streamOf(m announce.Message) stream {
-	s := stream{m.Group.Canonical(), m.Originator.Canonical(), m.Sender.Canonical(), m.Type, !m.Stamp.IsZero(), m.Record.Alert}
+	s := stream{
+		group:      m.Group.Canonical(),
+		originator: m.Originator.Canonical(),
+		sender:     m.Sender.Canonical(),
+		kind:       m.Type,
+		verified:   !m.Stamp.IsZero(),
+		alert:      m.Record.Alert,
+	}
 	switch m.Type {
-	case announce.Cancel, announce.RollCall, announce.CancelRollCall:
-		if m.Type != announce.Cancel || s.alert == 0 { // A named cancel needs no order, and may come from anyone.
+	case announce.Cancel:
+		// A named cancel needs no order, and may come from anyone, so it keeps a stream of its own.
+		if s.alert == 0 {
 			s.kind, s.sender = announce.Alert, ""
 		}
+	case announce.RollCall, announce.CancelRollCall:
+		s.kind, s.sender = announce.Alert, ""
 	case announce.ExerciseCancel, announce.ExerciseRollCall, announce.ExerciseCancelRollCall:
 		s.kind, s.sender = announce.ExerciseAlert, ""
 	default:
@@ -49,85 +61,120 @@ func streamOf(m announce.Message) stream {
 	return s
 }
 
-// way is how a stream reaches this gateway. A gateway before it is known by its address; an originator may have several.
+// way is how a stream reaches this gateway.
 type way struct {
 	hops      prose.Hops
 	arrivesOn string
 	to        netip.Addr
-	gateway   netip.Addr
+	// gateway is the address of the gateway before this one. It is left out for a datagram straight from its sender,
+	// who may have several addresses.
+	gateway netip.Addr
 }
 
+// route is the way that a stream is taken by at present.
 type route struct {
 	way
+	// last is when a datagram was last taken, and beat is the highest that has passed.
 	last    time.Time
+	beat    announce.Beat
 	limiter *rate.Limiter
-	// beat is the highest that has passed.
-	beat announce.Beat
 }
 
-// Forwarder decides which datagrams are passed on. The zero value is not ready; see [NewForwarder].
+// isEcho reports whether a message that came by the given way is one that the route brings too.
+func (r *route) isEcho(now time.Time, m *announce.Message, by way) bool {
+	// Replay protection has refused every second copy of such a frame, whichever way the first came.
+	if !m.Stamp.IsZero() && !m.Type.Replayable() {
+		return false
+	}
+	// A beat that is new cannot have been round a loop.
+	if m.Type == announce.Alert && m.Record.Beat > r.beat {
+		return false
+	}
+	return by != r.way && by.hops >= r.hops && now.Sub(r.last) < routeHold
+}
+
+// Forwarder decides which datagrams cross between a gateway's interfaces. Make one with [NewForwarder].
 //
-// Plain MONP has no sequence number, and a repeat is the same bytes as an echo. So each stream is taken by
-// one way only, the one with the fewest hops, until that has been silent. That keeps its order, so a cancel sticks.
-// Whatever the timing, the limit on hops ends every loop. Nothing is ever sent again from memory, so silence stays silence.
+// Plain MONP has no sequence number, so a repeat is the same bytes as an echo. When copies of a stream arrive by several
+// ways, the forwarder therefore passes only those from the way with the fewest hops, until that way falls silent.
+// This keeps the stream in order, so that no late ALERT follows its cancel.
+//
+// Whatever the timing, the limit on hops ends every loop. Nothing is ever sent again from memory,
+// so an alert that falls silent on one side does so on the other too.
 type Forwarder struct {
-	routes    map[stream]*route
-	newcomers [2]*rate.Limiter // unverified, verified
-	nextSweep time.Time
+	routes map[stream]*route
+	// New streams have two allowances, so that unverified ones cannot use up that of the verified.
+	newVerified, newUnverified *rate.Limiter
+	nextSweep                  time.Time
 }
 
-// NewForwarder returns one that has heard nothing.
+// NewForwarder returns a forwarder that has heard nothing.
 func NewForwarder() *Forwarder {
-	return &Forwarder{routes: make(map[stream]*route), newcomers: [2]*rate.Limiter{rate.NewLimiter(newPerSecond, newBurst), rate.NewLimiter(newPerSecond, newBurst)}}
+	return &Forwarder{
+		routes:        make(map[stream]*route),
+		newVerified:   rate.NewLimiter(newPerSecond, newBurst),
+		newUnverified: rate.NewLimiter(newPerSecond, newBurst),
+	}
 }
 
 // Verdict says what to do with a datagram.
 type Verdict uint8
 
 const (
-	// Pass means that it is news.
+	// Pass means that the datagram is to be passed on.
 	Pass Verdict = iota
 	// Echo means that its stream comes by a better way.
 	Echo
-	// OverLimit means that it is part of a flood.
+	// OverLimit means that the datagram is part of a flood.
 	OverLimit
 )
 
-// Judge takes the message in a datagram that was received, or that this gateway sends itself.
+// Judge decides on the message in a datagram that was received, or that this gateway sends itself.
 func (f *Forwarder) Judge(now time.Time, m announce.Message, d prose.Datagram) Verdict {
-	key, by := streamOf(m), way{hops: d.Hops, arrivesOn: d.Interface, to: d.To.Addr()}
+	by := way{hops: d.Hops, arrivesOn: d.Interface, to: d.To.Addr()}
 	if d.Hops != prose.Direct {
 		by.gateway = d.From.Addr()
 	}
+	key := streamOf(m)
 	r := f.routes[key]
-	switch {
-	case r == nil && !f.admit(now, key.verified):
-		return OverLimit
-	case r == nil:
-		r = &route{limiter: rate.NewLimiter(streamPerSecond, streamBurst)}
-		f.routes[key] = r
-	case key.verified && !m.Type.Replayable(): // A second copy would not have opened, whichever way the first came.
-	case m.Type == announce.Alert && m.Record.Beat > r.beat: // It cannot have been round a loop.
-	case by != r.way && by.hops >= r.hops && now.Sub(r.last) < routeHold:
+	if r != nil && r.isEcho(now, &m, by) {
 		return Echo
 	}
-	r.way, r.last, r.beat = by, now, max(r.beat, m.Record.Beat)
+	if r == nil {
+		if !f.admit(now, key.verified) {
+			return OverLimit
+		}
+		r = &route{limiter: rate.NewLimiter(streamPerSecond, streamBurst)}
+		f.routes[key] = r
+	}
+	r.way = by
+	r.last = now
+	r.beat = max(r.beat, m.Record.Beat)
 	if !r.limiter.AllowN(now, 1) {
 		return OverLimit
 	}
 	return Pass
 }
 
-// admit keeps a quarter of the table for verified streams.
+// admit reports whether there is room, and allowance, for a new stream.
 func (f *Forwarder) admit(now time.Time, verified bool) bool {
-	if now.After(f.nextSweep) {
-		f.nextSweep = now.Add(routeHold)
-		maps.DeleteFunc(f.routes, func(s stream, r *route) bool {
-			return now.Sub(r.last) > streamMemory || (s.kind != announce.Alert && now.Sub(r.last) > routeHold)
-		})
-	}
+	f.sweep(now)
 	if verified {
-		return len(f.routes) < maxStreams && f.newcomers[1].AllowN(now, 1)
+		return len(f.routes) < maxStreams && f.newVerified.AllowN(now, 1)
 	}
-	return len(f.routes) < maxStreams*3/4 && f.newcomers[0].AllowN(now, 1)
+	return len(f.routes) < maxUnverifiedStreams && f.newUnverified.AllowN(now, 1)
+}
+
+// sweep forgets the streams that have fallen silent. It does the work at most once in each routeHold.
+func (f *Forwarder) sweep(now time.Time) {
+	if !now.After(f.nextSweep) {
+		return
+	}
+	f.nextSweep = now.Add(routeHold)
+	maps.DeleteFunc(f.routes, func(s stream, r *route) bool {
+		if s.kind == announce.Alert {
+			return now.Sub(r.last) > streamMemory
+		}
+		return now.Sub(r.last) > routeHold
+	})
 }

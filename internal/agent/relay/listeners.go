@@ -10,18 +10,22 @@ import (
 	"github.com/mcue/mcue/internal/sip/mcxml"
 )
 
-// This file takes the replies of those who hear the gateway's announcements to the server.
+// This file serves the listeners: those who hear the gateway announce the server's alerts.
+// Their acknowledgements, answers and inquiries go up to the server, and the receipts for their answers come back.
 
 // reportDelay gathers the acknowledgements heard into one request.
 const reportDelay = 100 * time.Millisecond
 
-// listeners is what they have said of one alert.
+// listeners is what the listeners have said of one alert.
 type listeners struct {
-	alertAcks, cancelAcks []announce.UserID // not yet reported
+	// alertAcks and cancelAcks hold those who have acknowledged, until they are reported at reportAt.
+	alertAcks, cancelAcks []announce.UserID
 	reportAt              time.Time
-	answeredAt            map[announce.UserID]time.Time
+	// answeredAt holds when each listener's answer last went up, by canonical ID.
+	answeredAt map[announce.UserID]time.Time
 }
 
+// collect takes the acknowledgements among a proxy's events.
 func (l *listeners) collect(now time.Time, events []emergency.Event) {
 	for _, e := range events {
 		switch e.Kind {
@@ -36,47 +40,65 @@ func (l *listeners) collect(now time.Time, events []emergency.Event) {
 	}
 }
 
+// report tells the server who has acknowledged an alert, and who its cancel.
 func (b *Bridge) report(now time.Time, a *alert) {
 	d := &a.Data.down
 	d.reportAt = time.Time{}
-	report := func(t announce.Type, unreported []announce.UserID) (left []announce.UserID) {
-		members := unreported[:min(len(unreported), groupcfg.MaxListedMembers)]
-		if len(members) == 0 || !b.online || d.group == "" {
-			return unreported
-		}
-		if b.mayAsk(now) {
-			body := bodyOf(d.group, a.ID, mcxml.Relayed{Type: t, Originator: a.User, Senders: members})
-			b.effects.Requests = append(b.effects.Requests, Request{Body: body, Answered: func(time.Time, mcxml.Verdict) {}})
-			unreported = unreported[len(members):]
-		}
-		if len(unreported) > 0 {
-			d.reportAt = now.Add(reportDelay)
-		}
-		return unreported
+	if !b.online || d.group == "" {
+		return
 	}
-	d.alertAcks = report(announce.AlertAck, d.alertAcks)
-	d.cancelAcks = report(announce.CancelAck, d.cancelAcks)
+	d.alertAcks = b.reportSome(now, a, announce.AlertAck, d.alertAcks)
+	d.cancelAcks = b.reportSome(now, a, announce.CancelAck, d.cancelAcks)
+	if len(d.alertAcks) > 0 || len(d.cancelAcks) > 0 {
+		d.reportAt = now.Add(reportDelay)
+	}
 }
 
-// hearListener takes a reply to an alert that this gateway announces. Each proxy tells for itself whether one is for its own.
+// reportSome reports as many members as fit in one request, if the allowance permits, and returns the rest.
+func (b *Bridge) reportSome(now time.Time, a *alert, t announce.Type, members []announce.UserID) []announce.UserID {
+	if len(members) == 0 || !b.mayAsk(now) {
+		return members
+	}
+	n := min(len(members), groupcfg.MaxListedMembers)
+	body := bodyOf(a.Data.down.group, a.ID, mcxml.Relayed{Type: t, Originator: a.User, Senders: members[:n]})
+	b.effects.Requests = append(b.effects.Requests, Request{Body: body, Answered: ignoreVerdict})
+	return members[n:]
+}
+
+// hearListener takes an acknowledgement of, or an answer to, an alert that this gateway announces.
 func (b *Bridge) hearListener(now time.Time, g emergency.Group, v *announce.View) {
 	for _, a := range b.alerts.Of(announce.UserID(v.Originator)) {
 		d := &a.Data.down
-		near := sameGroup(d.group, g.ID) || b.linked(d.group, g.ID)
+		announcedHere := sameGroup(d.group, g.ID) || b.linked(d.group, g.ID)
+		if !announcedHere || !b.maySpeak(now, a, g.ID) {
+			continue
+		}
 		switch {
-		case !near || !deadline.Due(b.speaksFrom(now, a, g.ID), now):
-		case v.Type == announce.Answer && a.Open() && (v.Alert() == stampOf(a).Alert || (v.Alert() == 0 && d.proxy != nil)):
+		case v.Type == announce.Answer && isAnswerTo(a, v):
 			b.passAnswer(now, a, v)
 		case v.Type != announce.Answer && d.proxy != nil:
+			// The proxy tells for itself whether the acknowledgement is for its alert.
 			d.proxy.Receive(now, d.group, v)
 			b.busy[a] = true
 		}
 	}
 }
 
-// passAnswer sends no receipt: only its user's own device may confirm an answer.
+// isAnswerTo reports whether an answer is to an open alert. One that names none is to any that is being announced.
+func isAnswerTo(a *alert, v *announce.View) bool {
+	if !a.Open() {
+		return false
+	}
+	if v.Alert() == 0 {
+		return a.Data.down.proxy != nil
+	}
+	return v.Alert() == stampOf(a).Alert
+}
+
+// passAnswer sends a listener's answer up. It gives no receipt, because only the originator's own device may.
 func (b *Bridge) passAnswer(now time.Time, a *alert, v *announce.View) {
-	d, sender := &a.Data.down, announce.UserID(v.Sender)
+	d := &a.Data.down
+	sender := announce.UserID(v.Sender)
 	if now.Sub(d.answeredAt[sender.Canonical()]) < noticeGap || len(d.answeredAt) >= emergency.MaxRoster {
 		return
 	}
@@ -85,8 +107,11 @@ func (b *Bridge) passAnswer(now time.Time, a *alert, v *announce.View) {
 	}
 	d.answeredAt[sender.Canonical()] = now
 	answer := mcxml.Relayed{
-		Type: announce.Answer, Originator: a.User, Senders: []announce.UserID{sender},
-		Note: string(v.Note), Serial: v.Serial,
+		Type:       announce.Answer,
+		Originator: a.User,
+		Senders:    []announce.UserID{sender},
+		Note:       string(v.Note),
+		Serial:     v.Serial,
 	}
 	b.pass(now, "", bodyOf(d.group, a.ID, answer))
 }
@@ -98,7 +123,13 @@ func (b *Bridge) tellAnswerer(a *alert, word mcxml.Relayed) {
 		return
 	}
 	for _, g := range b.groupsOf(a) {
-		receipt := announce.Message{Type: announce.Receipt, Group: g.ID, Originator: a.User, Sender: word.Senders[0], Serial: word.Serial}
+		receipt := announce.Message{
+			Type:       announce.Receipt,
+			Group:      g.ID,
+			Originator: a.User,
+			Sender:     word.Senders[0],
+			Serial:     word.Serial,
+		}
 		if !d.unverified {
 			receipt.Stamp = stampOf(a)
 		}
@@ -109,14 +140,19 @@ func (b *Bridge) tellAnswerer(a *alert, word mcxml.Relayed) {
 	}
 }
 
-// hearInquiry asks the server after a lost alert of which the gateway knows nothing. It may hold the cancel.
+// hearInquiry takes a listener's question about a lost alert. If the gateway holds the cancel, it tells that again.
+// If it has nothing from the server on that alert, it passes the question up, since the server may hold the cancel.
 func (b *Bridge) hearInquiry(now time.Time, g emergency.Group, v *announce.View) {
-	a := b.alerts.About(g.ID, v)
-	switch {
-	case v.Alert() == 0:
+	if v.Alert() == 0 {
+		return
+	}
+	switch a := b.alerts.About(g.ID, v); {
 	case a != nil && !a.Open():
-		a.Data.down.retell, b.busy[a] = b.alerts.Successor(a) == nil, true
+		// The cancel alone would show the user as safe, so it is not told if they have another alert open.
+		a.Data.down.retell = b.alerts.Successor(a) == nil
+		b.busy[a] = true
 	case b.serverKeepsRecords && (a == nil || a.Data.down.group == ""):
-		b.pass(now, "", bodyOf(g.ID, v.Alert(), mcxml.Relayed{Type: announce.Inquiry, Originator: announce.UserID(v.Originator)}))
+		inquiry := mcxml.Relayed{Type: announce.Inquiry, Originator: announce.UserID(v.Originator)}
+		b.pass(now, "", bodyOf(g.ID, v.Alert(), inquiry))
 	}
 }
