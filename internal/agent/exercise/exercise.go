@@ -1,4 +1,5 @@
-// Package exercise runs the alert protocol on messages that can raise no alarm. A live drill so measures the real timing.
+// Package exercise runs the alert protocol on messages that can raise no alarm,
+// so that a drill on a live network measures the real timing.
 package exercise
 
 import (
@@ -18,13 +19,16 @@ type Machine struct {
 	heard map[announce.UserID]time.Time
 }
 
-// New needs no right to alert, and sends on no group but the one named.
+// New returns a machine for the given user and groups. An exercise needs no right to alert,
+// and is sent only on the group that it begins on, never on a regroup.
 func New(config emergency.Config, random *rand.Rand) *Machine {
-	config.ForbidAlert, config.ForbidCancel, config.Regroups, config.Groups = false, false, nil, slices.Clone(config.Groups)
+	config.ForbidAlert, config.ForbidCancel = false, false
+	config.Regroups = nil
+	config.Groups = slices.Clone(config.Groups)
 	for i := range config.Groups {
 		config.Groups[i].ForbidAlert = false
 	}
-	return &Machine{emergency.New(config, random), make(map[announce.UserID]time.Time)}
+	return &Machine{inner: emergency.New(config, random), heard: make(map[announce.UserID]time.Time)}
 }
 
 // Begin starts an exercise on a group.
@@ -41,7 +45,8 @@ func (m *Machine) End(now time.Time) error {
 
 // Receive ignores all but exercise messages.
 func (m *Machine) Receive(now time.Time, group announce.GroupID, v announce.View) {
-	if v.Type = v.Type.Rehearsed(); v.Type != 0 {
+	v.Type = v.Type.Rehearsed()
+	if v.Type != 0 {
 		m.inner.Receive(now, group, &v)
 	}
 }
@@ -60,11 +65,13 @@ func (m *Machine) Advance(now time.Time) (send []announce.Message, events []emer
 	}
 	for _, message := range effects.Send {
 		m.inner.Transmitted(now, message)
-		if message.Type > announce.CancelRollCall || message.RecordOnly { // It has no counterpart.
+		// Only the alert, the cancel, their acknowledgements and their roll calls have a form for exercises.
+		if message.Type > announce.CancelRollCall || message.RecordOnly {
 			continue
 		}
 		// An exercise has no second datagram to carry a record, and none is worth remembering.
 		message.Record = announce.Record{}
+		// An acknowledgement says how long it waited for its turn, so that the tester can take that off the round trip.
 		if heard, known := m.heard[message.Originator.Canonical()]; known {
 			message.Serial = uint32(min(now.Sub(heard).Microseconds(), math.MaxUint32))
 		}
@@ -79,5 +86,6 @@ func (m *Machine) Deadline() time.Time { return m.inner.Deadline() }
 
 // Running returns the exercises of others that are being heard.
 func (m *Machine) Running() []emergency.HeardAlert {
-	return slices.DeleteFunc(m.inner.Heard(), func(alert emergency.HeardAlert) bool { return alert.State != emergency.HeardActive })
+	isOver := func(alert emergency.HeardAlert) bool { return alert.State != emergency.HeardActive }
+	return slices.DeleteFunc(m.inner.Heard(), isOver)
 }

@@ -13,11 +13,12 @@ import (
 )
 
 const (
-	// An END is repeated on TFG11, up to CFG11 times.
+	// A GROUP CALL EMERGENCY END is sent once each TFG11, and CFG11 times in all.
 	tfg11, cfg11 = time.Second, 5
 	// An emergency lapses after three missed announcements. The standard's TFG13 needs synchronised clocks.
 	missedAnnouncements = 3
-	usualRefresh        = 10 * time.Second
+	// usualRefresh is the time allowed for each announcement, unless the call names a longer one.
+	usualRefresh = 10 * time.Second
 )
 
 // Change says that a group's emergency has begun or ended.
@@ -34,12 +35,15 @@ type Effects struct {
 	Ends []announce.Call
 }
 
+// group is what is known of one group's emergency.
 type group struct {
-	// call is the latest word on the call off network, until lapses.
-	call     announce.Call
-	lapses   time.Time
+	// call is the latest word on the call off network. It holds until lapses.
+	call   announce.Call
+	lapses time.Time
+	// onServer means that the server says that the group is in emergency.
 	onServer bool
 
+	// nextEnd is when this device next sends an END, of which endsLeft remain.
 	nextEnd  time.Time
 	endsLeft int
 }
@@ -60,16 +64,20 @@ func (t *Tracker) OnAir(id announce.GroupID) bool {
 	return t.groups[id] != nil && t.groups[id].call.Emergency
 }
 
+// update applies a change to a group, and reports it if the group's emergency begins or ends.
+// A group of which nothing is left to know is forgotten.
 func (t *Tracker) update(id announce.GroupID, by announce.UserID, change func(*group)) {
 	if t.groups == nil {
 		t.groups = make(map[announce.GroupID]*group)
 	}
 	g := cmp.Or(t.groups[id], &group{})
 	before := g.inEmergency()
-	if change(g); g.inEmergency() != before {
+	change(g)
+	if g.inEmergency() != before {
 		t.effects.Changes = append(t.effects.Changes, Change{id, !before, by})
 	}
-	if t.groups[id] = g; g.lapses.IsZero() && !g.onServer && g.endsLeft == 0 {
+	t.groups[id] = g
+	if g.lapses.IsZero() && !g.onServer && g.endsLeft == 0 {
 		delete(t.groups, id)
 	}
 }
@@ -77,14 +85,24 @@ func (t *Tracker) update(id announce.GroupID, by announce.UserID, change func(*g
 // Hear takes a call message that arrived on a group.
 func (t *Tracker) Hear(now time.Time, id announce.GroupID, call announce.Call) {
 	t.update(id, call.ChangedBy, func(g *group) {
-		// An announcement that crossed the END is out of date, and another call does not end this one's emergency.
-		sameCall := !g.lapses.IsZero() && g.call.ID == call.ID
-		if (sameCall && call.Emergency && !g.call.Emergency && call.Changed <= g.call.Changed) || (!sameCall && !call.Emergency && g.call.Emergency) ||
-			(sameCall && call.Refresh > 0 && call.Changed < g.call.Changed) {
+		if g.outranks(call) {
 			return
 		}
-		g.call, g.lapses = call, now.Add(missedAnnouncements*max(call.Refresh, usualRefresh))
+		g.call = call
+		g.lapses = now.Add(missedAnnouncements * max(call.Refresh, usualRefresh))
 	})
+}
+
+// outranks reports whether what is known of the group stands against a message that has just been heard.
+func (g *group) outranks(heard announce.Call) bool {
+	sameCall := !g.lapses.IsZero() && g.call.ID == heard.ID
+	if !sameCall {
+		// Another call does not end this one's emergency.
+		return g.call.Emergency && !heard.Emergency
+	}
+	crossedEnd := heard.Emergency && !g.call.Emergency && heard.Changed <= g.call.Changed
+	oldAnnouncement := heard.Refresh > 0 && heard.Changed < g.call.Changed
+	return crossedEnd || oldAnnouncement
 }
 
 // SetOnServer takes the server's word.
@@ -99,14 +117,19 @@ func (t *Tracker) ForgetServer() {
 	}
 }
 
-// End ends the emergency of the call off network (10.2.3.4.8.1). The change is dated after the last, even by a slow clock.
+// End ends the emergency of the call off network (10.2.3.4.8.1).
 func (t *Tracker) End(now, wall time.Time, id announce.GroupID, by announce.UserID) {
-	if t.OnAir(id) {
-		t.update(id, by, func(g *group) {
-			g.call.Emergency, g.call.ChangedBy, g.call.Changed = false, by, max(g.call.Changed+1, uint64(max(wall.Unix(), 0)))
-			g.nextEnd, g.endsLeft = now, cfg11
-		})
+	if !t.OnAir(id) {
+		return
 	}
+	t.update(id, by, func(g *group) {
+		g.call.Emergency = false
+		g.call.ChangedBy = by
+		// The change is dated after the last one, even if this device's clock is slow.
+		g.call.Changed = max(g.call.Changed+1, uint64(max(wall.Unix(), 0)))
+		g.nextEnd = now
+		g.endsLeft = cfg11
+	})
 }
 
 // Advance runs the timers, and returns the effects gathered since the last call.
@@ -123,15 +146,19 @@ func (t *Tracker) Advance(now time.Time) Effects {
 
 func (t *Tracker) advance(now time.Time, g *group) {
 	if deadline.Due(g.nextEnd, now) {
-		if g.endsLeft--; !g.call.Emergency {
+		// A call that has become an emergency again must not be ended by the repeats.
+		if !g.call.Emergency {
 			t.effects.Ends = append(t.effects.Ends, g.call)
 		}
-		if g.nextEnd = now.Add(tfg11); g.endsLeft == 0 {
+		g.endsLeft--
+		g.nextEnd = now.Add(tfg11)
+		if g.endsLeft == 0 {
 			g.nextEnd = time.Time{}
 		}
 	}
 	if deadline.Due(g.lapses, now) {
-		g.call.Emergency, g.lapses = false, time.Time{}
+		g.call.Emergency = false
+		g.lapses = time.Time{}
 	}
 }
 

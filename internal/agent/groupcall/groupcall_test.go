@@ -64,7 +64,8 @@ func TestEndIsRepeatedAndDatedAfterTheLastChange(t *testing.T) {
 	var sent []int64
 	for now := at(2); !now.IsZero(); now = tracker.Deadline() {
 		for _, end := range tracker.Advance(now).Ends {
-			if sent = append(sent, now.Unix()); end.Changed != 51 || end.ChangedBy != "sip:b@x" {
+			sent = append(sent, now.Unix())
+			if end.Changed != 51 || end.ChangedBy != "sip:b@x" {
 				t.Errorf("sent %+v", end)
 			}
 		}

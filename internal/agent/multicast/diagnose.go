@@ -28,13 +28,17 @@ func Diagnose(state platform.Interface, plan Plan) []api.Warning {
 	}
 
 	lacks := func(family func(netip.Addr) bool) bool {
-		return slices.ContainsFunc(plan.Groups, family) && !slices.ContainsFunc(state.Addrs, family) && (!plan.EitherVersion || len(state.Addrs) == 0)
+		anotherWillDo := plan.EitherVersion && len(state.Addrs) > 0
+		needed := slices.ContainsFunc(plan.Groups, family) && !anotherWillDo
+		return needed && !slices.ContainsFunc(state.Addrs, family)
 	}
 	if lacks(netip.Addr.Is4) {
 		warn("no-address", "%s has no IPv4 address: alerts on it reach nobody; give it one, or set off_network.link_local")
 	}
+	if !lacks(netip.Addr.Is6) {
+		return warnings
+	}
 	switch {
-	case !lacks(netip.Addr.Is6):
 	case state.Duplicate:
 		warn("duplicate-address", "%s has an IPv6 address that another device uses: alerts on it reach nobody; give it another")
 	case state.Tentative:
@@ -45,6 +49,7 @@ func Diagnose(state platform.Interface, plan Plan) []api.Warning {
 	return warnings
 }
 
+// describe returns an interface as the API shows it. Its state is "ready", or the code of its first warning.
 func describe(state platform.Interface, warnings []api.Warning) api.Interface {
 	described := api.Interface{Name: state.Name, State: "ready", Addresses: []string{}}
 	if len(warnings) > 0 {

@@ -21,13 +21,14 @@ type claimKey struct {
 	epoch uint64
 }
 
+// claim is a goroutine that holds an address on one interface.
 type claim struct {
 	stop  context.CancelFunc
 	ended chan struct{}
 	err   error // set before ended closes
 
 	mu sync.Mutex
-	// ours holds the latest addresses that this claim assigned.
+	// ours holds the last two addresses that this claim assigned, since a reading may still show the one before.
 	ours [2]netip.Addr
 }
 
@@ -40,6 +41,7 @@ func (c *claim) owns(addr netip.Addr) bool {
 	return slices.Contains(c.ours[:], addr)
 }
 
+// failure returns why the claim has ended, or nil while it runs.
 func (c *claim) failure() error {
 	select {
 	case <-c.ended:
@@ -49,23 +51,26 @@ func (c *claim) failure() error {
 	}
 }
 
-// reconcile starts the claims that are needed, and ends the others: an address from elsewhere takes over (RFC 3927 1.9).
+// reconcile starts the claims that are needed, again if they have failed, and ends the others.
 func (cs claims) reconcile(ctx context.Context, plan Plan, states []platform.Interface) (warnings []api.Warning) {
+	wanted := plan.LinkLocal && slices.ContainsFunc(plan.Groups, netip.Addr.Is4)
 	var needed []claimKey
 	for _, state := range states {
 		key := claimKey{state.Name, state.Index, state.Epoch}
-		foreign := func(addr netip.Addr) bool { return addr.Is4() && !cs[key].owns(addr) }
-		if !plan.LinkLocal || !state.Carrier || !slices.ContainsFunc(plan.Groups, netip.Addr.Is4) || slices.ContainsFunc(state.Addrs, foreign) {
+		c := cs[key]
+		// An address from elsewhere, such as DHCP, takes over (RFC 3927 1.9).
+		foreign := func(addr netip.Addr) bool { return addr.Is4() && !c.owns(addr) }
+		if !wanted || !state.Carrier || slices.ContainsFunc(state.Addrs, foreign) {
 			continue
 		}
 		needed = append(needed, key)
-		if c := cs[key]; c != nil {
+		if c != nil {
 			if c.failure() == nil {
 				continue
 			}
 			c.stop()
-			message := fmt.Sprintf("cannot claim an address on %s: %v; the agent needs CAP_NET_RAW and CAP_NET_ADMIN for that", state.Name, c.err)
-			warnings = append(warnings, api.Warning{Code: "link-local-failed", Message: message})
+			const format = "cannot claim an address on %s: %v; the agent needs CAP_NET_RAW and CAP_NET_ADMIN for that"
+			warnings = append(warnings, api.Warning{Code: "link-local-failed", Message: fmt.Sprintf(format, state.Name, c.err)})
 		}
 		cs[key] = startClaim(ctx, state)
 	}
@@ -87,6 +92,7 @@ func startClaim(ctx context.Context, on platform.Interface) *claim {
 	return c
 }
 
+// keepOnly ends all other claims, and waits until they have removed their addresses.
 func (cs claims) keepOnly(needed []claimKey) {
 	for key, c := range cs {
 		if !slices.Contains(needed, key) {

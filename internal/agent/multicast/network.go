@@ -1,4 +1,5 @@
-// Package multicast keeps a prose link matched to the kernel's interfaces, and says what is wrong with them. It never gives up.
+// Package multicast keeps a prose link matched to the kernel's interfaces, and says what is wrong with them.
+// It never gives up on an interface.
 package multicast
 
 import (
@@ -19,8 +20,8 @@ import (
 const (
 	// retryDelay is the wait after a failure that no kernel event will announce the end of, such as a port in use.
 	retryDelay = time.Second
-	// settleDelay is when a link that has come back is reported once more. The kernel gives it a carrier a
-	// moment before it, or the switch, carries traffic, and under the standard timing nothing else would repeat the alert.
+	// settleDelay is when a link that has come back is reported once more. The kernel shows a carrier a moment before
+	// the link, or the switch, carries traffic, and under the standard timing nothing else would repeat the alert.
 	settleDelay = 100 * time.Millisecond
 	// surveyPeriod is the wait between looks at what the kernel has no events for.
 	surveyPeriod = 20 * time.Second
@@ -35,21 +36,30 @@ type Plan struct {
 	Groups     []netip.Addr
 	// EitherVersion means that each group has an address in both IP versions, and an interface needs only one.
 	EitherVersion bool
-	LinkLocal     bool
-	Rejoin        time.Duration
+	// LinkLocal has an IPv4 link-local address claimed on each interface that has no other IPv4 address.
+	LinkLocal bool
+	// Rejoin is how often every group is left and joined again. Zero means never.
+	Rejoin time.Duration
 }
 
 // NewPlan returns a device's plan, with no groups yet.
 func NewPlan(device *groupcfg.Device) Plan {
 	settings := device.OffNetwork
 	oneVersion := slices.ContainsFunc(device.Groups, func(g groupcfg.Group) bool { return len(settings.Links(&g)) == 1 })
-	return Plan{Interfaces: device.Interfaces, EitherVersion: settings.BothIPVersions && !oneVersion, LinkLocal: settings.LinkLocal, Rejoin: settings.Rejoin}
+	return Plan{
+		Interfaces:    device.Interfaces,
+		EitherVersion: settings.BothIPVersions && !oneVersion,
+		LinkLocal:     settings.LinkLocal,
+		Rejoin:        settings.Rejoin,
+	}
 }
 
-// VisitorPlan joins every group of a device, preconfigured ones too, since their regroups use them. It claims no address.
+// VisitorPlan returns the plan for a tool that joins a device's groups without being its agent. It claims no address.
+// It joins the preconfigured groups too, since their regroups use their addresses.
 func VisitorPlan(device *groupcfg.Device) Plan {
 	plan := NewPlan(device)
-	plan.LinkLocal, plan.Rejoin = false, 0
+	plan.LinkLocal = false
+	plan.Rejoin = 0
 	for _, g := range device.Groups {
 		for _, link := range device.OffNetwork.Links(&g) {
 			if !slices.Contains(plan.Groups, link.Address) {
@@ -90,9 +100,14 @@ type Network struct {
 	paths  map[path]bool
 	claims claims
 	filter reversePathWatch
+	// joined is when the groups were last joined afresh.
+	joined time.Time
+	// settling holds the groups that are to be reported as reconnected once more, at settled; see settleDelay.
+	settling []netip.Addr
+	settled  time.Time
 }
 
-// path is one way to reach a group. It differs from the one before whenever peers may have missed something.
+// path is one way to reach a group. It changes whenever peers may have missed something, as after an outage.
 type path struct {
 	group  netip.Addr
 	index  int
@@ -106,7 +121,13 @@ func Open(ctx context.Context) (_ *Network, wait func(), _ error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	n := &Network{link: prose.NewLink(), monitor: monitor, plans: make(chan Plan, 1), reports: make(chan Report), claims: make(claims)}
+	n := &Network{
+		link:    prose.NewLink(),
+		monitor: monitor,
+		plans:   make(chan Plan, 1),
+		reports: make(chan Report),
+		claims:  make(claims),
+	}
 	n.carrier.Store(new([]string))
 	done := make(chan struct{})
 	go func() {
@@ -144,51 +165,74 @@ func (n *Network) Send(d prose.Datagram) []prose.Attempt {
 	return attempts
 }
 
+// run waits for the first plan. It then looks at the network, and reports, whenever something may have changed.
 func (n *Network) run(ctx context.Context) {
 	select {
 	case n.plan = <-n.plans:
 	case <-ctx.Done():
 		return
 	}
-	var settling []netip.Addr
-	var settled time.Time
-	for joined, replanned := time.Now(), true; ; {
-		if n.plan.Rejoin > 0 && time.Since(joined) >= n.plan.Rejoin {
-			// Only leaving makes the kernel report the memberships again.
-			n.link.Leave()
-			joined = time.Now()
-		}
+	n.joined = time.Now()
+	replanned := true
+	for {
+		n.leaveIfDue()
 		report, failed := n.reconcile(ctx)
-		if len(report.Reconnected) > 0 && !replanned {
-			settling, settled = slices.Compact(slices.SortedFunc(slices.Values(slices.Concat(settling, report.Reconnected)), netip.Addr.Compare)), time.Now().Add(settleDelay)
-		} else if !time.Now().Before(settled) {
-			report.Reconnected, settling = append(report.Reconnected, settling...), nil
-		}
+		n.settle(&report, replanned)
 		select {
 		case n.reports <- report:
 		case <-ctx.Done():
 			return
 		}
 
-		wait := surveyPeriod
-		if failed {
-			wait = retryDelay
-		}
-		if n.plan.Rejoin > 0 {
-			wait = min(wait, n.plan.Rejoin-time.Since(joined))
-		}
-		if replanned = false; settling != nil {
-			wait = min(wait, time.Until(settled))
-		}
+		replanned = false
 		select {
 		case n.plan = <-n.plans:
 			replanned = true
 		case <-n.monitor.Hints():
-		case <-time.After(wait):
+		case <-time.After(n.untilNextLook(failed)):
 		case <-ctx.Done():
 			return
 		}
 	}
+}
+
+// leaveIfDue leaves every group when the plan's rejoin is due, and reconcile then joins them again.
+// Only leaving makes the kernel report the memberships afresh.
+func (n *Network) leaveIfDue() {
+	if n.plan.Rejoin > 0 && time.Since(n.joined) >= n.plan.Rejoin {
+		n.link.Leave()
+		n.joined = time.Now()
+	}
+}
+
+// settle has each group that comes back reported a second time, after settleDelay.
+// A group that is new only because the plan is has no link to wait for.
+func (n *Network) settle(report *Report, replanned bool) {
+	switch {
+	case len(report.Reconnected) > 0 && !replanned:
+		n.settling = append(n.settling, report.Reconnected...)
+		slices.SortFunc(n.settling, netip.Addr.Compare)
+		n.settling = slices.Compact(n.settling)
+		n.settled = time.Now().Add(settleDelay)
+	case !time.Now().Before(n.settled):
+		report.Reconnected = append(report.Reconnected, n.settling...)
+		n.settling = nil
+	}
+}
+
+// untilNextLook returns how long to wait if neither the kernel nor the agent has news.
+func (n *Network) untilNextLook(failed bool) time.Duration {
+	wait := surveyPeriod
+	if failed {
+		wait = retryDelay
+	}
+	if n.plan.Rejoin > 0 {
+		wait = min(wait, n.plan.Rejoin-time.Since(n.joined))
+	}
+	if n.settling != nil {
+		wait = min(wait, time.Until(n.settled))
+	}
+	return wait
 }
 
 // reconcile reads the interfaces afresh and makes the sockets match. It reports whether something is worth retrying.
@@ -206,7 +250,13 @@ func (n *Network) reconcile(ctx context.Context) (report Report, failed bool) {
 	var carrier []string
 	for _, state := range states {
 		if state.Index != 0 {
-			present = append(present, prose.Interface{Name: state.Name, Index: state.Index, Addrs: state.Addrs, Epoch: state.Epoch, OnlyAddressed: n.plan.EitherVersion})
+			present = append(present, prose.Interface{
+				Name:          state.Name,
+				Index:         state.Index,
+				Addrs:         state.Addrs,
+				Epoch:         state.Epoch,
+				OnlyAddressed: n.plan.EitherVersion,
+			})
 		}
 		if state.Carrier {
 			carrier = append(carrier, state.Name)
@@ -218,7 +268,9 @@ func (n *Network) reconcile(ctx context.Context) (report Report, failed bool) {
 	paths := make(map[path]bool)
 	for _, state := range states {
 		warnings := Diagnose(state, n.plan)
-		if i := slices.IndexFunc(failures, func(f prose.Attempt) bool { return f.Interface == state.Name }); i >= 0 && warnings == nil {
+		// A socket's failure is worth a warning only if the interface's own state does not explain it.
+		i := slices.IndexFunc(failures, func(f prose.Attempt) bool { return f.Interface == state.Name })
+		if i >= 0 && warnings == nil {
 			message := fmt.Sprintf(`%s: %v; "ss -ulpn" shows what holds the port`, state.Name, failures[i].Err)
 			warnings = []api.Warning{{Code: "socket-failed", Message: message}}
 		}
@@ -236,7 +288,8 @@ func (n *Network) newPaths(state platform.Interface, paths map[path]bool) (group
 	for _, group := range n.plan.Groups {
 		if source := n.link.Source(state.Name, group); state.Carrier && source.IsValid() {
 			p := path{group, state.Index, state.Epoch, source}
-			if paths[p] = true; !n.paths[p] {
+			paths[p] = true
+			if !n.paths[p] {
 				groups = append(groups, group)
 			}
 		}

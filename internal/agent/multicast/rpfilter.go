@@ -23,7 +23,7 @@ func (w *reversePathWatch) check(states []platform.Interface) []api.Warning {
 	for _, state := range states {
 		for _, name := range []string{"all", state.Name} {
 			setting := "net/ipv4/conf/" + name + "/rp_filter"
-			if value, err := os.ReadFile("/proc/sys/" + setting); err == nil && strings.TrimSpace(string(value)) != "0" && !slices.Contains(remedy, setting+"=0") {
+			if isOn(setting) && !slices.Contains(remedy, setting+"=0") {
 				remedy = append(remedy, setting+"=0")
 			}
 		}
@@ -39,8 +39,14 @@ func (w *reversePathWatch) check(states []platform.Interface) []api.Warning {
 	if drops == w.baseline {
 		return nil
 	}
-	message := fmt.Sprintf("reverse-path filtering is dropping packets, which may be alerts from another subnet; run: sysctl %s", strings.Join(remedy, " "))
-	return []api.Warning{{Code: "rp-filter", Message: message}}
+	const format = "reverse-path filtering is dropping packets, which may be alerts from another subnet; run: sysctl %s"
+	return []api.Warning{{Code: "rp-filter", Message: fmt.Sprintf(format, strings.Join(remedy, " "))}}
+}
+
+// isOn reports whether a sysctl setting can be read, and is not zero.
+func isOn(setting string) bool {
+	value, err := os.ReadFile("/proc/sys/" + setting)
+	return err == nil && strings.TrimSpace(string(value)) != "0"
 }
 
 // reversePathDrops reads TcpExtIPReversePathFilter, from a line of names followed by a line of values.
