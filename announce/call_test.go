@@ -11,7 +11,15 @@ import (
 
 func TestCallVectors(t *testing.T) {
 	announcement := unhex(t, "02 1234 03 2710 006553f100 006553f100"+hexG+"0005 763d300d0a"+hexA+hexA)
-	want := announce.Call{ID: 0x1234, Group: "sip:g@x", Emergency: true, Refresh: 10 * time.Second, Originator: "sip:a@x", ChangedBy: "sip:a@x", Changed: 0x6553f100}
+	want := announce.Call{
+		ID:         0x1234,
+		Group:      "sip:g@x",
+		Emergency:  true,
+		Refresh:    10 * time.Second,
+		Originator: "sip:a@x",
+		ChangedBy:  "sip:a@x",
+		Changed:    0x6553f100,
+	}
 	if got, err := announce.DecodeCall(announcement); got != want || err != nil {
 		t.Errorf("the announcement reads as %+v, %v", got, err)
 	}

@@ -12,11 +12,13 @@ const companionVersion = 1
 type kind uint64
 
 const (
+	// kindSealed is a sealed frame, whose body is an encrypted companion message.
 	kindSealed kind = iota + 1
+	// kindMONP is a MONP message. It occurs only inside a sealed frame.
 	kindMONP
 	// From here on, each kind is a [Type], in the same order.
 	kindRollCall
-	// kindRecord is a MONP message with its record, which the first release skips.
+	// kindRecord is a MONP message with its record. The first release does not know this kind, and skips it.
 	kindRecord = kindRollCall + kind(lastType-RollCall) + 1
 	lastKind   = kindRecord
 )
@@ -38,6 +40,7 @@ type companion struct {
 
 	Record wireRecord `cbor:"13,keyasint,omitzero"`
 
+	// These fields are set only inside a sealed frame.
 	Stream  uint64 `cbor:"9,keyasint,omitzero"`
 	Counter uint64 `cbor:"10,keyasint,omitzero"`
 	Stamp   Stamp  `cbor:"11,keyasint,omitzero"`
@@ -52,25 +55,33 @@ func (b *borrowed) UnmarshalBinary(data []byte) error {
 }
 
 func (m Message) companion() companion {
-	if m.Room() < 0 { // With IDs this long, the cancel matters more than who gave it.
+	// If the IDs are too long for all to fit, the cancel matters more than who gave it.
+	if m.Room() < 0 {
 		m.Record.CancelledBy = ""
 	}
 	c := companion{Version: companionVersion, Record: m.Record.wire()}
 	if m.Type.Standard() {
-		c.Kind, c.Body = kindMONP, m.encodeMONP()
-		if m.RecordOnly && m.Type == Alert { // The first release would take it for a sign of life.
+		c.Kind = kindMONP
+		c.Body = m.encodeMONP()
+		// The first release would take an old copy of an alert for a sign of life, so it gets a kind that it skips.
+		if m.RecordOnly && m.Type == Alert {
 			c.Kind = kindRecord
 		}
 		return c
 	}
 	c.Kind = kindRollCall + kind(m.Type-RollCall)
-	c.Group, c.Originator = borrowed(m.Group), borrowed(m.Originator)
-	if c.Serial, c.Busy = m.Serial, m.Busy; m.Type.hasSender() {
+	c.Group = borrowed(m.Group)
+	c.Originator = borrowed(m.Originator)
+	c.Serial = m.Serial
+	c.Busy = m.Busy
+	if m.Type.hasSender() {
 		c.Sender = borrowed(m.Sender)
 	}
 	switch {
 	case m.Type.hasRoll():
-		c.Salt, c.Probes, c.Body = m.Roll.Salt, m.Roll.Probes, m.Roll.Bits
+		c.Salt = m.Roll.Salt
+		c.Probes = m.Roll.Probes
+		c.Body = m.Roll.Bits
 	case m.Type == Answer && m.Note != "":
 		c.Body = borrowed(m.Note)
 	}
@@ -112,6 +123,7 @@ func (d *CompanionDecoder) unmarshal(data []byte) error {
 	return nil
 }
 
+// view reads any kind of message that may travel unsealed.
 func (c *companion) view() (View, error) {
 	switch {
 	case c.Kind == kindRecord && !c.Record.record().IsZero():
@@ -119,8 +131,15 @@ func (c *companion) view() (View, error) {
 	case c.Kind < kindRollCall || c.Kind == kindRecord:
 		return View{}, ErrMalformed
 	}
-	v := View{Type: RollCall + Type(c.Kind-kindRollCall), Group: c.Group, Originator: c.Originator, Record: c.Record.record()}
-	if v.Serial, v.Busy = c.Serial, c.Busy; v.Type.hasSender() {
+	v := View{
+		Type:       RollCall + Type(c.Kind-kindRollCall),
+		Group:      c.Group,
+		Originator: c.Originator,
+		Serial:     c.Serial,
+		Busy:       c.Busy,
+		Record:     c.Record.record(),
+	}
+	if v.Type.hasSender() {
 		v.Sender = c.Sender
 	}
 	if v.Type == Answer {
@@ -128,11 +147,19 @@ func (c *companion) view() (View, error) {
 	} else {
 		v.Roll = Roll{Salt: c.Salt, Probes: c.Probes, Bits: c.Body}
 	}
-	isID := func(id []byte) bool { return 0 < len(id) && len(id) <= MaxText }
-	if !isID(v.Group) || !isID(v.Originator) || (v.Type.hasSender() && !isID(v.Sender)) || len(v.Note) > MaxNote {
+	if !v.hasIDs() || len(v.Note) > MaxNote {
 		return View{}, ErrMalformed
 	}
 	return v, nil
+}
+
+// hasIDs reports whether each ID that the message's type calls for is there, and within [MaxText].
+func (v *View) hasIDs() bool {
+	isID := func(id []byte) bool { return 0 < len(id) && len(id) <= MaxText }
+	if v.Type.hasSender() && !isID(v.Sender) {
+		return false
+	}
+	return isID(v.Group) && isID(v.Originator)
 }
 
 // standardView reads the MONP message in the body.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // UserID is an MC service ID: a URI such as sip:medic1@fire.example.
@@ -28,12 +29,14 @@ func canonical[ID ~string](id ID) ID {
 // isPlain reports whether an ID has nothing that could be spelt in another way, as most have not.
 func isPlain[Text ~string | ~[]byte](id Text) bool {
 	for i := range len(id) {
-		if c := id[i]; c == '%' || c == ';' || ('A' <= c && c <= 'Z') {
+		if c := id[i]; c == '%' || c == ';' || isUpper(c) {
 			return false
 		}
 	}
 	return true
 }
+
+func isUpper(c byte) bool { return 'A' <= c && c <= 'Z' }
 
 // AppendCanonical appends to dst the canonical spelling of an ID, after
 // RFC 3261 19.1.4: only the user part of a SIP URI is case-sensitive, an escape
@@ -57,34 +60,42 @@ func AppendCanonical(dst, id []byte) []byte {
 	dst = appendUnescaped(dst, rest[:at+1], false)
 	start = len(dst)
 	dst = appendUnescaped(dst, rest[at+1:], true)
-	if host := dst[start:]; bytes.IndexByte(host, ';') >= 0 && bytes.Count(host, []byte(";")) > 1 {
-		parts := bytes.Split(host, []byte(";"))
-		slices.SortFunc(parts[1:], bytes.Compare)
-		copy(host, bytes.Join(parts, []byte(";")))
-	}
+	sortParameters(dst[start:])
 	return dst
 }
 
-// keptEscaped are the characters whose escape means something else than they do.
+// sortParameters sorts, in place, the parameters that follow a host.
+func sortParameters(host []byte) {
+	if bytes.Count(host, []byte(";")) < 2 {
+		return
+	}
+	parts := bytes.Split(host, []byte(";"))
+	slices.SortFunc(parts[1:], bytes.Compare)
+	copy(host, bytes.Join(parts, []byte(";")))
+}
+
+// keptEscaped holds the characters that have a meaning in a URI, and so are not equal to their escapes.
 const keptEscaped = ";/?:@&=+$,%"
 
+// appendUnescaped appends text with each needless escape undone, and in lower case if lower is set.
 func appendUnescaped(dst, text []byte, lower bool) []byte {
 	const hexDigits = "0123456789abcdef"
 	for i := 0; i < len(text); i++ {
 		c := text[i]
 		if c == '%' {
-			if code, ok := unescape(text[i+1:]); ok {
-				c, i = code, i+2
-				if bytes.IndexByte([]byte(keptEscaped), c) >= 0 {
-					dst = append(dst, '%', hexDigits[c>>4], hexDigits[c&0xf])
-					continue
-				}
-			} else {
+			code, ok := unescape(text[i+1:])
+			if !ok { // A percent sign that begins no escape stands for itself.
 				dst = append(dst, "%25"...)
 				continue
 			}
+			c = code
+			i += 2
+			if strings.IndexByte(keptEscaped, c) >= 0 {
+				dst = append(dst, '%', hexDigits[c>>4], hexDigits[c&0xf])
+				continue
+			}
 		}
-		if lower && 'A' <= c && c <= 'Z' {
+		if lower && isUpper(c) {
 			c += 'a' - 'A'
 		}
 		dst = append(dst, c)

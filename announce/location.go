@@ -65,7 +65,7 @@ func (l Location) Encode(room int) []byte {
 	element := func(name, text string) string { return "<" + name + ">" + text + "</" + name + ">" }
 	decimal := func(x, scale float64) string { return strconv.FormatFloat(math.Round(x*scale)/scale, 'f', -1, 64) }
 
-	var optional [3]string
+	var optional [3]string // in the order in which they are dropped
 	if l.Altitude != nil {
 		optional[0] = element("altitude", decimal(*l.Altitude, 10))
 	}
@@ -77,7 +77,8 @@ func (l Location) Encode(room int) []byte {
 	}
 	coordinates := element("latitude", decimal(l.Lat, 1e7)) + element("longitude", decimal(l.Lon, 1e7))
 	for dropped := range len(optional) + 1 {
-		if text := element("LocationInfo", coordinates+strings.Join(optional[dropped:], "")); len(text) <= room {
+		text := element("LocationInfo", coordinates+strings.Join(optional[dropped:], ""))
+		if len(text) <= room {
 			return []byte(text)
 		}
 	}
@@ -104,7 +105,8 @@ func DecodeLocation(value []byte) (Location, error) {
 		return Location{}, errNoCoordinates
 	}
 	return Location{
-		Lat: *lat, Lon: *lon,
+		Lat:      *lat,
+		Lon:      *lon,
 		Altitude: number("altitude", -maxMetres, maxMetres),
 		Accuracy: number("accuracy", 0, maxMetres),
 		Time:     parseDateTime(texts["timestamp"]),
@@ -114,7 +116,7 @@ func DecodeLocation(value []byte) (Location, error) {
 // parseDateTime reads an xs:dateTime, as UTC if it names no zone.
 func parseDateTime(text string) time.Time {
 	for _, zone := range []string{"", "Z"} {
-		// A zone can carry the year outside what RFC 3339 is able to write back.
+		// The year is bounded because, once in UTC, it could fall outside what RFC 3339 is able to write.
 		if t, err := time.Parse(time.RFC3339, text+zone); err == nil && t.Year() >= 1970 && t.Year() < 9999 {
 			return t.UTC()
 		}

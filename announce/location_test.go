@@ -38,11 +38,13 @@ func TestLocationShortensToFit(t *testing.T) {
 func TestDecodeLocation(t *testing.T) {
 	bare := announce.Location{Lat: 48.1173, Lon: -11.5167}
 	timed := announce.Location{Lat: bare.Lat, Lon: bare.Lon, Time: fix().Time}
+	const foreign = `<?xml version="1.0" encoding="ISO-8859-1"?><p:result xmlns:p="urn:p">` +
+		`<p:longitude> -11.5167 </p:longitude><p:Latitude>4.81173E1</p:Latitude></p:result>`
 	for text, want := range map[string]announce.Location{
 		fullLocation: fix(),
-		`<?xml version="1.0" encoding="ISO-8859-1"?><p:result xmlns:p="urn:p"><p:longitude> -11.5167 </p:longitude><p:Latitude>4.81173E1</p:Latitude></p:result>`: bare,
-		"<x>" + coordinates + "<altitude>high</altitude><accuracy>-1</accuracy><timestamp>noon</timestamp></x>":                                                   bare,
-		"<x>" + coordinates + "<timestamp>2026-01-05T10:00:00</timestamp></x>":                                                                                    timed,
+		foreign:      bare,
+		"<x>" + coordinates + "<altitude>high</altitude><accuracy>-1</accuracy><timestamp>noon</timestamp></x>": bare,
+		"<x>" + coordinates + "<timestamp>2026-01-05T10:00:00</timestamp></x>":                                  timed,
 		"<x>" + coordinates + "<alti": bare,
 	} {
 		if got, err := announce.DecodeLocation([]byte(text)); err != nil || !cmp.Equal(got, want) {

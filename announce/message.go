@@ -44,7 +44,7 @@ const (
 	Receipt
 	// Inquiry asks the originator of a lost alert to repeat its cancel, if it has cancelled.
 	Inquiry
-	// Accepted and CancelAccepted are a gateway's word that a server has taken the alert, or its cancel.
+	// Accepted and CancelAccepted are a gateway's notice that a server has taken the alert, or its cancel.
 	Accepted
 	CancelAccepted
 
@@ -73,7 +73,7 @@ func (t Type) Test() bool { return t >= Ping }
 // An acknowledgement names its alert and is the same fact each time, and a test raises no alarm.
 func (t Type) Replayable() bool { return t == AlertAck || t == CancelAck || t.Test() }
 
-// Rehearsed returns the type that an exercise message stands for, or zero if t is none.
+// Rehearsed returns the type that an exercise message stands for, or zero if t is no exercise message.
 func (t Type) Rehearsed() Type {
 	if t < ExerciseAlert {
 		return 0
@@ -86,10 +86,19 @@ func (t Type) String() string {
 		return "EXERCISE " + stands.String()
 	}
 	names := [...]string{
-		Ping: "PING", Pong: "PONG",
-		Alert: "ALERT", AlertAck: "ALERT ACK", Cancel: "CANCEL", CancelAck: "CANCEL ACK",
-		RollCall: "ROLL CALL", CancelRollCall: "CANCEL ROLL CALL",
-		Answer: "ANSWER", Receipt: "RECEIPT", Inquiry: "INQUIRY", Accepted: "ACCEPTED", CancelAccepted: "CANCEL ACCEPTED",
+		Alert:          "ALERT",
+		AlertAck:       "ALERT ACK",
+		Cancel:         "CANCEL",
+		CancelAck:      "CANCEL ACK",
+		RollCall:       "ROLL CALL",
+		CancelRollCall: "CANCEL ROLL CALL",
+		Answer:         "ANSWER",
+		Receipt:        "RECEIPT",
+		Inquiry:        "INQUIRY",
+		Accepted:       "ACCEPTED",
+		CancelAccepted: "CANCEL ACCEPTED",
+		Ping:           "PING",
+		Pong:           "PONG",
 	}
 	if t == 0 || int(t) >= len(names) {
 		return fmt.Sprintf("type %d", uint8(t))
@@ -142,7 +151,7 @@ type Message struct {
 	Record Record
 	// RecordOnly keeps a standard message off [Port], where nothing would say how old it is or which alert it means.
 	RecordOnly bool
-	// RecordSealed keeps the record out of all that is not sealed.
+	// RecordSealed keeps the record out of every datagram that is not sealed.
 	RecordSealed bool
 }
 
@@ -167,10 +176,19 @@ type View struct {
 // Message returns a copy that outlives the datagram.
 func (v *View) Message() Message {
 	return Message{
-		Type: v.Type, Service: v.Service, Group: GroupID(v.Group), Originator: UserID(v.Originator), Sender: UserID(v.Sender),
-		Organization: string(v.Organization), Location: bytes.Clone(v.Location),
-		Roll: Roll{v.Roll.Salt, v.Roll.Probes, bytes.Clone(v.Roll.Bits)}, Note: string(v.Note), Serial: v.Serial, Busy: v.Busy, Stamp: v.Stamp,
-		Record: v.Record,
+		Type:         v.Type,
+		Service:      v.Service,
+		Group:        GroupID(v.Group),
+		Originator:   UserID(v.Originator),
+		Sender:       UserID(v.Sender),
+		Organization: string(v.Organization),
+		Location:     bytes.Clone(v.Location),
+		Roll:         Roll{Salt: v.Roll.Salt, Probes: v.Roll.Probes, Bits: bytes.Clone(v.Roll.Bits)},
+		Note:         string(v.Note),
+		Serial:       v.Serial,
+		Busy:         v.Busy,
+		Stamp:        v.Stamp,
+		Record:       v.Record,
 	}
 }
 
@@ -196,10 +214,11 @@ func (m Message) Encode() ([]byte, error) {
 }
 
 func (m Message) check() error {
+	lacksSender := m.Sender == "" && m.Type.hasSender()
 	switch {
 	case m.Type < Alert || m.Type > lastType:
 		return fmt.Errorf("%w: %v", ErrMalformed, m.Type)
-	case m.Group == "" || m.Originator == "" || (m.Sender == "" && m.Type.hasSender()):
+	case m.Group == "" || m.Originator == "" || lacksSender:
 		return fmt.Errorf("%w: %v lacks an ID", ErrMalformed, m.Type)
 	case len(m.Note) > MaxNote:
 		return ErrTooLong
@@ -208,13 +227,24 @@ func (m Message) check() error {
 }
 
 func (t Type) hasSender() bool {
-	return !t.hasRoll() && t != Alert && t != ExerciseAlert && t != Inquiry && t != Ping
+	switch t {
+	case Alert, ExerciseAlert, Inquiry, Ping:
+		return false
+	default:
+		return !t.hasRoll()
+	}
 }
 
 func (t Type) hasRoll() bool {
-	return t == RollCall || t == CancelRollCall || t == ExerciseRollCall || t == ExerciseCancelRollCall
+	switch t {
+	case RollCall, CancelRollCall, ExerciseRollCall, ExerciseCancelRollCall:
+		return true
+	default:
+		return false
+	}
 }
 
+// withinLimit passes an encoder's result on, unless the datagram is too long to send.
 func withinLimit(datagram []byte, err error) ([]byte, error) {
 	if len(datagram) > MaxDatagram {
 		return nil, ErrTooLong

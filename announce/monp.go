@@ -13,7 +13,8 @@ const (
 	octetMCVideoCarrier = 0x16
 	octetMCVideoAlert   = 0x8f
 
-	// ieiLocation introduces User location. IEIs are printed in hexadecimal.
+	// ieiLocation is the information element identifier (IEI) of User location.
+	// The standard prints it as 78, which is hexadecimal.
 	ieiLocation = 0x78
 )
 
@@ -31,12 +32,14 @@ func (m Message) encodeMONP() []byte {
 	}
 	b = appendLVE(b, m.Organization)
 	if len(m.Location) > 0 {
-		b = appendLVE(append(b, ieiLocation), m.Location)
+		b = append(b, ieiLocation)
+		b = appendLVE(b, m.Location)
 	}
 	return b
 }
 
-// appendLVE needs no length check: a value past 16 bits is far past MaxDatagram.
+// appendLVE appends an element of the form LV-E: a length of two octets, and the value.
+// It needs no check, since a length past 16 bits is far past MaxDatagram.
 func appendLVE[T ~string | ~[]byte](b []byte, value T) []byte {
 	return append(binary.BigEndian.AppendUint16(b, uint16(len(value))), value...)
 }
@@ -52,12 +55,15 @@ func Decode(datagram []byte) (View, error) {
 		return v, &malformedError{0, "message type", "is missing"}
 	}
 	r := reader{data: datagram, at: 1}
+	// index says which of the four alert messages this is. A lower octet wraps round, and so is refused with the higher.
 	index := datagram[0] - octetAlert
 	switch {
 	case datagram[0] == octetMCDataCarrier:
 		return v, decodeMCData(datagram[1:])
 	case datagram[0] == octetMCVideoCarrier && len(datagram) > 1:
-		v.Service, index, r.at = MCVideo, datagram[1]-octetMCVideoAlert, 2
+		v.Service = MCVideo
+		index = datagram[1] - octetMCVideoAlert
+		r.at = 2
 	}
 	if index > byte(CancelAck-Alert) {
 		return View{}, OtherMessage(datagram[0])
@@ -85,7 +91,7 @@ type reader struct {
 	err  error
 }
 
-// value reads a length of the given width and that many octets.
+// value reads a length of the given width, and then that many octets. It reports false if the message is cut short.
 func (r *reader) value(width int) ([]byte, bool) {
 	rest := r.data[r.at:]
 	if len(rest) < width {
@@ -102,6 +108,7 @@ func (r *reader) value(width int) ([]byte, bool) {
 	return rest[width : width+length : width+length], true
 }
 
+// mandatory reads an LV-E element, whose name is for the error.
 func (r *reader) mandatory(element string) []byte {
 	if r.err != nil {
 		return nil
@@ -117,6 +124,7 @@ func (r *reader) mandatory(element string) []byte {
 	return value
 }
 
+// id is like mandatory, for an element that must not be empty.
 func (r *reader) id(element string) []byte {
 	start := r.at
 	value := r.mandatory(element)
@@ -134,12 +142,13 @@ func (r *reader) optional(wanted byte) []byte {
 		r.at++
 		width := 1
 		switch {
-		case iei >= 0x80:
+		case iei >= 0x80: // The element is this one octet.
 			continue
-		case iei >= 0x78:
+		case iei >= 0x78: // The element has a length of two octets.
 			width = 2
 		}
-		if value, ok := r.value(width); !ok || iei == wanted {
+		value, ok := r.value(width)
+		if !ok || iei == wanted {
 			return value
 		}
 	}

@@ -55,19 +55,22 @@ const (
 	mcdataIEIOrganization = 0x7f
 )
 
+// decodeMCData returns an [*MCDataAlert] if the carrier holds an alert, and else [OtherMessage].
 func decodeMCData(inner []byte) error {
 	if len(inner) == 0 || inner[0]&mcdataTypeMask != octetAlert {
 		return OtherMessage(octetMCDataCarrier)
 	}
 	r := reader{data: inner, at: 1}
 	uri := func() []byte {
-		if id := r.id("ID"); r.err == nil && bytes.IndexByte(id, ':') > 0 {
+		id := r.id("ID")
+		if r.err == nil && bytes.IndexByte(id, ':') > 0 {
 			return id
 		}
 		return nil
 	}
 	alert := &MCDataAlert{Group: GroupID(uri()), Originator: UserID(uri())}
-	if name := r.optional(mcdataIEIOrganization); len(name) <= MaxText {
+	name := r.optional(mcdataIEIOrganization)
+	if len(name) <= MaxText {
 		alert.Organization = string(name)
 	}
 	return alert

@@ -12,13 +12,13 @@ type Beat uint64
 // EveryPress is the Press in the cancel of an alert that its own device has left behind. Nothing outranks it.
 const EveryPress Beat = math.MaxUint64
 
-// Earlier holds the alerts that a device ended before the present one, then zeros.
+// Earlier lists the alerts that a device ended before the present one. Unused places are zero, and come last.
 type Earlier [4]AlertID
 
-// Holds reports whether an alert is among them.
+// Holds reports whether an alert is on the list.
 func (e Earlier) Holds(alert AlertID) bool { return alert != 0 && slices.Contains(e[:], alert) }
 
-// With returns them with one more in front, at the cost of the oldest.
+// With returns the list with one more alert in front. If it was full, the oldest is dropped.
 func (e Earlier) With(alert AlertID) Earlier {
 	if alert == 0 || e.Holds(alert) {
 		return e
@@ -28,13 +28,15 @@ func (e Earlier) With(alert AlertID) Earlier {
 	return longer
 }
 
-// Union returns the alerts of both, in an order of its own. Of too many it keeps the highest.
+// Union returns the alerts of both lists, highest ID first. If they are too many, it keeps the highest,
+// so that the result does not depend on the order in which lists are joined.
 func (e Earlier) Union(other Earlier) Earlier {
 	if e == (Earlier{}) && other == e {
 		return e
 	}
 	var both [2 * len(e)]AlertID
-	copy(both[copy(both[:], e[:]):], other[:])
+	copy(both[:], e[:])
+	copy(both[len(e):], other[:])
 	slices.Sort(both[:])
 	slices.Reverse(both[:])
 	var union Earlier
@@ -90,8 +92,13 @@ type wireRecord struct {
 func (r Record) wire() wireRecord {
 	milliseconds := func(d time.Duration) uint32 { return uint32(min(max(d.Milliseconds(), 0), math.MaxUint32)) }
 	w := wireRecord{
-		Alert: r.Alert, Press: r.Press, Beat: r.Beat, Earlier: r.Earlier,
-		Age: milliseconds(r.Age), Lasted: milliseconds(r.Lasted), Lease: milliseconds(r.Lease),
+		Alert:   r.Alert,
+		Press:   r.Press,
+		Beat:    r.Beat,
+		Age:     milliseconds(r.Age),
+		Lasted:  milliseconds(r.Lasted),
+		Lease:   milliseconds(r.Lease),
+		Earlier: r.Earlier,
 	}
 	if r.CancelledBy != "" {
 		w.CancelledBy = borrowed(r.CancelledBy)
@@ -99,15 +106,21 @@ func (r Record) wire() wireRecord {
 	return w
 }
 
-// record leaves out one that is of no use, since the message is good without it.
+// record returns zero for a record that is of no use. That is no error, since the message is good without it.
 func (w *wireRecord) record() Record {
 	if w.Alert == 0 || len(w.CancelledBy) > MaxText {
 		return Record{}
 	}
 	duration := func(milliseconds uint32) time.Duration { return time.Duration(milliseconds) * time.Millisecond }
 	return Record{
-		Alert: w.Alert, Press: w.Press, Beat: w.Beat, Earlier: w.Earlier, CancelledBy: UserID(w.CancelledBy),
-		Age: duration(w.Age), Lasted: duration(w.Lasted), Lease: duration(w.Lease),
+		Alert:       w.Alert,
+		Press:       w.Press,
+		Beat:        w.Beat,
+		Age:         duration(w.Age),
+		Lasted:      duration(w.Lasted),
+		Lease:       duration(w.Lease),
+		CancelledBy: UserID(w.CancelledBy),
+		Earlier:     w.Earlier,
 	}
 }
 

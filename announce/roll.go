@@ -27,7 +27,8 @@ func (u UserID) RollName() RollName {
 }
 
 const (
-	rollBytesPerMember = 2 // wrongly holds about one in 2,000, where there is room
+	// rollBytesPerMember makes a roll wrongly hold about one member in 2,000, where the datagram has room for it.
+	rollBytesPerMember = 2
 	maxRollProbes      = 8
 )
 
@@ -62,7 +63,8 @@ func (r Roll) Holds(member RollName) bool {
 	return true
 }
 
-// bit mixes with the finaliser of SplitMix64. It is part of the wire format.
+// bit returns the place of a member's bit for one probe. It mixes with the finaliser of SplitMix64,
+// and is part of the wire format.
 func (r Roll) bit(member RollName, probe uint8) (index uint64, mask byte) {
 	x := uint64(member) ^ (uint64(r.Salt)<<8 | uint64(probe))
 	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9

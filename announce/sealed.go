@@ -12,7 +12,7 @@ type Sequence struct {
 // frame: two CBOR maps, nonce, tag, sequence and stamp.
 const maxFraming = 176
 
-// maxRecord bounds what a record adds to that, but for the ID of who cancelled.
+// maxRecord bounds what a record adds to the framing, not counting the ID in its CancelledBy.
 const maxRecord = 96
 
 // Room returns how many bytes of Location or of Roll.Bits m can take, and still
@@ -31,7 +31,8 @@ func (m Message) EncodeContent(seq Sequence) ([]byte, error) {
 		return nil, err
 	}
 	c := m.companion()
-	c.Stream, c.Counter, c.Stamp = seq.Stream, seq.Counter, m.Stamp
+	c.Stream, c.Counter = seq.Stream, seq.Counter
+	c.Stamp = m.Stamp
 	return c.encode()
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -16,7 +17,9 @@ var errL2GroupID = errors.New("a layer-2 group ID is up to six hexadecimal digit
 // ParseL2GroupID reads hexadecimal, with or without "0x", or three octets parted by colons.
 func ParseL2GroupID(text string) (L2GroupID, error) {
 	digits := strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "0x")
-	if octets := strings.Split(digits, ":"); len(octets) == 3 && len(octets[0]) == 2 && len(octets[1]) == 2 && len(octets[2]) == 2 {
+	octets := strings.Split(digits, ":")
+	isNoOctet := func(part string) bool { return len(part) != 2 }
+	if len(octets) == 3 && !slices.ContainsFunc(octets, isNoOctet) {
 		digits = strings.Join(octets, "")
 	}
 	id, err := strconv.ParseUint(digits, 16, 24)

@@ -19,8 +19,8 @@ type Group struct {
 	Keys []Key `cbor:"4,keyasint"`
 	// SendPlain makes a group with keys send plain MONP as well, for members that have none.
 	SendPlain bool `cbor:"5,keyasint"`
-	// Template, for a regroup, is the preconfigured group whose keys these are. Regroups that share it can then tell
-	// one another's frames from those under a wrong key.
+	// Template is set for a regroup, to the preconfigured group whose keys it uses. Its frames are sealed as that group's.
+	// Regroups that share a template can thus open one another's frames, and do not report them as under a wrong key.
 	Template announce.GroupID `cbor:"6,keyasint,omitzero"`
 }
 
@@ -53,7 +53,7 @@ type Channel struct {
 	ciphers []cipher.AEAD
 	ledger  *Ledger
 
-	// Reused, so that decoding does not allocate.
+	// These are reused, so that decoding does not allocate.
 	companion     announce.CompanionDecoder
 	view          announce.View
 	content, name []byte
@@ -79,8 +79,7 @@ func (c *Channel) Encode(m announce.Message) ([]Datagram, error) {
 	sealed := len(c.ciphers) > 0 && !m.Stamp.IsZero()
 	plain := len(c.ciphers) == 0 || c.group.SendPlain
 	standard := m.Type.Standard()
-	// Members without the key need the record of an alert too, but not that of a reply to it.
-	named := !m.Record.IsZero() && !m.RecordSealed && (!sealed || m.Type == announce.Alert || m.Type == announce.Cancel)
+	named := sendsPlainRecord(&m, sealed)
 
 	var datagrams []Datagram
 	for _, form := range []struct {
@@ -104,6 +103,15 @@ func (c *Channel) Encode(m announce.Message) ([]Datagram, error) {
 		datagrams = append(datagrams, Datagram{To: to, Payload: payload, Priority: c.group.Priority})
 	}
 	return datagrams, nil
+}
+
+// sendsPlainRecord reports whether a standard message that is sent plain has its record sent plain too.
+// Members without the key need the record of an alert or a cancel, but not that of a reply which is also sent sealed.
+func sendsPlainRecord(m *announce.Message, alsoSealed bool) bool {
+	if m.Record.IsZero() || m.RecordSealed {
+		return false
+	}
+	return !alsoSealed || m.Type == announce.Alert || m.Type == announce.Cancel
 }
 
 func (c *Channel) seal(m announce.Message) ([]byte, error) {
@@ -136,14 +144,16 @@ func (c *Channel) Decode(d Datagram) (*announce.View, error) {
 		return nil, err
 	}
 	if announce.GroupID(c.view.Group) != c.key {
-		if c.name = announce.AppendCanonical(c.name[:0], c.view.Group); announce.GroupID(c.name) != c.key {
+		c.name = announce.AppendCanonical(c.name[:0], c.view.Group)
+		if announce.GroupID(c.name) != c.key {
 			return &c.view, ErrOtherGroup
 		}
 	}
 	return &c.view, nil
 }
 
-// Open returns the message in the box of a sealed frame, for looking at traffic. It checks neither its group nor whether it is a replay.
+// Open returns the message in the box of a sealed frame, for looking at traffic.
+// It checks neither the message's group nor whether it is a replay.
 func (c *Channel) Open(box []byte) (*announce.View, error) {
 	if _, err := c.open(box); err != nil {
 		return nil, err
@@ -151,15 +161,23 @@ func (c *Channel) Open(box []byte) (*announce.View, error) {
 	return &c.view, nil
 }
 
+// openFresh is like open, but refuses a replay.
 func (c *Channel) openFresh(box []byte) error {
 	seq, err := c.open(box)
-	// Leaving those out keeps the ledger to the few who raise or answer.
-	if err == nil && !c.view.Type.Replayable() && !c.ledger.accept(c.key, seq) {
+	if err != nil {
+		return err
+	}
+	// Acknowledgements and tests are not noted, which keeps the ledger to the few members who raise or answer.
+	if c.view.Type.Replayable() {
+		return nil
+	}
+	if !c.ledger.accept(c.key, seq) {
 		return ErrReplayed
 	}
-	return err
+	return nil
 }
 
+// open tries each key on a box, and leaves the message in c.view.
 func (c *Channel) open(box []byte) (seq announce.Sequence, err error) {
 	if cap(c.content) < len(box) && len(c.ciphers) > 0 {
 		c.content = make([]byte, len(box))

@@ -165,7 +165,13 @@ func TestKeyDoesNotPrint(t *testing.T) {
 }
 
 func TestParseL2GroupID(t *testing.T) {
-	for text, want := range map[string]prose.L2GroupID{"00A1B2": 0xa1b2, "0xa1b2": 0xa1b2, "00:a1:B2": 0xa1b2, "000010": 0x10, "1e3": 0x1e3} {
+	for text, want := range map[string]prose.L2GroupID{
+		"00A1B2":   0xa1b2,
+		"0xa1b2":   0xa1b2,
+		"00:a1:B2": 0xa1b2,
+		"000010":   0x10,
+		"1e3":      0x1e3,
+	} {
 		if got, err := prose.ParseL2GroupID(text); err != nil || got != want {
 			t.Errorf("%q: %v, %v", text, got, err)
 		}

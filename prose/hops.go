@@ -2,8 +2,8 @@ package prose
 
 import "github.com/mcue/mcue/announce"
 
-// Hops says how a datagram has travelled. It is carried in the UDP source port, which MONP leaves free: so the
-// bytes of a relayed alert stay the standard's, and no separate notice can be lost or come late.
+// Hops says how a datagram has travelled. It is carried in the UDP source port, which MONP leaves free.
+// The bytes of a relayed alert thus stay the standard's, and no separate notice can be lost or come late.
 type Hops uint8
 
 const (
@@ -11,7 +11,8 @@ const (
 	Direct Hops = 0
 	// MaxHops is the most gateways that a datagram passes.
 	MaxHops Hops = 4
-	// FromServer is one that a gateway made of a server's word. It too passes MaxHops, that one counted.
+	// FromServer is a datagram that a gateway has made from a server's message. Such a datagram counts its hops on
+	// from here, and passes at most MaxHops gateways too, including the one that made it.
 	FromServer = MaxHops + 1
 
 	lastHops = 2 * MaxHops
@@ -20,7 +21,7 @@ const (
 // Next returns the hops of a copy that is passed on. ok is false if it has gone far enough.
 func (h Hops) Next() (next Hops, ok bool) { return h + 1, h != MaxHops && h < lastHops }
 
-// HopsOf reads a source port.
+// HopsOf returns the hops that a source port stands for.
 func HopsOf(port uint16) Hops {
 	if port > announce.CompanionPort && port <= lastHops.port() {
 		return Hops(port - announce.CompanionPort)
@@ -28,7 +29,7 @@ func HopsOf(port uint16) Hops {
 	return Direct
 }
 
-// port is zero, which is any, for a direct datagram.
+// port is the reverse of [HopsOf]. For a direct datagram it is zero, which lets the kernel choose.
 func (h Hops) port() uint16 {
 	if h == Direct {
 		return 0

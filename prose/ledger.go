@@ -32,6 +32,7 @@ type streamKey struct {
 
 type mark struct {
 	Mark
+	// used is the ledger's count of accepted frames when this mark was last raised.
 	used uint64
 }
 
@@ -46,7 +47,8 @@ type Mark struct {
 func NewLedger(marks []Mark) *Ledger {
 	var stream [8]byte
 	_, _ = rand.Read(stream[:]) // It never fails.
-	l := &Ledger{own: announce.Sequence{Stream: binary.BigEndian.Uint64(stream[:])}, marks: make(map[streamKey]*mark)}
+	l := &Ledger{marks: make(map[streamKey]*mark)}
+	l.own.Stream = binary.BigEndian.Uint64(stream[:])
 	for _, m := range marks {
 		l.accept(m.Group, announce.Sequence{Stream: m.Stream, Counter: m.Counter})
 	}
@@ -74,8 +76,11 @@ func (l *Ledger) next() announce.Sequence {
 	return l.own
 }
 
-// accept has no window: a frame that was overtaken counts as lost, which the
-// repeats mend, and so a withheld ALERT can never follow its CANCEL.
+// accept reports whether a frame is later than all that were seen from its stream, and if so notes it.
+// The device's own frames are refused.
+//
+// There is no window for frames out of order, so a withheld ALERT can never follow its CANCEL.
+// A frame that was overtaken counts as lost, which the repeats mend.
 func (l *Ledger) accept(group announce.GroupID, seq announce.Sequence) bool {
 	key := streamKey{group, seq.Stream}
 	m := l.marks[key]
@@ -83,15 +88,22 @@ func (l *Ledger) accept(group announce.GroupID, seq announce.Sequence) bool {
 		return false
 	}
 	if m == nil {
-		if len(l.marks) >= maxMarks {
-			for _, old := range l.byAge()[:maxMarks/8] {
-				delete(l.marks, streamKey{old.Group, old.Stream})
-			}
-		}
+		l.makeRoom()
 		m = &mark{Mark: Mark{Group: group, Stream: seq.Stream}}
 		l.marks[key] = m
 	}
 	l.accepted++
-	m.Counter, m.used = seq.Counter, l.accepted
+	m.Counter = seq.Counter
+	m.used = l.accepted
 	return true
+}
+
+// makeRoom drops the oldest eighth of a full ledger, so that the marks are seldom sorted.
+func (l *Ledger) makeRoom() {
+	if len(l.marks) < maxMarks {
+		return
+	}
+	for _, old := range l.byAge()[:maxMarks/8] {
+		delete(l.marks, streamKey{old.Group, old.Stream})
+	}
 }

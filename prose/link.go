@@ -1,8 +1,8 @@
 package prose
 
 import (
+	"cmp"
 	"io"
-	"maps"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -23,7 +23,8 @@ type Interface struct {
 	OnlyAddressed bool
 }
 
-// source picks the address to send to a group from: one of the group's own scope if there is one.
+// source picks the address to send to a group from, and prefers one of the group's own scope.
+// It is not valid if the interface has none in the group's IP version.
 func (i Interface) source(group netip.Addr) netip.Addr {
 	var fallback netip.Addr
 	for _, addr := range i.Addrs {
@@ -55,9 +56,18 @@ type Link struct {
 	inbox, free chan *Batch
 	readers     *readers
 
+	sockets
+	routes atomic.Pointer[routes]
+}
+
+// sockets is a set of open sockets.
+type sockets struct {
 	listeners map[listenerKey]io.Closer
 	senders   map[senderKey]*sender
-	routes    atomic.Pointer[routes]
+}
+
+func newSockets() sockets {
+	return sockets{listeners: make(map[listenerKey]io.Closer), senders: make(map[senderKey]*sender)}
 }
 
 type listenerKey struct {
@@ -75,7 +85,8 @@ type senderKey struct {
 // routes is an immutable view of the senders.
 type routes struct {
 	byGroup map[netip.Addr][]route
-	// own holds the senders by their addresses, with the ones just replaced.
+	// own holds the senders by their addresses, to recognise the link's own datagrams when they loop back.
+	// It includes the senders that were just replaced, whose datagrams may still be unread.
 	own map[netip.Addr][]*sender
 }
 
@@ -99,14 +110,16 @@ func (b *Batch) Release() {
 	}
 }
 
-// batches is all the memory that receiving takes, however many sockets there are.
+// batches is how many a link has. They are all the memory that receiving takes, however many sockets there are.
 const batches = 4
 
 // NewLink returns a link with no sockets yet.
 func NewLink() *Link {
 	l := &Link{
-		inbox: make(chan *Batch, batches), free: make(chan *Batch, batches), readers: newReaders(),
-		listeners: make(map[listenerKey]io.Closer), senders: make(map[senderKey]*sender),
+		inbox:   make(chan *Batch, batches),
+		free:    make(chan *Batch, batches),
+		readers: newReaders(),
+		sockets: newSockets(),
 	}
 	for range batches {
 		l.free <- &Batch{free: l.free}
@@ -123,61 +136,83 @@ func (l *Link) Inbox() <-chan *Batch { return l.inbox }
 // failure affects nothing else, and the next call tries again.
 func (l *Link) Reconcile(interfaces []Interface, groups []netip.Addr) []Attempt {
 	var failures []Attempt
-	listeners, senders := make(map[listenerKey]io.Closer), make(map[senderKey]*sender)
-	next := &routes{byGroup: make(map[netip.Addr][]route), own: make(map[netip.Addr][]*sender)}
+	next := newSockets()
+	nextRoutes := &routes{byGroup: make(map[netip.Addr][]route), own: make(map[netip.Addr][]*sender)}
 	for _, on := range interfaces {
-		var failure error
+		var failure error // Only the last one on each interface is reported.
 		for _, group := range groups {
-			if on.OnlyAddressed && !on.source(group).IsValid() {
-				continue
-			}
-			for _, port := range []uint16{announce.Port, announce.CompanionPort} {
-				key := listenerKey{on.Index, on.Epoch, netip.AddrPortFrom(group, port)}
-				if _, err := keepOrOpen(listeners, l.listeners, key, func() (io.Closer, error) { return l.listen(on, key.group) }); err != nil {
-					failure = err
-				}
-			}
-			key := senderKey{on.Index, on.Epoch, on.source(group)}
-			if !key.source.IsValid() {
-				continue
-			}
-			s, err := keepOrOpen(senders, l.senders, key, func() (*sender, error) { return openSender(on, key.source, Direct) })
-			if err != nil {
-				failure = err
-			} else if r := (route{on.Name, s}); !slices.Contains(next.byGroup[group], r) {
-				next.byGroup[group] = append(next.byGroup[group], r)
-			}
+			listenErr := l.keepListeners(next, on, group)
+			sendErr := l.keepSender(next, nextRoutes, on, group)
+			failure = cmp.Or(sendErr, listenErr, failure)
 		}
 		if failure != nil {
 			failures = append(failures, Attempt{on.Name, failure})
 		}
 	}
+	nextRoutes.addOwn(next.senders)
+	nextRoutes.addOwn(l.senders)
 
-	for _, s := range slices.AppendSeq(slices.Collect(maps.Values(senders)), maps.Values(l.senders)) {
-		if own := next.own[s.local.Addr()]; !slices.Contains(own, s) {
-			next.own[s.local.Addr()] = append(own, s)
-		}
-	}
-	l.routes.Store(next)
-	closeUnused(l.listeners, listeners)
-	closeUnused(l.senders, senders)
-	l.listeners, l.senders = listeners, senders
+	l.routes.Store(nextRoutes)
+	closeUnused(l.listeners, next.listeners)
+	closeUnused(l.senders, next.senders)
+	l.sockets = next
 	return failures
 }
 
-func keepOrOpen[K comparable, S io.Closer](next, previous map[K]S, key K, open func() (S, error)) (S, error) {
-	socket, ok := next[key]
-	if !ok {
-		socket, ok = previous[key]
+// keepListeners puts the sockets for both ports of a group on an interface into next.
+func (l *Link) keepListeners(next sockets, on Interface, group netip.Addr) (failure error) {
+	if on.OnlyAddressed && !on.source(group).IsValid() {
+		return nil
 	}
-	if !ok {
-		var err error
-		if socket, err = open(); err != nil {
-			return socket, err
+	for _, port := range []uint16{announce.Port, announce.CompanionPort} {
+		key := listenerKey{on.Index, on.Epoch, netip.AddrPortFrom(group, port)}
+		open := func() (io.Closer, error) { return l.listen(on, key.group) }
+		_, err := keepOrOpen(next.listeners, l.listeners, key, open)
+		failure = cmp.Or(err, failure)
+	}
+	return failure
+}
+
+// keepSender puts the socket that sends to a group on an interface into next, and routes the group to it.
+// An interface without a suitable address gets none.
+func (l *Link) keepSender(next sockets, nextRoutes *routes, on Interface, group netip.Addr) error {
+	key := senderKey{on.Index, on.Epoch, on.source(group)}
+	if !key.source.IsValid() {
+		return nil
+	}
+	open := func() (*sender, error) { return openSender(on, key.source, Direct) }
+	s, err := keepOrOpen(next.senders, l.senders, key, open)
+	if err != nil {
+		return err
+	}
+	if r := (route{on.Name, s}); !slices.Contains(nextRoutes.byGroup[group], r) {
+		nextRoutes.byGroup[group] = append(nextRoutes.byGroup[group], r)
+	}
+	return nil
+}
+
+func (r *routes) addOwn(senders map[senderKey]*sender) {
+	for _, s := range senders {
+		if addr := s.local.Addr(); !slices.Contains(r.own[addr], s) {
+			r.own[addr] = append(r.own[addr], s)
 		}
 	}
-	next[key] = socket
-	return socket, nil
+}
+
+// keepOrOpen returns the socket for a key, and puts it into next. It opens one only if neither set has it.
+func keepOrOpen[K comparable, S io.Closer](next, previous map[K]S, key K, open func() (S, error)) (S, error) {
+	if socket, ok := next[key]; ok {
+		return socket, nil
+	}
+	if socket, ok := previous[key]; ok {
+		next[key] = socket
+		return socket, nil
+	}
+	socket, err := open()
+	if err == nil {
+		next[key] = socket
+	}
+	return socket, err
 }
 
 func closeUnused[K comparable, S io.Closer](previous, next map[K]S) {

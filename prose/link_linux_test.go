@@ -116,7 +116,8 @@ func TestAgentsShareAHost(t *testing.T) {
 		send(t, open(t, host, []netip.Addr{fire}, e0), fire, "another group")
 		send(t, open(t, host, []netip.Addr{ops}, e1), ops, "another interface")
 		testenv.Must(t, host.Do(func() error {
-			conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(e0.Addrs[0].WithZone(fmt.Sprint(e0.Index)), announce.Port)))
+			own := netip.AddrPortFrom(e0.Addrs[0].WithZone(fmt.Sprint(e0.Index)), announce.Port)
+			conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(own))
 			if err == nil {
 				defer conn.Close()
 				_, err = conn.Write([]byte("unicast"))
@@ -149,7 +150,8 @@ func TestHopLimitAndDSCP(t *testing.T) {
 			for ip := make([]byte, 1500); protocol != unix.IPPROTO_UDP; {
 				_, _, err := tap.ReadFrom(ip)
 				testenv.Must(t, err)
-				if protocol, hops, dscp = ip[9], ip[8], ip[1]>>2; ip[0]>>4 == 6 {
+				protocol, hops, dscp = ip[9], ip[8], ip[1]>>2
+				if ip[0]>>4 == 6 {
 					protocol, hops, dscp = ip[6], ip[7], (ip[0]<<4|ip[1]>>4)>>2
 				}
 			}

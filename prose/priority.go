@@ -3,8 +3,8 @@ package prose
 // PPPP is a ProSe Per-Packet Priority, from 1, the most urgent, to 8. Any other value counts as 1.
 type PPPP uint8
 
-// marking is our own mapping. Linux's default queue serves socket priority 6
-// first, 0 and 4 next, and the rest last; above 6 needs a capability.
+// marking returns how datagrams of this priority are marked. The mapping is our own. Linux's default queue
+// serves socket priority 6 first, 0 and 4 next, and the rest last. A priority above 6 needs a capability.
 func (p PPPP) marking() (dscp, socketPriority int) {
 	switch p {
 	case 2:

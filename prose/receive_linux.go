@@ -25,8 +25,10 @@ const (
 	headSize = 256
 )
 
-// batchBuffers is the memory for one recvmmsg(2). It is called directly because
+// batchBuffers is the memory for one recvmmsg(2). That is called directly, because
 // x/net allocates an address for every datagram.
+//
+// Each datagram is read into a head and, if it is longer, on into a slot, just past room for a copy of that head.
 type batchBuffers struct {
 	headers [batchSize]struct {
 		unix.Msghdr
@@ -42,23 +44,36 @@ type batchBuffers struct {
 	slots *[batchSize][slotSize]byte
 }
 
+// prepare allocates the slots, and points each header at its buffers. It waits for the first read,
+// so that a batch which is never used costs little.
+func (b *batchBuffers) prepare() {
+	b.slots = new([batchSize][slotSize]byte)
+	for i := range batchSize {
+		head, tail := &b.vectors[i][0], &b.vectors[i][1]
+		head.Base = &b.heads[i][0]
+		head.SetLen(headSize)
+		tail.Base = &b.slots[i][headSize]
+		tail.SetLen(slotSize - headSize)
+
+		header := &b.headers[i]
+		header.Name = &b.sources[i][0]
+		header.Iov = head
+		header.SetIovlen(2)
+		header.Control = (*byte)(unsafe.Pointer(&b.stamps[i]))
+	}
+}
+
+// read returns how many datagrams it has read.
 func (b *batchBuffers) read(fd uintptr) (int, unix.Errno) {
 	if b.slots == nil {
-		b.slots = new([batchSize][slotSize]byte)
-		for i := range batchSize {
-			b.vectors[i][0].Base, b.vectors[i][1].Base = &b.heads[i][0], &b.slots[i][headSize]
-			b.vectors[i][0].SetLen(headSize)
-			b.vectors[i][1].SetLen(slotSize - headSize)
-			b.headers[i].Name, b.headers[i].Iov = &b.sources[i][0], &b.vectors[i][0]
-			b.headers[i].SetIovlen(2)
-			b.headers[i].Control = (*byte)(unsafe.Pointer(&b.stamps[i]))
-		}
+		b.prepare()
 	}
+	// The kernel overwrites these two lengths in each call.
 	for i := range batchSize {
 		b.headers[i].Namelen = unix.SizeofSockaddrInet6
 		b.headers[i].SetControllen(int(unsafe.Sizeof(b.stamps[i])))
 	}
-	// It cannot block, and a raw call spares waking the runtime's monitor thread for every datagram.
+	// The call cannot block, and a raw one spares waking the runtime's monitor thread for every datagram.
 	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&b.headers)), batchSize, 0, 0, 0)
 	if errno != 0 {
 		return 0, errno
@@ -67,7 +82,8 @@ func (b *batchBuffers) read(fd uintptr) (int, unix.Errno) {
 }
 
 func (b *batchBuffers) datagram(i int, to netip.AddrPort) Datagram {
-	d, length := Datagram{To: to, Payload: b.heads[i][:]}, b.headers[i].length
+	d := Datagram{To: to, Payload: b.heads[i][:]}
+	length := b.headers[i].length
 	if length > headSize {
 		d.Payload = b.slots[i][:]
 		copy(d.Payload, b.heads[i][:])
@@ -101,10 +117,11 @@ type listener struct {
 
 // readers is what a link's listeners share.
 type readers struct {
-	// turn lets one read at a time, so that what was read first is delivered first.
+	// turn lets one listener read at a time, so that what was read first is delivered first.
 	turn chan struct{}
 
-	mu         sync.Mutex
+	mu sync.Mutex
+	// companions holds the listeners on the companion port; see deliverRecords.
 	companions map[listenerKey]*listener
 }
 
@@ -122,7 +139,14 @@ func (l *Link) listen(on Interface, group netip.AddrPort) (io.Closer, error) {
 		_ = file.Close()
 		return nil, err
 	}
-	r := &listener{l, on.Name, listenerKey{on.Index, on.Epoch, group}, file, raw, make(chan struct{})}
+	r := &listener{
+		link: l,
+		name: on.Name,
+		key:  listenerKey{on.Index, on.Epoch, group},
+		file: file,
+		raw:  raw,
+		stop: make(chan struct{}),
+	}
 	if group.Port() == announce.CompanionPort {
 		l.readers.mu.Lock()
 		l.readers.companions[r.key] = r
@@ -143,15 +167,14 @@ func (r *listener) drain(fd uintptr) (stopped bool) {
 			return true
 		}
 		b := r.takeBatch()
-		if b != nil {
-			more = r.read(fd, b)
-			r.deliverRecords(b)
-			r.link.deliver(b)
-		}
-		<-r.link.readers.turn
 		if b == nil {
+			<-r.link.readers.turn
 			return true
 		}
+		more = r.read(fd, b)
+		r.deliverRecords(b)
+		r.link.deliver(b)
+		<-r.link.readers.turn
 	}
 	return false
 }
@@ -159,8 +182,9 @@ func (r *listener) drain(fd uintptr) (stopped bool) {
 // mostRecordBatches keeps a flood on the companion port from holding up the standard's.
 const mostRecordBatches = 8
 
-// deliverRecords comes before a batch from the standard's port. A record is sent just before the
-// standard message that it names, and so has arrived by now, but the other socket may not have been read yet.
+// deliverRecords delivers what waits on the companion port, ahead of a batch from the standard's port.
+// A record is sent just before the standard message that it names, and must be heard before it too.
+// It has arrived by now, but its own listener may not have had its turn.
 func (r *listener) deliverRecords(before *Batch) {
 	if r.key.group.Port() != announce.Port || len(before.Datagrams) == 0 {
 		return
@@ -177,8 +201,10 @@ func (r *listener) deliverRecords(before *Batch) {
 		if b == nil {
 			return
 		}
-		more, b.Datagrams = false, b.Datagrams[:0]
-		_ = companion.raw.Control(func(fd uintptr) { more = companion.read(fd, b) }) // It fails only once that socket is closed.
+		// Control fails only once that socket is closed. The batch is then empty, and the loop ends.
+		more = false
+		b.Datagrams = b.Datagrams[:0]
+		_ = companion.raw.Control(func(fd uintptr) { more = companion.read(fd, b) })
 		r.link.deliver(b)
 	}
 }
@@ -196,13 +222,16 @@ func (r *listener) takeBatch() *Batch {
 // read fills a batch with what others have sent, and reports whether the socket may hold more.
 func (r *listener) read(fd uintptr, b *Batch) (more bool) {
 	n, errno := b.buffers.read(fd)
-	own, group := r.link.routes.Load().own, r.key.group
+	own := r.link.routes.Load().own
+	group := r.key.group
 	b.Datagrams = b.Datagrams[:0]
 	for i := range n {
 		source := b.buffers.source(i, group.Addr().Is4())
 		if !slices.ContainsFunc(own[source.Addr()], func(s *sender) bool { return s.sendsFrom(source.Port()) }) {
 			d := b.buffers.datagram(i, group)
-			d.Interface, d.From, d.Hops = r.name, source, HopsOf(source.Port())
+			d.Interface = r.name
+			d.From = source
+			d.Hops = HopsOf(source.Port())
 			b.Datagrams = append(b.Datagrams, d)
 		}
 	}

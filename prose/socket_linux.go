@@ -17,11 +17,12 @@ import (
 
 const (
 	hopLimit = 255 // TS 24.379 10.2.1.1.1
-	// receiveBuffer holds the acknowledgements of a large group while the agent is not running. The kernel caps it at rmem_max.
+	// receiveBuffer holds the acknowledgements of a large group while the agent is not running.
+	// The kernel caps it at rmem_max.
 	receiveBuffer = 2 << 20
 )
 
-// socket gathers the steps of setting one up, and keeps the first error.
+// socket is a socket that is being set up. It keeps the first error, so that the steps need no check each.
 type socket struct {
 	fd  int
 	err error
@@ -71,10 +72,11 @@ func openListener(on Interface, group netip.AddrPort) (*os.File, error) {
 	s.set(unix.SOL_SOCKET, unix.SO_REUSEADDR, 1)
 	s.set(unix.SOL_SOCKET, unix.SO_REUSEPORT, 1)
 	s.set(unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer)
-	if group.Port() == announce.CompanionPort { // Only a roll call's age matters.
+	if group.Port() == announce.CompanionPort { // The time of arrival matters only for a roll call.
 		s.set(unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
 	}
-	// Before Linux 5.7 this needs a capability. Without it, a wide-scope IPv6 group may also be heard on other interfaces.
+	// Before Linux 5.7 this needs a capability. The agent goes on without it,
+	// and may then hear a wide-scope IPv6 group on other interfaces too.
 	if err := unix.BindToDevice(s.fd, on.Name); !errors.Is(err, unix.EPERM) {
 		s.check("bind to device", err)
 	}
@@ -99,11 +101,12 @@ type sender struct {
 	index int
 	local netip.AddrPort
 
-	mu     sync.Mutex
-	fd     int // negative once closed
+	mu sync.Mutex
+	fd int // negative once closed
+	// mark is the priority that the socket is set to, once marked.
 	marked bool
 	mark   PPPP
-	// relays holds the senders from the ports of relayed datagrams, each opened when it is first needed.
+	// relays holds a sender for each count of hops, since each has its own source port. It is opened when first needed.
 	relays [lastHops + 1]atomic.Pointer[sender]
 }
 
@@ -115,7 +118,8 @@ func openSender(on Interface, source netip.Addr, hops Hops) (*sender, error) {
 	s.set(unix.SOL_SOCKET, unix.SO_RCVBUF, 0) // Nothing reads it.
 	if source.Is4() {
 		s.set(unix.IPPROTO_IP, unix.IP_MULTICAST_TTL, hopLimit)
-		s.check("setsockopt", unix.SetsockoptIPMreqn(s.fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, &unix.IPMreqn{Ifindex: int32(on.Index)}))
+		way := &unix.IPMreqn{Ifindex: int32(on.Index)}
+		s.check("setsockopt", unix.SetsockoptIPMreqn(s.fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, way))
 	} else {
 		s.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_HOPS, hopLimit)
 		s.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_IF, on.Index)
@@ -142,21 +146,31 @@ func (s *sender) send(d Datagram) error {
 	if s.fd < 0 {
 		return os.ErrClosed
 	}
-	if hops := d.Hops; hops != Direct {
-		if s.relays[hops].Load() == nil {
-			relay, err := openSender(Interface{Index: s.index}, s.local.Addr(), hops)
-			if err != nil {
-				return err
-			}
-			s.relays[hops].Store(relay)
+	if d.Hops != Direct {
+		relay, err := s.relayLocked(d.Hops)
+		if err != nil {
+			return err
 		}
-		d.Hops = Direct
-		return s.relays[hops].Load().send(d)
+		d.Hops = Direct // The relay's own port now carries the hops.
+		return relay.send(d)
 	}
 	if !s.marked || s.mark != d.Priority {
 		s.setPriority(d.Priority)
 	}
 	return unix.Sendto(s.fd, d.Payload, 0, sockaddr(d.To, s.index))
+}
+
+// relayLocked returns the sender whose source port stands for the given hops. The caller holds s.mu.
+func (s *sender) relayLocked(hops Hops) (*sender, error) {
+	if relay := s.relays[hops].Load(); relay != nil {
+		return relay, nil
+	}
+	relay, err := openSender(Interface{Index: s.index}, s.local.Addr(), hops)
+	if err != nil {
+		return nil, err
+	}
+	s.relays[hops].Store(relay)
+	return relay, nil
 }
 
 // sendsFrom reports whether a datagram from the sender's address and this port is its own.
@@ -174,7 +188,8 @@ func (s *sender) setPriority(priority PPPP) {
 	}
 	// This comes second because IP_TOS sets a priority of its own.
 	_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_PRIORITY, socketPriority)
-	s.marked, s.mark = true, priority
+	s.marked = true
+	s.mark = priority
 }
 
 func (s *sender) Close() error {
