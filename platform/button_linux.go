@@ -27,15 +27,21 @@ const (
 	eviocsclockid = 1<<30 | 4<<16 | 'E'<<8 | 0xa0
 )
 
-func ioctl(file *os.File, request uintptr, argument unsafe.Pointer) (ok bool) {
+// ioctl reports whether the request succeeded.
+func ioctl(file *os.File, request uintptr, argument unsafe.Pointer) bool {
 	raw, err := file.SyscallConn()
-	return err == nil && raw.Control(func(fd uintptr) {
-		_, _, errno := unix.Syscall(unix.SYS_IOCTL, fd, request, uintptr(argument))
-		ok = errno == 0
-	}) == nil && ok
+	if err != nil {
+		return false
+	}
+	var errno unix.Errno
+	err = raw.Control(func(fd uintptr) {
+		_, _, errno = unix.Syscall(unix.SYS_IOCTL, fd, request, uintptr(argument))
+	})
+	return err == nil && errno == 0
 }
 
-// openInput takes a pipe too, through which another program can feed events.
+// openInput opens an evdev device that has the given key. It takes a named pipe too,
+// through which another program can feed events.
 func openInput(path string, key uint16) (*os.File, error) {
 	device, err := os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0)
 	if err != nil {
@@ -43,10 +49,10 @@ func openInput(path string, key uint16) (*os.File, error) {
 	}
 	var keys keyBits
 	isInput := ioctl(device, eviocgbitKeys, unsafe.Pointer(&keys))
-	switch info, err := device.Stat(); {
+	switch {
 	case isInput && !keys.has(key):
 		return nil, errors.Join(fmt.Errorf("%s has no key %d", path, key), device.Close())
-	case !isInput && (err != nil || info.Mode().Type() != fs.ModeNamedPipe):
+	case !isInput && !isPipe(device):
 		return nil, errors.Join(fmt.Errorf("%s is not an input device", path), device.Close())
 	}
 	// By default events bear the time of day, which can step during a hold.
@@ -55,10 +61,20 @@ func openInput(path string, key uint16) (*os.File, error) {
 	return device, nil
 }
 
-// keyState asks the device, for a key that was down before it was opened, or whose events were dropped.
+func isPipe(file *os.File) bool {
+	info, err := file.Stat()
+	return err == nil && info.Mode().Type() == fs.ModeNamedPipe
+}
+
+// keyState asks the device whether a key is down now. A pipe cannot say.
 func keyState(device *os.File, key uint16) (at time.Duration, down, known bool) {
 	var keys keyBits
+	if !ioctl(device, eviocgkey, unsafe.Pointer(&keys)) {
+		return 0, false, false
+	}
 	var now unix.Timespec
-	known = ioctl(device, eviocgkey, unsafe.Pointer(&keys)) && unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) == nil
-	return time.Duration(now.Nano()), keys.has(key), known
+	if err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &now); err != nil {
+		return 0, false, false
+	}
+	return time.Duration(now.Nano()), keys.has(key), true
 }

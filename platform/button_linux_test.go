@@ -26,7 +26,8 @@ type plugged struct {
 }
 
 func followButton(t *testing.T, hold time.Duration) *plugged {
-	b := &plugged{Button: platform.Button{Device: filepath.Join(t.TempDir(), "event0"), Key: 0x94, Hold: hold}, t: t, reports: make(chan error, 100)}
+	button := platform.Button{Device: filepath.Join(t.TempDir(), "event0"), Key: 0x94, Hold: hold}
+	b := &plugged{Button: button, t: t, reports: make(chan error, 100)}
 	go b.Follow(t.Context(), func() { b.holds.Add(1) }, func(err error) { b.reports <- err })
 	if err := <-b.reports; !errors.Is(err, fs.ErrNotExist) {
 		t.Fatalf("a missing device gives %v", err)
@@ -57,7 +58,9 @@ func TestButtonRecordings(t *testing.T) {
 		t.Run(filepath.Base(file), func(t *testing.T) {
 			t.Parallel()
 			b, recording := followButton(t, time.Second), testenv.ReadFile(t, file)
-			if b.plug(recording)(); !strings.Contains(recording, fmt.Sprintf("# holds: %d\n", b.holds.Load())) {
+			unplug := b.plug(recording)
+			unplug()
+			if !strings.Contains(recording, fmt.Sprintf("# holds: %d\n", b.holds.Load())) {
 				t.Errorf("%d holds", b.holds.Load())
 			}
 		})
@@ -77,7 +80,8 @@ func TestButtonActsWhileStillHeldAndAgainAfterBeingUnplugged(t *testing.T) {
 func TestAFileIsNoButton(t *testing.T) {
 	reports := make(chan error)
 	file := testenv.WriteFiles(t, "events", string(testenv.InputEvents(t, "E: 1.000000 0001 0094 1\nE: 9.000000 0001 0094 0")))
-	go platform.Button{Device: file, Key: 0x94, Hold: time.Second}.Follow(t.Context(), func() { t.Error("it was held") }, func(err error) { reports <- err })
+	button := platform.Button{Device: file, Key: 0x94, Hold: time.Second}
+	go button.Follow(t.Context(), func() { t.Error("it was held") }, func(err error) { reports <- err })
 	if err := <-reports; err == nil || !strings.Contains(err.Error(), "not an input device") {
 		t.Error(err)
 	}

@@ -41,7 +41,8 @@ type claim struct {
 	// sent counts the probes, and then the announcements, for the candidate.
 	sent      int
 	conflicts int
-	defended  time.Time
+	// defended is when the address was last defended. A second conflict soon after that costs it.
+	defended time.Time
 	// deadline is zero once the address is held and announced.
 	deadline time.Time
 }
@@ -55,9 +56,11 @@ func newClaim(now time.Time, mac [6]byte) *claim {
 	return c
 }
 
+// pick starts afresh with a new candidate, from 169.254.1.0 to 169.254.254.255.
 func (c *claim) pick(now time.Time) {
 	c.candidate = netip.AddrFrom4([4]byte{169, 254, byte(1 + c.random.IntN(254)), byte(c.random.IntN(256))})
-	c.sent, c.defended = 0, time.Time{}
+	c.sent = 0
+	c.defended = time.Time{}
 	c.deadline = now.Add(c.between(0, probeWait))
 	if c.conflicts > maxConflicts {
 		c.deadline = now.Add(rateLimitInterval)
@@ -78,7 +81,8 @@ func (c *claim) held() netip.Addr {
 
 // advance is called at the deadline, and returns the probe (2.2.1) or announcement (2.4) to send.
 func (c *claim) advance(now time.Time) arpPacket {
-	switch c.sent++; {
+	c.sent++
+	switch {
 	case c.sent < probeNum:
 		c.deadline = now.Add(c.between(probeGapLeast, probeGapMost))
 	case c.sent == probeNum:
@@ -86,15 +90,22 @@ func (c *claim) advance(now time.Time) arpPacket {
 	case c.sent < probeNum+announceNum:
 		c.deadline = now.Add(announceInterval)
 	default:
-		c.deadline, c.conflicts = time.Time{}, 0
+		c.deadline = time.Time{}
+		c.conflicts = 0
 	}
 	return c.request()
 }
 
+// request returns a probe for the candidate or, once that is held, its announcement.
 func (c *claim) request() arpPacket {
 	p := arpPacket{
-		HardwareType: 1, ProtocolType: 0x0800, HardwareLength: 6, ProtocolLength: 4, Operation: 1,
-		SenderMAC: c.mac, TargetIP: c.candidate.As4(),
+		HardwareType:   1,      // Ethernet
+		ProtocolType:   0x0800, // IPv4
+		HardwareLength: 6,
+		ProtocolLength: 4,
+		Operation:      1, // request
+		SenderMAC:      c.mac,
+		TargetIP:       c.candidate.As4(),
 	}
 	if c.held().IsValid() {
 		p.SenderIP = p.TargetIP

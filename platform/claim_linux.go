@@ -30,6 +30,15 @@ func HoldLinkLocal(ctx context.Context, on Interface, assigning func(netip.Addr)
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 
+	err = runClaim(conn, on, assigning)
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}
+
+// runClaim keeps the interface's address the same as its claim's, until something fails or conn is closed.
+func runClaim(conn *packet.Conn, on Interface, assigning func(netip.Addr)) error {
 	link := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: on.Index}}
 	var assigned netip.Addr
 	release := func() {
@@ -40,19 +49,23 @@ func HoldLinkLocal(ctx context.Context, on Interface, assigning func(netip.Addr)
 	defer release()
 
 	c := newClaim(time.Now(), [6]byte(on.HardwareAddr))
-	for err == nil {
-		if err = exchangeARP(conn, c); err == nil && c.held() != assigned {
-			release()
-			if assigned = c.held(); assigned.IsValid() {
-				assigning(assigned)
-				err = netlink.AddrReplace(link, linkLocalAddr(assigned))
-			}
+	for {
+		if err := exchangeARP(conn, c); err != nil {
+			return err
+		}
+		if c.held() == assigned {
+			continue
+		}
+		release()
+		assigned = c.held()
+		if !assigned.IsValid() {
+			continue
+		}
+		assigning(assigned)
+		if err := netlink.AddrReplace(link, linkLocalAddr(assigned)); err != nil {
+			return err
 		}
 	}
-	if ctx.Err() != nil {
-		return nil
-	}
-	return err
 }
 
 // exchangeARP waits for one packet or for the claim's deadline, and sends what the claim then asks for.
@@ -60,20 +73,31 @@ func exchangeARP(conn *packet.Conn, c *claim) error {
 	if err := conn.SetReadDeadline(c.deadline); err != nil {
 		return err
 	}
-	var heard, reply arpPacket
+	var heard arpPacket
 	frame := make([]byte, binary.Size(heard))
 	n, _, err := conn.ReadFrom(frame)
-	switch {
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		reply = c.advance(time.Now())
-	case err != nil:
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return broadcastARP(conn, c.advance(time.Now()))
+	}
+	if err != nil {
 		return err
-	case binary.Read(bytes.NewReader(frame[:n]), binary.BigEndian, &heard) == nil && c.receive(time.Now(), heard):
-		reply = c.request()
-	default:
+	}
+	if n < len(frame) { // A packet that is cut short says nothing.
 		return nil
 	}
-	if _, err := binary.Encode(frame, binary.BigEndian, reply); err != nil {
+	if _, err := binary.Decode(frame, binary.BigEndian, &heard); err != nil {
+		return err
+	}
+	defend := c.receive(time.Now(), heard)
+	if !defend {
+		return nil
+	}
+	return broadcastARP(conn, c.request())
+}
+
+func broadcastARP(conn *packet.Conn, p arpPacket) error {
+	frame, err := binary.Append(nil, binary.BigEndian, p)
+	if err != nil {
 		return err
 	}
 	_, err = conn.WriteTo(frame, &packet.Addr{HardwareAddr: bytes.Repeat([]byte{0xff}, 6)})

@@ -34,7 +34,8 @@ func TestClaimYieldsWhileProbing(t *testing.T) {
 	now := time.Now()
 	c := newClaim(now, ownMAC)
 	first := c.candidate
-	if c.receive(now, c.request()); c.candidate != first {
+	c.receive(now, c.request())
+	if c.candidate != first {
 		t.Fatal("its own probe counted as a conflict")
 	}
 	for i := range maxConflicts + 1 {

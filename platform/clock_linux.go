@@ -10,10 +10,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// sinceBoot reads the clock that counts suspend.
 func sinceBoot(fallback time.Duration) time.Duration {
 	var now unix.Timespec
 	// It is read for every datagram, and a raw call spares waking the runtime's monitor thread.
-	if _, _, errno := unix.RawSyscall(unix.SYS_CLOCK_GETTIME, unix.CLOCK_BOOTTIME, uintptr(unsafe.Pointer(&now)), 0); errno != 0 {
+	_, _, errno := unix.RawSyscall(unix.SYS_CLOCK_GETTIME, unix.CLOCK_BOOTTIME, uintptr(unsafe.Pointer(&now)), 0)
+	if errno != 0 {
 		return fallback
 	}
 	return time.Duration(now.Nano())
@@ -30,7 +32,8 @@ func watchJumps(ctx context.Context, jumps chan<- struct{}) {
 	timer := os.NewFile(uintptr(fd), "timerfd")
 	context.AfterFunc(ctx, func() { _ = timer.Close() })
 	// A zero expiry leaves the timer disarmed, but still subject to cancelling.
-	if unix.TimerfdSettime(fd, unix.TFD_TIMER_ABSTIME|unix.TFD_TIMER_CANCEL_ON_SET, &unix.ItimerSpec{}, nil) != nil {
+	err = unix.TimerfdSettime(fd, unix.TFD_TIMER_ABSTIME|unix.TFD_TIMER_CANCEL_ON_SET, &unix.ItimerSpec{}, nil)
+	if err != nil {
 		return
 	}
 	go func() {

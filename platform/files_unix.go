@@ -14,7 +14,8 @@ import (
 
 // replaceFile syncs the new content before it takes the name.
 func replaceFile(path string, data []byte, mode fs.FileMode) error {
-	pending, err := renameio.NewPendingFile(path, renameio.WithTempDir(filepath.Dir(path)), renameio.WithStaticPermissions(mode))
+	inSameFolder := renameio.WithTempDir(filepath.Dir(path))
+	pending, err := renameio.NewPendingFile(path, inSameFolder, renameio.WithStaticPermissions(mode))
 	if err != nil {
 		return err
 	}
@@ -33,7 +34,7 @@ func syncFolder(path string) error {
 	return errors.Join(folder.Sync(), folder.Close())
 }
 
-// lock is released by the kernel however the process ends.
+// lock takes a folder for this process. The kernel releases it however the process ends.
 func lock(folder *os.File) error {
 	err := unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB)
 	if errors.Is(err, unix.EWOULDBLOCK) {

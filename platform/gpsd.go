@@ -57,9 +57,15 @@ func watchGPSD(ctx context.Context, address string, report func(announce.Locatio
 		return err
 	}
 	lines := bufio.NewScanner(conn)
-	for conn.SetReadDeadline(time.Now().Add(gpsdSilence)) == nil && lines.Scan() {
+	for {
+		if err := conn.SetReadDeadline(time.Now().Add(gpsdSilence)); err != nil {
+			break
+		}
+		if !lines.Scan() {
+			break
+		}
 		var r gpsdReport
-		if json.Unmarshal(lines.Bytes(), &r) == nil && r.Class == "TPV" {
+		if err := json.Unmarshal(lines.Bytes(), &r); err == nil && r.Class == "TPV" {
 			report(r.fix())
 		}
 	}
@@ -71,26 +77,31 @@ func watchGPSD(ctx context.Context, address string, report func(announce.Locatio
 
 // gpsdReport is the part of a TPV object that is used (gpsd_json(5)). Any field may be absent.
 type gpsdReport struct {
-	Class         string
-	Mode          int // 2 and 3 are fixes, in that many dimensions
-	Time          string
-	Lat, Lon      *float64
-	AltHAE        *float64
+	Class    string
+	Mode     int // 2 and 3 are fixes, in that many dimensions
+	Time     string
+	Lat, Lon *float64
+	// AltHAE is the height above the ellipsoid, in metres.
+	AltHAE *float64
+	// Eph is the horizontal error, and Epx and Epy its parts in longitude and latitude, in metres.
 	Eph, Epx, Epy *float64
 }
 
 func (r gpsdReport) fix() (announce.Location, error) {
-	if r.Mode < 2 || r.Lat == nil || r.Lon == nil || (*r.Lat == 0 && *r.Lon == 0) {
+	if r.Mode < 2 || r.Lat == nil || r.Lon == nil {
 		return announce.Location{}, ErrNoFix
 	}
 	fix := announce.Location{Lat: *r.Lat, Lon: *r.Lon}
-	if fix.Validate() != nil {
+	placeholder := fix.Lat == 0 && fix.Lon == 0 // Zeros are taken for a receiver that does not know.
+	if placeholder || fix.Validate() != nil {
 		return announce.Location{}, ErrNoFix
 	}
 	fix.Time, _ = time.Parse(time.RFC3339, r.Time)
 
+	// An accuracy or an altitude that is out of range must not cost the position.
 	detailed := fix
-	if detailed.Accuracy = r.Eph; r.Eph == nil && r.Epx != nil && r.Epy != nil {
+	detailed.Accuracy = r.Eph
+	if r.Eph == nil && r.Epx != nil && r.Epy != nil {
 		detailed.Accuracy = new(math.Hypot(*r.Epx, *r.Epy))
 	}
 	if r.Mode >= 3 {

@@ -14,6 +14,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/go-cmp/cmp"
+
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/lab/testenv"
 	"github.com/mcue/mcue/platform"
@@ -85,7 +87,8 @@ func TestNoFixIsNeverAPosition(t *testing.T) {
 				t.Fatalf("%+v; want no fix", report)
 			}
 		}
-		if r := next(); r.err != nil || r.fix.Lat != 48 || r.fix.Altitude != nil || *r.fix.Accuracy != 5 || r.fix.Time.Hour() != 10 {
+		want := announce.Location{Lat: 48, Lon: 11, Accuracy: new(5.0), Time: time.Date(2026, 1, 5, 10, 0, 0, 0, time.UTC)}
+		if r := next(); r.err != nil || !cmp.Equal(r.fix, want) {
 			t.Fatalf("%+v", r)
 		}
 		if report := next(); report.err == nil || errors.Is(report.err, platform.ErrNoFix) {
@@ -94,9 +97,10 @@ func TestNoFixIsNeverAPosition(t *testing.T) {
 	}
 }
 
-func TestRealGPSD(t *testing.T) {
-	gpsd, sentences := testenv.Program(t, "gpsd"), testenv.ReadFile(t, "../testdata/gps/walk-indoors.nmea")
-	receiver := serveLoopback(t, func(conn net.Conn) {
+// serveNMEA plays a receiver's log over and over to whoever connects.
+func serveNMEA(t *testing.T, path string) net.Listener {
+	sentences := testenv.ReadFile(t, path)
+	return serveLoopback(t, func(conn net.Conn) {
 		for line := range strings.Lines(strings.Repeat(sentences, 100)) {
 			if _, err := io.WriteString(conn, line); err != nil {
 				return
@@ -104,6 +108,11 @@ func TestRealGPSD(t *testing.T) {
 			time.Sleep(5 * time.Millisecond)
 		}
 	})
+}
+
+func TestRealGPSD(t *testing.T) {
+	gpsd := testenv.Program(t, "gpsd")
+	receiver := serveNMEA(t, "../testdata/gps/walk-indoors.nmea")
 	free := serveLoopback(t, func(net.Conn) {})
 	testenv.Must(t, free.Close())
 	_, port, _ := net.SplitHostPort(free.Addr().String())

@@ -32,8 +32,10 @@ type InterfaceMonitor struct {
 	blackouts uint64
 }
 
+// watchedInterface is what the kernel's events have said of an interface.
 type watchedInterface struct {
-	index   int
+	index int
+	// running means that it has a carrier. outages counts the times that it has lost that, or been deleted.
 	running bool
 	outages uint64
 }

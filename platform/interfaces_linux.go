@@ -29,25 +29,27 @@ func MonitorInterfaces(ctx context.Context) (*InterfaceMonitor, error) {
 	return m, nil
 }
 
-// follow returns when the subscription breaks, as it does when its buffer overruns.
+// follow turns the kernel's events into hints. It returns when a subscription breaks, as when its buffer overruns.
 func (m *InterfaceMonitor) follow(ctx context.Context) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	links, addrs := make(chan netlink.LinkUpdate, 64), make(chan netlink.AddrUpdate, 64)
-	if netlink.LinkSubscribe(links, ctx.Done()) != nil {
+	links := make(chan netlink.LinkUpdate, 64)
+	if err := netlink.LinkSubscribe(links, ctx.Done()); err != nil {
 		return
 	}
 	defer func() { go drain(links) }()
-	if netlink.AddrSubscribe(addrs, ctx.Done()) != nil {
+	addrs := make(chan netlink.AddrUpdate, 64)
+	if err := netlink.AddrSubscribe(addrs, ctx.Done()); err != nil {
 		return
 	}
 	defer func() { go drain(addrs) }()
 
-	signal(m.hints) // for whatever happened before the subscription
+	signal(m.hints) // Something may have changed before the subscriptions began.
 	for open := true; open; {
 		select {
 		case update, ok := <-links:
-			if open = ok; ok && m.note(update) {
+			open = ok
+			if ok && m.note(update) {
 				signal(m.hints)
 			}
 		case _, open = <-addrs:
@@ -79,7 +81,8 @@ func (m *InterfaceMonitor) note(update netlink.LinkUpdate) bool {
 		if deleted || (w.running && !running) {
 			w.outages++
 		}
-		w.running, concerned = running, true
+		w.running = running
+		concerned = true
 	}
 	return concerned
 }
@@ -104,7 +107,8 @@ func (m *InterfaceMonitor) Read(names []string) ([]Interface, error) {
 			w = &watchedInterface{running: state.Carrier}
 			m.watched[name] = w
 		}
-		w.index, state.Epoch = state.Index, w.outages+m.blackouts
+		w.index = state.Index
+		state.Epoch = w.outages + m.blackouts // A blackout may have hidden an outage.
 		states[i] = state
 	}
 	return states, nil
@@ -115,15 +119,18 @@ func readInterface(name string) (Interface, error) {
 	link, err := netlink.LinkByName(name)
 	if errors.As(err, new(netlink.LinkNotFoundError)) {
 		return state, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return state, err
 	}
 	attrs := link.Attrs()
-	state.Index, state.HardwareAddr = attrs.Index, attrs.HardwareAddr
-	state.Up, state.Carrier = attrs.RawFlags&unix.IFF_UP != 0, hasCarrier(attrs)
+	state.Index = attrs.Index
+	state.HardwareAddr = attrs.HardwareAddr
+	state.Up = attrs.RawFlags&unix.IFF_UP != 0
+	state.Carrier = hasCarrier(attrs)
 
 	addrs, err := netlink.AddrList(link, netlink.FAMILY_ALL)
-	// A change interrupted the dump; the event for that change brings another reading.
+	// A dump that a change has interrupted will do, since the event for that change brings another reading.
 	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
 		return state, err
 	}

@@ -1,7 +1,6 @@
 package platform
 
 import (
-	"bytes"
 	"errors"
 	"io/fs"
 	"os"
@@ -50,7 +49,8 @@ func (j *Journal[T]) Append(entries ...T) error {
 			if err := os.Rename(newer, filepath.Join(j.dir.path, journalOlder)); err != nil {
 				return err
 			}
-			size, pending = 0, nil
+			size = 0
+			pending = nil
 		}
 		pending = append(pending, data...)
 	}
@@ -85,13 +85,7 @@ func ReadJournal[T any](dir string, version uint32) ([]T, error) {
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
 		}
-		for at := bytes.Index(data, []byte(recordMarker)); at >= 0; at = bytes.Index(data, []byte(recordMarker)) {
-			if entry, rest, err := codec.decode(data[at:]); err == nil {
-				entries, data = append(entries, entry), rest
-			} else {
-				data = data[at+1:]
-			}
-		}
+		entries = append(entries, codec.decodeAll(data)...)
 	}
 	return entries, nil
 }

@@ -12,7 +12,10 @@ import (
 
 // recordMarker is the self-described CBOR tag (RFC 8949 3.4.6) and the head of
 // an array of three. It starts every record, and cannot occur in UTF-8 text.
-const recordMarker = "\xd9\xd9\xf7\x83"
+const (
+	selfDescribed = "\xd9\xd9\xf7"
+	recordMarker  = selfDescribed + "\x83"
+)
 
 // record is the unit of every stored file: a versioned, checksummed CBOR payload.
 type record struct {
@@ -23,7 +26,8 @@ type record struct {
 }
 
 func (r record) checksum() uint32 {
-	return crc32.Update(crc32.ChecksumIEEE(binary.BigEndian.AppendUint32(nil, r.Version)), crc32.IEEETable, r.Payload)
+	ofVersion := crc32.ChecksumIEEE(binary.BigEndian.AppendUint32(nil, r.Version))
+	return crc32.Update(ofVersion, crc32.IEEETable, r.Payload)
 }
 
 // codec reads and writes records of one type.
@@ -51,7 +55,7 @@ func (c codec[T]) encode(value T) ([]byte, error) {
 	r := record{Version: c.version, Payload: payload}
 	r.Checksum = r.checksum()
 	body, err := c.encoder.Marshal(r)
-	return append([]byte(recordMarker[:3]), body...), err
+	return append([]byte(selfDescribed), body...), err
 }
 
 // decode reads the record at the start of data, and returns what follows it.
@@ -60,11 +64,30 @@ func (c codec[T]) decode(data []byte) (value T, rest []byte, err error) {
 		return value, nil, errors.New("not an mcue record")
 	}
 	var r record
-	if rest, err = c.decoder.UnmarshalFirst(data, &r); err != nil || r.Checksum != r.checksum() {
+	rest, err = c.decoder.UnmarshalFirst(data, &r)
+	if err != nil || r.Checksum != r.checksum() {
 		return value, nil, errors.New("cut short or corrupt")
 	}
 	if r.Version > c.version {
 		return value, nil, fmt.Errorf("format version %d is from a later release", r.Version)
 	}
-	return value, rest, c.decoder.Unmarshal(r.Payload, &value)
+	err = c.decoder.Unmarshal(r.Payload, &value)
+	return value, rest, err
+}
+
+// decodeAll returns every record in data that can be read. After one that cannot, it looks for the next marker.
+func (c codec[T]) decodeAll(data []byte) (values []T) {
+	for {
+		at := bytes.Index(data, []byte(recordMarker))
+		if at < 0 {
+			return values
+		}
+		value, rest, err := c.decode(data[at:])
+		if err != nil {
+			data = data[at+1:]
+			continue
+		}
+		values = append(values, value)
+		data = rest
+	}
 }

@@ -11,8 +11,10 @@ import (
 // If a watchdog is set it then feeds that for as long as probe succeeds, until ctx ends.
 func ReportToServiceManager(ctx context.Context, probe func(context.Context) error) {
 	limit, _ := daemon.SdWatchdogEnabled(false) // A value that cannot be read means none.
-	for state := daemon.SdNotifyReady; probe(ctx) == nil; state = daemon.SdNotifyWatchdog {
-		_, _ = daemon.SdNotify(false, state) // If that is lost, the next may not be.
+	state := daemon.SdNotifyReady
+	for probe(ctx) == nil {
+		_, _ = daemon.SdNotify(false, state) // A failure is ignored, since the next notice may get through.
+		state = daemon.SdNotifyWatchdog
 		if limit == 0 {
 			return
 		}

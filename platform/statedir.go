@@ -36,8 +36,7 @@ func (d *StateDir) hold() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.held != nil {
-		held, heldErr := d.held.Stat()
-		if current, err := os.Stat(d.path); err == nil && heldErr == nil && os.SameFile(held, current) {
+		if isAt(d.held, d.path) {
 			return nil
 		}
 		_ = d.held.Close()
@@ -56,12 +55,21 @@ func (d *StateDir) hold() error {
 		return fmt.Errorf("%s: %w", d.path, err)
 	}
 	d.held = folder
-	_ = syncFolder(filepath.Dir(d.path)) // The folder may be new; its parent may not be ours to open.
+	// The folder may be new, so its parent is synced. That may fail, since the agent need not be allowed to open it.
+	_ = syncFolder(filepath.Dir(d.path))
 	d.removeLeftovers(folder)
 	return nil
 }
 
+// isAt reports whether an open file is still the one that a path names.
+func isAt(file *os.File, path string) bool {
+	opened, openedErr := file.Stat()
+	named, namedErr := os.Stat(path)
+	return openedErr == nil && namedErr == nil && os.SameFile(opened, named)
+}
+
 // removeLeftovers deletes the temporary files of writes that a crash cut short.
+// Each is named as its state file is, with a dot in front and digits behind.
 func (d *StateDir) removeLeftovers(folder *os.File) {
 	names, _ := folder.Readdirnames(0)
 	for _, name := range names {

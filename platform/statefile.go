@@ -22,7 +22,11 @@ type StateFile[T any] struct {
 // NewStateFile names a value in dir. It is written as the given format version, and read up to that version.
 func NewStateFile[T any](dir *StateDir, name string, version uint32) *StateFile[T] {
 	base := filepath.Join(dir.path, name)
-	return &StateFile[T]{dir, [2]string{base + stateSuffix, base + ".copy" + stateSuffix}, newCodec[T](version)}
+	return &StateFile[T]{
+		dir:    dir,
+		copies: [2]string{base + stateSuffix, base + ".copy" + stateSuffix},
+		codec:  newCodec[T](version),
+	}
 }
 
 // DamageError reports a state file that could not be read.
@@ -48,6 +52,7 @@ func (f *StateFile[T]) Load() (T, error) {
 		case err == nil:
 			return value, &DamageError{Recovered: true, Err: damage}
 		case errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR):
+			// A copy that was never written is not damaged.
 		default:
 			_ = os.Rename(path, path+".damaged")
 			if damage == nil {
@@ -91,18 +96,25 @@ func (f *StateFile[T]) Save(value T) error {
 	if err := f.dir.hold(); err != nil {
 		return err
 	}
-	err = replaceFile(f.copies[0], data, 0o600)
-	// On a full disk the second copy is the reserve: one new copy is worth more than two old ones.
-	if errors.Is(err, syscall.ENOSPC) && os.Remove(f.copies[1]) == nil {
-		err = replaceFile(f.copies[0], data, 0o600)
+	if err := f.saveFirstCopy(data); err != nil {
+		return err
 	}
-	if err == nil {
-		err = replaceFile(f.copies[1], data, 0o600)
-	}
-	if err != nil {
+	if err := replaceFile(f.copies[1], data, 0o600); err != nil {
 		return err
 	}
 	return syncFolder(f.dir.path)
+}
+
+// saveFirstCopy gives up the second copy if the disk is full. One new copy is worth more than two old ones.
+func (f *StateFile[T]) saveFirstCopy(data []byte) error {
+	err := replaceFile(f.copies[0], data, 0o600)
+	if !errors.Is(err, syscall.ENOSPC) {
+		return err
+	}
+	if removeErr := os.Remove(f.copies[1]); removeErr != nil {
+		return err
+	}
+	return replaceFile(f.copies[0], data, 0o600)
 }
 
 // WriteFile replaces a file atomically, and returns once it would survive a power cut.
