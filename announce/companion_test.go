@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/mcue/mcue/announce"
@@ -52,6 +53,26 @@ func TestCompanionSkipsWhatItDoesNotKnow(t *testing.T) {
 	} {
 		if _, _, err := new(announce.CompanionDecoder).Decode(unhex(t, test.datagram)); !errors.Is(err, test.want) {
 			t.Errorf("%s: %v; want %v", name, err, test.want)
+		}
+	}
+}
+
+func TestCompanionRefusesAnIDPastTheLimit(t *testing.T) {
+	for length, want := range map[int]error{announce.MaxText: nil, announce.MaxText + 1: announce.ErrMalformed} {
+		long := strings.Repeat("x", length)
+		for field, m := range map[string]announce.Message{
+			"group":      {Group: announce.GroupID(long), Originator: "a", Sender: "b"},
+			"originator": {Group: "g", Originator: announce.UserID(long), Sender: "b"},
+			"sender":     {Group: "g", Originator: "a", Sender: announce.UserID(long)},
+		} {
+			m.Type = announce.Answer
+			datagram, err := m.Encode()
+			if err != nil {
+				t.Fatal(err)
+			}
+			if _, _, err := new(announce.CompanionDecoder).Decode(datagram); !errors.Is(err, want) {
+				t.Errorf("a %s of %d bytes gives %v; want %v", field, length, err, want)
+			}
 		}
 	}
 }

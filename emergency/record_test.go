@@ -159,6 +159,26 @@ func TestNoFloodOfIDsPushesOutAnOpenAlert(t *testing.T) {
 	}
 }
 
+func TestAStrangersAlertTakesNoVerifiedEntrysPlace(t *testing.T) {
+	lost := named("a", 1, 1)
+	lost.Lease = 0
+	for state, sealed := range map[emergency.HeardState]emergency.Word{
+		emergency.HeardLost:      lost,
+		emergency.HeardCancelled: cancelOf(named("a", 1, 1)),
+	} {
+		table := &emergency.Table[struct{}]{Limit: 1}
+		sealed.Verified = true
+		kept, _, _ := table.Hear(start, sealed)
+		if kept.State != state {
+			t.Fatalf("the sealed alert is %v; want %v", kept.State, state)
+		}
+		_, _, outcome := table.Hear(start, named("stranger", 2, 1))
+		if outcome != emergency.HeardFull || table.All()[0] != kept {
+			t.Errorf("a %v alert has made room for a stranger's", state)
+		}
+	}
+}
+
 func TestNothingUnverifiedChangesAVerifiedAlert(t *testing.T) {
 	table, sealed := newTable(), named("a", 1, 1)
 	sealed.Verified = true
