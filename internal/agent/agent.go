@@ -14,6 +14,7 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/platform"
@@ -28,12 +29,12 @@ type Options struct {
 	Damage error
 	// Reload reads the configuration again. Nil means that there is nothing to read it from.
 	Reload func() (*groupcfg.Device, error)
-	// Keep, if set, stores a configuration that a [HandoverError] had put off, once it is in force. It returns what went wrong.
+	// Keep, if set, stores a configuration that a [storage.HandoverError] had put off, once it is in force. It returns what went wrong.
 	Keep func(*groupcfg.Device) []groupcfg.Warning
 	// Reloaded, if set, is told of each configuration that a reload or a handover has put in force, in turn.
 	Reloaded func(*groupcfg.Device)
 	Network  multicast.Port
-	Store    Store
+	Store    storage.Store
 	Clock    platform.Clock
 	Log      *slog.Logger
 	// Backlog is how far the journal or a reader of events may fall behind. By default it holds a whole roster.
@@ -49,7 +50,10 @@ type Agent struct {
 	calls   chan func(*Core)
 	stopped chan struct{}
 
-	recorder  *recorder
+	recorder *recorder
+	// writes counts the state files that are being written.
+	writes sync.WaitGroup
+
 	reloading sync.Mutex
 	// takenUp is a configuration that came into force by itself, until Keep and Reloaded are told of it.
 	takenUp atomic.Pointer[groupcfg.Device]
@@ -58,7 +62,8 @@ type Agent struct {
 // New returns an agent that answers once [Agent.Run] is called.
 func New(options Options) *Agent {
 	a := &Agent{options: options, calls: make(chan func(*Core)), stopped: make(chan struct{})}
-	a.recorder = newRecorder(options.Store, options.Log, cmp.Or(options.Backlog, defaultBacklog), func(err error) { a.post(func(c *Core) { c.JournalWritten(err) }) })
+	journalWritten := func(err error) { a.post(func(c *Core) { c.JournalWritten(err) }) }
+	a.recorder = newRecorder(options.Store, options.Log, cmp.Or(options.Backlog, defaultBacklog), journalWritten)
 	return a
 }
 
@@ -72,25 +77,47 @@ func (a *Agent) post(work func(*Core)) {
 
 // Run works until ctx ends, and then saves. Stopping is not cancelling: it sends nothing.
 func (a *Agent) Run(ctx context.Context) {
-	o := a.options
-	defer a.recorder.run()()
-	var writes sync.WaitGroup
-	write := func(save func() error, saved func(*Core, error)) {
-		writes.Go(func() {
-			err := save()
-			a.post(func(c *Core) { saved(c, err) })
-		})
-	}
+	stopRecording := a.recorder.run()
+	defer stopRecording()
 
-	stored, damage := o.Store.Load()
+	core := a.newCore(ctx)
+	a.loop(ctx, core)
+	close(a.stopped)
+
+	core.SetClock(a.options.Clock.Read())
+	core.events.Publish(api.Event{Type: api.EventStopped})
+	last := core.Snapshot()
+	awaitDisk(func() {
+		a.writes.Wait()
+		ownErr := a.options.Store.SaveOwn(last.Own)
+		heardErr := a.options.Store.SaveHeard(last.Heard)
+		if err := errors.Join(ownErr, heardErr); err != nil {
+			a.options.Log.Warn("state not saved on stopping", "error", err)
+		}
+	})
+}
+
+// newCore loads the stored state, and gives a core its ways to the real world.
+func (a *Agent) newCore(ctx context.Context) *Core {
+	o := a.options
+	ports := Ports{
+		Send:    o.Network.Send,
+		Plan:    o.Network.Configure,
+		Publish: a.recorder.publish,
+		Server:  &sessions{agent: a, ctx: ctx, deputies: make(map[mcclient.Account]*deputy)},
+		SaveOwn: func(state storage.OwnState) {
+			a.write(func() error { return o.Store.SaveOwn(state) }, (*Core).OwnSaved)
+		},
+		SaveHeard: func(state storage.HeardState) {
+			a.write(func() error { return o.Store.SaveHeard(state) }, (*Core).HeardSaved)
+		},
+		HandedOver: a.handedOver,
+	}
 	var seed [32]byte
 	_, _ = crand.Read(seed[:]) // It never fails.
-	core := NewCore(o.Device, stored, o.Clock.Read(), rand.New(rand.NewChaCha8(seed)), Ports{
-		Send: o.Network.Send, Plan: o.Network.Configure, Publish: a.recorder.publish, Server: &sessions{agent: a, ctx: ctx, deputies: make(map[mcclient.Account]*deputy)},
-		SaveOwn:    func(state OwnState) { write(func() error { return o.Store.SaveOwn(state) }, (*Core).OwnSaved) },
-		SaveHeard:  func(state HeardState) { write(func() error { return o.Store.SaveHeard(state) }, (*Core).HeardSaved) },
-		HandedOver: a.handedOver,
-	})
+
+	stored, damage := o.Store.Load()
+	core := NewCore(o.Device, stored, o.Clock.Read(), rand.New(rand.NewChaCha8(seed)), ports)
 	for _, err := range append(damage, o.Damage) {
 		core.StateDamaged(err)
 	}
@@ -98,18 +125,14 @@ func (a *Agent) Run(ctx context.Context) {
 		core.ConfigRefused(o.Refused)
 		_ = core.awaitHandover(o.Refused) // The warning says why.
 	}
+	return core
+}
 
-	a.loop(ctx, core)
-
-	close(a.stopped)
-	core.SetClock(o.Clock.Read())
-	core.publish(api.Event{Type: api.EventStopped})
-	last := core.Snapshot()
-	awaitDisk(func() {
-		writes.Wait()
-		if err := errors.Join(o.Store.SaveOwn(last.Own), o.Store.SaveHeard(last.Heard)); err != nil {
-			o.Log.Warn("state not saved on stopping", "error", err)
-		}
+// write runs save on a goroutine of its own, and gives the core its result.
+func (a *Agent) write(save func() error, saved func(*Core, error)) {
+	a.writes.Go(func() {
+		err := save()
+		a.post(func(c *Core) { saved(c, err) })
 	})
 }
 
@@ -123,9 +146,9 @@ func (a *Agent) loop(ctx context.Context, core *Core) {
 	var calls chan func(*Core)
 
 	for {
-		receiver.follow(ctx, core.device.Location.GPSD)
+		receiver.follow(ctx, core.settings.Device().Location.GPSD)
 		wait, ok := core.Settle()
-		alarm.set(core.clock.now, wait, ok)
+		alarm.set(core.clock.Now(), wait, ok)
 		select {
 		case batch := <-inbox:
 			core.SetClock(clock.Read())
@@ -165,7 +188,8 @@ func newAlarm() *alarm {
 }
 
 func (a *alarm) set(now time.Time, wait time.Duration, wanted bool) {
-	if at := now.Add(wait); wanted && (a.at.IsZero() || at.Before(a.at)) {
+	at := now.Add(wait)
+	if wanted && (a.at.IsZero() || at.Before(a.at)) {
 		a.at = at
 		a.timer.Reset(wait)
 	}
@@ -185,16 +209,18 @@ func (r *receiver) follow(ctx context.Context, address string) {
 	if r.stop != nil {
 		r.stop()
 	}
-	if r.address = address; address != "" {
-		ctx, r.stop = context.WithCancel(ctx)
-		go platform.FollowGPSD(ctx, address, func(fix announce.Location, err error) {
-			r.agent.post(func(c *Core) {
-				if ctx.Err() == nil {
-					c.Fix(fix, err)
-				}
-			})
-		})
+	r.address = address
+	if address == "" {
+		return
 	}
+	ctx, r.stop = context.WithCancel(ctx)
+	go platform.FollowGPSD(ctx, address, func(fix announce.Location, err error) {
+		r.agent.post(func(c *Core) {
+			if ctx.Err() == nil { // A reload may have replaced this receiver while its report was on the way.
+				c.Fix(fix, err)
+			}
+		})
+	})
 }
 
 // awaitDisk runs work, but does not let a hung disk or log keep the agent from stopping.
@@ -206,6 +232,6 @@ func awaitDisk(work func()) {
 	}()
 	select {
 	case <-done:
-	case <-time.After(diskPatience):
+	case <-time.After(storage.DiskPatience):
 	}
 }

@@ -268,7 +268,9 @@ func TestMixedFleet(t *testing.T) {
 		if len(verified) != 2 || !verified[b.config.User.ID] || verified[keyless.config.User.ID] {
 			t.Errorf("roster %v", verified)
 		}
-		if heard := b.status().Heard; len(heard) != 2 || !heard[0].Verified || heard[1].Verified || len(keyless.status().Alert.AcknowledgedBy) != 2 {
+		heard := b.status().Heard
+		verifiedFirst := len(heard) == 2 && heard[0].Verified && !heard[1].Verified
+		if !verifiedFirst || len(keyless.status().Alert.AcknowledgedBy) != 2 {
 			t.Errorf("b heard %+v", heard)
 		}
 	})
@@ -278,7 +280,8 @@ func TestAlertArea(t *testing.T) {
 	inArea := func(n int) *groupcfg.Device {
 		config := standard(n)
 		config.User.CallFollowsAlert = true
-		config.AlertAreas = []groupcfg.AlertArea{{Name: "tunnel", Enter: groupcfg.Area{Arcs: []groupcfg.Arc{{Centre: orb.Point{12, 49}, Radius: 100, Included: 360}}}}}
+		circle := groupcfg.Arc{Centre: orb.Point{12, 49}, Radius: 100, Included: 360}
+		config.AlertAreas = []groupcfg.AlertArea{{Name: "tunnel", Enter: groupcfg.Area{Arcs: []groupcfg.Arc{circle}}}}
 		return config
 	}
 	withPair(t, inArea, func(t *testing.T, a, b *device) {
@@ -335,13 +338,16 @@ func TestMemberListAndRanking(t *testing.T) {
 func TestOtherTrafficIsCountedOrWarnedOf(t *testing.T) {
 	withPair(t, standard, func(t *testing.T, a, _ *device) {
 		stranger, to := a.lan.Plug(), netip.AddrPortFrom(a.config.Groups[0].Address, announce.Port)
-		for _, payload := range []string{"\x01\x00\x01g", "\x11\x00", "\x11\x00\x01g\x00\x01a\x00\x00", "\x15\x11\x00\x03g:x\x00\x07sip:d@x"} {
+		payloads := []string{"\x01\x00\x01g", "\x11\x00", "\x11\x00\x01g\x00\x01a\x00\x00", "\x15\x11\x00\x03g:x\x00\x07sip:d@x"}
+		for _, payload := range payloads {
 			stranger.Send(prose.Datagram{To: to, Payload: []byte(payload)})
 			stranger.Send(prose.Datagram{To: to, Payload: []byte(payload)})
 		}
 		a.wantWarnings("after odd traffic", "malformed", "mcdata-alert")
 		s := a.status()
-		if c := s.Counters; c.OtherMessages["GROUP CALL PROBE"] != 2 || c.Malformed != 2 || c.OtherGroup != 2 || !strings.Contains(s.Warnings[1].Message, "sip:d@x") {
+		c := s.Counters
+		counted := c.OtherMessages["GROUP CALL PROBE"] == 2 && c.Malformed == 2 && c.OtherGroup == 2
+		if !counted || !strings.Contains(s.Warnings[1].Message, "sip:d@x") {
 			t.Errorf("%+v\n%v", c, s.Warnings)
 		}
 		a.wantSent("in reply")

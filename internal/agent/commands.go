@@ -1,7 +1,6 @@
 package agent
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,85 +8,78 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/agent/onnetwork"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/base/problem"
 	"github.com/mcue/mcue/internal/control/api"
+	"github.com/mcue/mcue/internal/sip/mcclient"
 )
+
+// This file holds the user's commands, but for raising and cancelling.
 
 // Reply ends a command. It is called once, perhaps in a later step.
 type Reply func(api.Result, error)
 
-func (reply Reply) about(user announce.UserID) Reply {
+// with returns a reply that first adds something to the result.
+func (reply Reply) with(add func(*api.Result)) Reply {
 	return func(result api.Result, err error) {
-		result.Subject = user
+		add(&result)
 		reply(result, err)
 	}
 }
 
-// finish replies once a change is saved, or known not to be.
-func (c *Core) finish(file *saver, changed bool, err error, reply Reply) {
+func (reply Reply) about(user announce.UserID) Reply {
+	return reply.with(func(result *api.Result) { result.Subject = user })
+}
+
+func (reply Reply) aborted(aborted bool) Reply {
+	return reply.with(func(result *api.Result) { result.CountdownAborted = aborted })
+}
+
+// finish replies with an error at once. Otherwise it replies when the change is saved, or is known not to be.
+func (c *Core) finish(file *storage.Saver, changed bool, err error, reply Reply) {
 	if err != nil {
 		reply(api.Result{}, err)
 		return
 	}
 	c.flush()
-	file.await(c.clock.now, func(saved bool) { reply(api.Result{Changed: changed, Saved: saved, Status: c.Status()}, nil) })
+	file.Await(func(saved bool) { reply(api.Result{Changed: changed, Saved: saved, Status: c.Status()}, nil) })
 }
 
-// Raise sends the alert first, and saves it at once after.
-func (c *Core) Raise(request api.AlertRequest, reply Reply) {
-	c.hurryHandover()
-	changed := !c.inOwnEmergency()
-	group, err := c.findGroup(request.Group)
-	if err == nil && request.AfterSeconds != 0 {
-		changed, err = c.startCountdown(group, request)
-	} else if err == nil {
-		err = c.raise(group, request.Silent || c.device.Silent)
+// CheckIn starts the lone worker's timer, starts it again, or stops it.
+func (c *Core) CheckIn(request api.CheckInRequest, reply Reply) {
+	span, err := c.timers.CheckInSpan(request)
+	if err == nil && span != 0 {
+		err = refusal(c.machine.MayRaise(""))
 	}
-	c.finish(&c.own, changed, err, reply)
-}
-
-// inOwnEmergency is false for an alert that a former user of the device has raised.
-func (c *Core) inOwnEmergency() bool {
-	return c.machine.InEmergency() && c.isCurrent(c.machine.OwnUser())
-}
-
-func (c *Core) isCurrent(user announce.UserID) bool {
-	return user == c.device.User.ID || user.Canonical() == c.device.User.ID.Canonical()
-}
-
-// raise takes every call for help during an emergency as a new press, whether it is a person's, a sensor's or an area's.
-// That outranks a cancel which has not yet reached the device.
-func (c *Core) raise(group announce.GroupID, silent bool) error {
-	if c.inOwnEmergency() {
-		c.machine.PressAgain(c.clock.now)
-		c.server.stirred = true
-		return nil
+	if err != nil {
+		reply(api.Result{}, err)
+		return
 	}
-	if err := c.machine.Raise(c.clock.now, group); err != nil {
-		return refusal(err)
-	}
-	group, c.silentAlert, c.timers = c.groupID(cmp.Or(group, c.machine.Target())), silent, Timers{CheckIn: Timer{Span: c.timers.CheckIn.Span}}
-	c.keepAlertLink(group)
-	c.choosePath()
-	c.flush()
-	c.tellServerOfAlert()
-	return nil
+	aborted := c.timers.Abort()
+	c.timers.SetCheckIn(span)
+	c.runTimers()
+	c.events.Publish(api.Event{Type: api.EventCheckedIn, Due: c.timers.OnWallClock().CheckIn.Due})
+	c.finish(c.ownFile, true, nil, reply.aborted(aborted))
 }
 
 // Respond tells a user in emergency that this user is coming.
 func (c *Core) Respond(request api.RespondRequest, reply Reply) {
+	now := c.clock.Now()
 	user, err := c.findHeard(request.User)
 	if err == nil {
-		err = refusal(c.machine.Respond(c.clock.now, user, request.Note))
+		err = refusal(c.machine.Respond(now, user, request.Note))
 	}
-	if err == nil {
-		for _, alert := range c.machine.Heard() {
-			if alert.User.Canonical() == user.Canonical() && alert.Answer.At.Equal(c.clock.now) {
-				c.publish(api.Event{Type: api.EventResponding, User: user, ID: api.DescribeID(alert.ID), Note: request.Note})
-			}
+	if err != nil {
+		reply.about(user)(api.Result{}, err)
+		return
+	}
+	for _, alert := range c.machine.Heard() {
+		if alert.User.Canonical() == user.Canonical() && alert.Answer.At.Equal(now) {
+			c.events.Publish(api.Event{Type: api.EventResponding, User: user, ID: api.DescribeID(alert.ID), Note: request.Note})
 		}
 	}
-	c.finish(&c.heard, true, err, reply.about(user))
+	c.finish(c.heardFile, true, nil, reply.about(user))
 }
 
 // Dismiss takes a lost or cancelled alert out of view.
@@ -97,46 +89,99 @@ func (c *Core) Dismiss(request api.DismissRequest, reply Reply) {
 		err = refusal(c.machine.Dismiss(user))
 	}
 	if err == nil {
-		c.publish(api.Event{Type: api.EventDismissed, User: user})
+		c.events.Publish(api.Event{Type: api.EventDismissed, User: user})
 	}
-	c.finish(&c.heard, true, err, reply.about(user))
+	c.finish(c.heardFile, true, err, reply.about(user))
 }
 
 // Select makes a group the selected one.
 func (c *Core) Select(request api.SelectRequest, reply Reply) {
-	group, err := c.findGroup(request.Group)
+	group, err := c.settings.FindGroup(request.Group)
 	if err == nil {
 		err = refusal(c.machine.Select(group))
 	}
 	c.showConfigWarnings()
-	c.finish(&c.own, true, err, reply)
+	c.finish(c.ownFile, true, err, reply)
 }
 
 // SetLocation gives the position.
 func (c *Core) SetLocation(request api.LocationRequest, reply Reply) {
 	if request.Lat == nil || request.Lon == nil {
-		reply(api.Result{}, &api.Error{Code: api.CodeInvalid, Message: "a position needs both lat and lon"})
+		reply(api.Result{}, api.Refusalf(api.CodeInvalid, "a position needs both lat and lon"))
 		return
 	}
 	at := announce.Location{Lat: *request.Lat, Lon: *request.Lon, Altitude: request.Altitude, Accuracy: request.Accuracy}
 	if err := groupcfg.CheckPosition(at); err != nil {
-		reply(api.Result{}, &api.Error{Code: api.CodeInvalid, Message: err.Error()})
+		reply(api.Result{}, api.Refusalf(api.CodeInvalid, "%v", err))
 		return
 	}
 	c.move(at)
-	c.finish(&c.own, true, nil, reply)
+	c.finish(c.ownFile, true, nil, reply)
 }
 
-// findGroup leaves an empty reference empty.
-func (c *Core) findGroup(reference string) (announce.GroupID, error) {
-	if reference == "" {
-		return "", nil
+// Affiliate affiliates this client, or another user, to some groups.
+func (c *Core) Affiliate(request api.AffiliationRequest, reply Reply) {
+	c.askServer(reply, func() error { return c.server.ChangeAffiliation(request, true, c.decided(reply)) })
+}
+
+// Deaffiliate is the opposite.
+func (c *Core) Deaffiliate(request api.AffiliationRequest, reply Reply) {
+	c.askServer(reply, func() error { return c.server.ChangeAffiliation(request, false, c.decided(reply)) })
+}
+
+// Decide accepts or declines another user's request to change affiliations.
+func (c *Core) Decide(request api.DecisionRequest, reply Reply) {
+	c.askServer(reply, func() error { return c.server.Decide(request, c.decided(reply)) })
+}
+
+// Alias activates or deactivates a functional alias.
+func (c *Core) Alias(request api.AliasRequest, reply Reply) {
+	c.askServer(reply, func() error { return c.server.Alias(request, c.decided(reply)) })
+}
+
+// Regroup asks the server for a regroup, and replies with its result.
+func (c *Core) Regroup(request api.RegroupRequest, reply Reply) {
+	c.askServer(reply, func() error { return c.server.Regroup(request, c.regroupDecided(reply)) })
+}
+
+// CancelRegroup is the opposite.
+func (c *Core) CancelRegroup(request api.RegroupCancelRequest, reply Reply) {
+	c.askServer(reply, func() error { return c.server.CancelRegroup(request, c.calls.InEmergency, c.regroupDecided(reply)) })
+}
+
+// ListRegroups replies with the regroups that the server lets this user see, or failing that with the device's own.
+func (c *Core) ListRegroups(_ api.RegroupListRequest, reply Reply) {
+	c.askServer(reply, func() error {
+		c.server.ListRegroups(func(list *api.RegroupList) {
+			reply(api.Result{Saved: true, RegroupList: list, Status: c.Status()}, nil)
+		})
+		return nil
+	})
+}
+
+// askServer replies only with an error. Otherwise ask has arranged for the reply.
+func (c *Core) askServer(reply Reply, ask func() error) {
+	if !c.settings.HasServer() {
+		reply(api.Result{}, api.Refusalf(api.CodeConflict, `that needs a server; add a "server" block to the device file`))
+		return
 	}
-	group, err := c.device.Group(reference)
-	if err != nil {
-		return "", &api.Error{Code: api.CodeUnknownGroup, Message: err.Error()}
+	if err := ask(); err != nil {
+		reply(api.Result{}, err)
 	}
-	return group.ID, nil
+}
+
+// decided returns the function that replies with the server's outcomes, once they are saved.
+func (c *Core) decided(reply Reply) mcclient.Done {
+	return func(outcomes []mcclient.Outcome) {
+		c.finish(c.ownFile, true, nil, reply.with(func(result *api.Result) { result.Outcomes = onnetwork.DescribeOutcomes(outcomes) }))
+	}
+}
+
+func (c *Core) regroupDecided(reply Reply) onnetwork.RegroupDone {
+	return func(outcomes []mcclient.Outcome, report *api.RegroupReport) {
+		done := c.decided(reply.with(func(result *api.Result) { result.Regroup = report }))
+		done(outcomes)
+	}
 }
 
 // findHeard takes a heard user's ID, or their name or the user part of their ID if that is unambiguous.
@@ -150,22 +195,23 @@ func (c *Core) findHeard(reference string) (announce.UserID, error) {
 			return alert.User, nil
 		}
 		known = append(known, string(alert.User))
-		if api.IsCalled(user, c.member(alert.Group, alert.User).Name, reference) && !slices.Contains(matches, alert.User) {
+		name := c.settings.Member(alert.Group, alert.User).Name
+		if api.IsCalled(user, name, reference) && !slices.Contains(matches, alert.User) {
 			matches = append(matches, alert.User)
 		}
 	}
-	message := fmt.Sprintf("no alert has been heard from %q", reference)
+
+	const mostToSuggestFrom = 40
+	remedy := `"mcue status" lists those heard`
 	switch {
 	case len(matches) == 1:
 		return matches[0], nil
 	case len(matches) > 1:
-		message = fmt.Sprintf("%q could be %s or %s; give the whole ID", reference, matches[0], matches[1])
-	case len(known) == 0 || len(known) > 40:
-		message += `; "mcue status" lists those heard`
-	default:
-		message += "; " + problem.Remedy(reference, known)
+		return "", api.Refusalf(api.CodeUnknownUser, "%q could be %s or %s; give the whole ID", reference, matches[0], matches[1])
+	case len(known) > 0 && len(known) <= mostToSuggestFrom:
+		remedy = problem.Remedy(reference, known)
 	}
-	return "", &api.Error{Code: api.CodeUnknownUser, Message: message}
+	return "", api.Refusalf(api.CodeUnknownUser, "no alert has been heard from %q; %s", reference, remedy)
 }
 
 // refusal gives an error of the machine its code and its remedy.

@@ -1,162 +1,191 @@
 package agent
 
 import (
-	"crypto/sha256"
-	"math/rand/v2"
-	"net/netip"
-	"slices"
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
-	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/agent/fieldtest"
+	"github.com/mcue/mcue/internal/agent/gateway"
 	"github.com/mcue/mcue/internal/agent/groupcall"
+	"github.com/mcue/mcue/internal/agent/links"
 	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/agent/onnetwork"
+	"github.com/mcue/mcue/internal/agent/position"
+	"github.com/mcue/mcue/internal/agent/report"
+	"github.com/mcue/mcue/internal/agent/settings"
+	"github.com/mcue/mcue/internal/agent/storage"
+	"github.com/mcue/mcue/internal/agent/timeline"
+	"github.com/mcue/mcue/internal/agent/timers"
 	"github.com/mcue/mcue/internal/base/deadline"
 	"github.com/mcue/mcue/internal/control/api"
-	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/platform"
 	"github.com/mcue/mcue/prose"
 )
 
-// Ports is how a core acts on the world. None may block, or call back into the core.
-type Ports struct {
-	Send func(prose.Datagram) []prose.Attempt
-	Plan func(multicast.Plan)
-	// SaveOwn and SaveHeard start a write, whose end is reported to [Core.OwnSaved] or [Core.HeardSaved].
-	SaveOwn   func(OwnState)
-	SaveHeard func(HeardState)
-	Publish   func(api.Event)
-	Server    ServerPort
-	// HandedOver is told when a configuration that was put off has come into force. Only an [Agent] puts one off.
-	HandedOver func(*groupcfg.Device)
-}
-
 // Core is an agent without goroutines or I/O. Each step is [Core.SetClock], then any inputs, then [Core.Settle].
 type Core struct {
-	ports  Ports
-	clock  timeline
-	random *rand.Rand
-	// device is the configuration in force: provisioned, with its regroups. That is base, as amended by the server's documents.
-	device, provisioned, base *groupcfg.Device
-	baseDigest                [sha256.Size]byte
-	documents                 *Documents
-	server                    serverSide
-	calls                     groupcall.Tracker
-	machine                   *emergency.Machine
-	relay                     relaySide
-	tests                     fieldTests
-	timers                    Timers
-	// resumed holds the timers as they were stored, by the wall clock, while they run on.
-	resumed Timers
+	ports   Ports
+	machine *emergency.Machine
+
+	clock    *timeline.Timeline
+	events   *report.Events
+	warnings *report.Warnings
+	traffic  *report.Traffic
+	pacer    *report.Pacer
+	settings *settings.InForce
+	position *position.Tracker
+	timers   *timers.Timers
+	links    *links.Links
+	server   *onnetwork.Side
+	relay    *gateway.Relay
+	tests    *fieldtest.Participant
+	calls    groupcall.Tracker
+
+	ownFile, heardFile *storage.Saver
+
 	// silentAlert is how the latest own alert was raised.
 	silentAlert bool
 	// handover holds another user's configuration until this user has no alert and no timer.
-	handover *HandoverError
-
-	// Derived from device.
-	ledger    *prose.Ledger
-	byGroup   map[announce.GroupID][]channel // by canonical ID
-	byAddress map[netip.Addr][]channel
-	members   map[announce.GroupID]memberIndex // by canonical ID
-	regroups  map[announce.GroupID]regroup     // by canonical ID
-	// alertLink is how the own alert's group was reached at the raise. It outlives a reload.
-	alertLink *prose.Group
-
-	position   position
-	own, heard saver
-	// savedRevision is the ledger's revision when it was last seen to need saving.
-	savedRevision uint64
-
-	interfaces []api.Interface
-	warnings   warnings
-	counters   api.Counters
-	pacer      pacer
-}
-
-// NewCore returns a core that has taken up its stored state. It is followed by [Core.Settle].
-func NewCore(device *groupcfg.Device, stored Stored, now platform.ClockReading, random *rand.Rand, ports Ports) *Core {
-	c := &Core{
-		ports: ports, random: random, documents: stored.Heard.Documents, clock: newTimeline(now), device: &groupcfg.Device{},
-		machine: emergency.New(emergency.Config{}, random), ledger: prose.NewLedger(stored.Heard.Marks),
-		alertLink: stored.Own.AlertLink, warnings: newWarnings(), pacer: newPacer(), tests: newFieldTests(),
-		counters: api.Counters{OtherMessages: make(map[string]uint64)},
-	}
-	c.savedRevision = c.ledger.Revision()
-	c.publish(api.Event{Type: api.EventStarted, User: device.User.ID})
-	c.position.inside = stored.Own.InsideAreas
-	if stored.Own.OnNetwork != nil {
-		c.server.client = mcclient.NewClient(device.User, stored.Own.onNetwork(device.User.ID), random)
-	}
-	c.provision(device)
-	c.choosePath()
-	c.restorePosition(stored.Own)
-	c.silentAlert = stored.Own.Silent
-	c.machine.Restore(c.clock.now, stored.Own.Machine, slices.Concat(stored.Heard.Alerts, stored.Heard.Remembered))
-	if c.machine.InEmergency() {
-		c.tellServerOfAlert()
-	} else if alert := c.machine.Own().Alert; alert != nil && c.server.client != nil {
-		c.onNetwork().Cancel(c.ownCancel(), nil)
-	}
-	c.restoreRelay(stored.Heard.Relayed)
-	c.restoreTimers(stored.Own)
-	c.showConfigWarnings()
-	// Saving at once mends a damaged copy, and shows a bad disk before it matters.
-	c.own.markAt(c.clock.now)
-	c.heard.markAt(c.clock.now)
-	return c
+	handover *storage.HandoverError
 }
 
 // SetClock gives the time for the step that follows.
 func (c *Core) SetClock(reading platform.ClockReading) {
-	step, slept := c.clock.advance(reading)
+	step, slept := c.clock.Advance(reading)
 	if step != 0 {
-		c.shiftPosition(step)
-		c.correctTimers()
-		c.own.markAt(c.clock.now)
-		c.heard.markAt(c.clock.now)
-	}
-	if slept && c.server.account != nil {
-		c.ports.Server.Hurry()
+		c.position.FollowClock(step)
+		c.machine.SetLocation(c.position.Current())
+		c.timers.FollowClock()
+		// The stored times are by the wall clock.
+		c.ownFile.Save()
+		c.heardFile.Save()
 	}
 	if slept {
+		c.server.Hurry()
 		c.reannounce()
 	}
+}
+
+// NetworkChanged takes a report on the network.
+func (c *Core) NetworkChanged(network multicast.Report) {
+	if c.links.ReachesAny(c.machine.Announcing(), network.Reconnected) {
+		c.reannounce()
+	}
+	c.flush()
+	if len(network.Reconnected) > 0 {
+		c.server.Hurry()
+	}
+	c.links.NetworkChanged(network)
 }
 
 // reannounce starts the repeats of the own alert, or of its cancel, from the beginning.
 func (c *Core) reannounce() {
 	if groups := c.machine.Announcing(); len(groups) > 0 {
-		c.machine.Reconnected(c.clock.now, groups[0])
+		c.machine.Reconnected(c.clock.Now(), groups[0])
 	}
+}
+
+// Receive takes one datagram, and keeps nothing of it. For a repeat, or for an
+// acknowledgement of someone else's alert, it does not allocate.
+func (c *Core) Receive(d prose.Datagram) {
+	heard, err := c.links.Receive(d, c.machine.OwnID())
+	if err != nil {
+		c.receiveOther(d, heard.Group, err)
+		return
+	}
+	v := heard.View
+	if d.Hops != prose.Direct && c.isOwnEcho(v) {
+		return
+	}
+	// A relay passes a message on before anything else is done with it.
+	newsToRelay := c.links.Forward(heard, d)
+	if v.Type.Test() {
+		c.tests.Hear(heard.Group, v)
+		return
+	}
+	outcome := c.machine.Receive(c.heardAt(d, v), heard.Group, v)
+	c.traffic.Outcome(outcome, heard.Group, v.Sender)
+	if newsToRelay {
+		c.relay.Hear(v, d.Hops)
+	}
+}
+
+// receiveOther takes a datagram that is no message for the machine. It may still be a call, or another service's alert.
+func (c *Core) receiveOther(d prose.Datagram, group announce.GroupID, reason error) {
+	if _, isCall := errors.AsType[announce.OtherMessage](reason); isCall {
+		c.hearCall(d)
+	}
+	if _, isAlert := errors.AsType[*announce.MCDataAlert](reason); isAlert {
+		c.tests.MakeWay()
+	}
+	c.traffic.Refused(reason, group)
+}
+
+// isOwnEcho reports whether a relayed message is this user's own alert or cancel, come back round.
+// A message that names its alert needs no such guess, and is left to the machine.
+func (c *Core) isOwnEcho(v *announce.View) bool {
+	if v.Alert() != 0 || !c.settings.IsUser(announce.UserID(v.Originator)) {
+		return false
+	}
+	ownCancel := v.Type == announce.Cancel && c.settings.IsUser(announce.UserID(v.Sender))
+	return v.Type == announce.Alert || ownCancel
+}
+
+// heardAt dates a roll call by its arrival. One that has waited in the socket may be
+// older than the acknowledgement that it asks for, and answering it would add to the queues.
+func (c *Core) heardAt(d prose.Datagram, v *announce.View) time.Time {
+	isRollCall := v.Type == announce.RollCall || v.Type == announce.CancelRollCall
+	if isRollCall && !d.Arrived.IsZero() {
+		return c.clock.Arrival(d.Arrived)
+	}
+	return c.clock.Now()
 }
 
 // Settle runs what is due and carries out all that is pending. It returns how
 // long until it must be called again; ok is false if only an input can make work.
 func (c *Core) Settle() (wait time.Duration, ok bool) {
-	now := c.clock.now
-	c.own.expire(now)
-	c.heard.expire(now)
+	c.ownFile.Expire()
+	c.heardFile.Expire()
 	c.runTimers()
-	c.machine.Advance(now)
+	c.machine.Advance(c.clock.Now())
 	c.settleHandover()
-	for again := true; again; again = (c.server.stirred && c.server.account != nil) || (c.relay.stirred && c.relay.bridge != nil) {
-		c.flush()
-		c.settleRelay()
-		c.settleServer()
-		c.flush()
-	}
+	c.exchange()
 	c.runTimers() // The server may have raised or ended an alert.
 	c.warnOfFormerUser()
 	c.settleCalls()
-	c.settleExercises()
-	c.releaseEvents()
-	c.expireWarnings()
+	c.tests.Settle()
+	for _, event := range c.pacer.Release() {
+		c.publish(event)
+	}
+	c.warnings.Expire()
 	c.startSaves()
 
-	next := deadline.Earliest(c.machine.Deadline(), c.own.deadline(), c.heard.deadline(), c.warnings.nextExpiry, c.pacer.next,
-		c.server.deadline(), c.calls.Deadline(), c.relay.deadline(), c.timersDeadline(), c.tests.deadline())
-	return max(next.Sub(now), 0), !next.IsZero()
+	next := deadline.Earliest(
+		c.machine.Deadline(), c.timers.Deadline(), c.server.Deadline(), c.relay.Deadline(), c.calls.Deadline(), c.tests.Deadline(),
+		c.pacer.Deadline(), c.warnings.Deadline(), c.ownFile.Deadline(), c.heardFile.Deadline(),
+	)
+	return max(next.Sub(c.clock.Now()), 0), !next.IsZero()
+}
+
+// exchange lets the machine, the relay and the server's client act on each other until all are at rest.
+// The machine goes first, so that multicast never waits for SIP.
+func (c *Core) exchange() {
+	for {
+		c.flush()
+		for c.relay.HasWork() {
+			if save := c.relay.Advance(); save {
+				c.heardFile.Save()
+			}
+		}
+		c.settleServer()
+		c.flush()
+		if !c.server.HasWork() && !c.relay.HasWork() {
+			return
+		}
+	}
 }
 
 // flush carries out the machine's effects. Sending comes first, so nothing else can delay it.
@@ -167,7 +196,7 @@ func (c *Core) flush() {
 			c.send(message)
 		}
 		for _, message := range effects.ForServer {
-			c.onNetwork().PassOn(c.clock.now, message)
+			c.server.Client().PassOn(c.clock.Now(), message)
 		}
 		for _, event := range effects.Events {
 			c.report(event)
@@ -176,10 +205,10 @@ func (c *Core) flush() {
 			c.followOwn(event)
 		}
 		if effects.SaveOwn {
-			c.own.markAt(c.clock.now)
+			c.ownFile.Save()
 		}
 		if effects.SaveHeard {
-			c.heard.markAt(c.clock.now.Add(heardDelay))
+			c.heardFile.SaveWithin(heardDelay)
 		}
 		if len(effects.Send) == 0 { // Only a send makes further effects.
 			return
@@ -187,16 +216,55 @@ func (c *Core) flush() {
 	}
 }
 
-// NetworkChanged takes a report on the network.
-func (c *Core) NetworkChanged(report multicast.Report) {
-	if slices.ContainsFunc(c.machine.Announcing(), func(id announce.GroupID) bool {
-		return slices.ContainsFunc(c.byGroup[id.Canonical()], func(ch channel) bool { return slices.Contains(report.Reconnected, ch.address) })
-	}) {
-		c.reannounce()
+func (c *Core) send(message announce.Message) {
+	ofOwnAlert := links.FromOriginator(message.Type) && message.Originator == c.machine.OwnUser()
+	if ofOwnAlert && c.server.KeepsOffAir() {
+		return
 	}
-	if c.flush(); len(report.Reconnected) > 0 && c.server.account != nil {
-		c.ports.Server.Hurry()
+	if left := c.links.Transmit(message, prose.Direct); left {
+		c.machine.Transmitted(c.clock.Now(), message)
 	}
-	c.interfaces = report.Interfaces
-	c.replaceWarnings(fromNetwork, report.Warnings)
+}
+
+// report tells the user of an event of the machine, now or when the pace allows.
+func (c *Core) report(event emergency.Event) {
+	if event.Kind == emergency.Raised || event.Kind == emergency.AlertHeard {
+		c.tests.MakeWay()
+	}
+	if event.Kind == emergency.Raised {
+		c.traffic.ForgetFalseCancel()
+	}
+	// The replay counter of a verified change must outlast a crash, so that is saved without the usual delay.
+	if event.Verified && event.Kind.AboutOther() && event.Kind != emergency.AlertMoved {
+		c.heardFile.Save()
+	}
+	if c.pacer.Admit(event) {
+		c.publish(event)
+	}
+}
+
+func (c *Core) publish(event emergency.Event) {
+	described := api.Event{
+		Type:         api.EventType(event.Kind.String()),
+		ID:           api.DescribeID(event.Alert),
+		User:         event.User,
+		Group:        event.Group,
+		Organization: event.Organization,
+		Location:     api.DescribeLocation(event.Location),
+		Verified:     event.Verified,
+		Note:         event.Note,
+		CancelledBy:  event.CancelledBy,
+		Again:        event.Again,
+	}
+	if event.Kind == emergency.Resumed && event.Again {
+		described.CancelledBy = ""
+		described.Again = false
+		described.Message = fmt.Sprintf("a cancel in the name of %s was not taken, so the alert goes on under a new ID", event.CancelledBy)
+	}
+	// Someone else's cancel must not give away a user who raised the alert silently.
+	byOther := event.CancelledBy != "" && !c.settings.IsUser(event.CancelledBy)
+	if byOther && !event.Kind.AboutOther() {
+		described.Silent = c.silentAlert
+	}
+	c.events.Publish(described)
 }

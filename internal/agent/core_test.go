@@ -46,7 +46,9 @@ func TestRepeatsAndOthersAcksDoNotAllocate(t *testing.T) {
 		if allocations := testing.AllocsPerRun(runs, step); allocations != 0 {
 			t.Errorf("%s: %v allocations for a repeat and two acknowledgements", name, allocations)
 		}
-		if s := listener.Status(); len(s.Heard) != 1 || s.Counters.Received != 3*(runs+2) || s.Counters.Replayed+s.Counters.Malformed+s.Counters.OtherGroup > 0 {
+		s := listener.Status()
+		refused := s.Counters.Replayed + s.Counters.Malformed + s.Counters.OtherGroup
+		if len(s.Heard) != 1 || s.Counters.Received != 3*(runs+2) || refused > 0 {
 			t.Errorf("%s: the traffic was not handled: %+v", name, s.Counters)
 		}
 	}
@@ -84,7 +86,8 @@ func TestFloodIsBoundedInEveryWay(t *testing.T) {
 	victim.OnEvent = func(api.Event) { events++ }
 	w.OnSend = func(from *sim.Device, d prose.Datagram) {
 		if v, _ := announce.Decode(d.Payload); from == victim {
-			if sent++; v.Type == announce.Alert {
+			sent++
+			if v.Type == announce.Alert {
 				alerts = append(alerts, w.Now)
 			}
 		}
@@ -96,7 +99,8 @@ func TestFloodIsBoundedInEveryWay(t *testing.T) {
 	}
 
 	s := victim.Status()
-	if len(s.Heard) != emergency.MaxHeard || s.Heard[0].User != friend.Config.User.ID || len(s.Alert.AcknowledgedBy) != emergency.MaxRoster || !s.Emergency {
+	full := len(s.Heard) == emergency.MaxHeard && len(s.Alert.AcknowledgedBy) == emergency.MaxRoster
+	if !full || s.Heard[0].User != friend.Config.User.ID || !s.Emergency {
 		t.Errorf("%d alerts, the first from %s; %d on the roster", len(s.Heard), s.Heard[0].User, len(s.Alert.AcknowledgedBy))
 	}
 	if len(alerts) != 1 || alerts[0] != time.Second+emergency.DefaultTFE2 {
@@ -115,7 +119,8 @@ func TestFlappingForgeryHidesNoRealEvent(t *testing.T) {
 	w.After(4*time.Second, func() { friend.Raise(nil) })
 	group := victim.Config.Groups[0]
 	for i := range 5000 {
-		payload, err := announce.Message{Type: []announce.Type{announce.Alert, announce.Cancel}[i%2], Group: group.ID, Originator: "sip:f@x", Sender: "sip:f@x"}.Encode()
+		kind := []announce.Type{announce.Alert, announce.Cancel}[i%2]
+		payload, err := announce.Message{Type: kind, Group: group.ID, Originator: "sip:f@x", Sender: "sip:f@x"}.Encode()
 		testenv.Must(t, err)
 		victim.Receive(prose.Datagram{To: netip.AddrPortFrom(group.Address, announce.Port), Payload: payload})
 		w.Run(time.Millisecond)
@@ -143,7 +148,8 @@ func TestOldFixIsSentWithItsTime(t *testing.T) {
 	a.Do(func(c *agent.Core) { c.Fix(announce.Location{}, platform.ErrNoFix) })
 	w.Run(time.Minute)
 	at, warnings := b.Status().Heard[0].Location, a.Status().Warnings
-	if at.Lat != 49 || !at.Time.Equal(taken) || len(warnings) != 1 || !strings.Contains(warnings[0].Message, "no fix") {
+	warned := len(warnings) == 1 && strings.Contains(warnings[0].Message, "no fix")
+	if at.Lat != 49 || !at.Time.Equal(taken) || !warned {
 		t.Errorf("heard at %+v; warnings %v", at, warnings)
 	}
 }

@@ -29,7 +29,8 @@ func (s *sessions) SendAs(account mcclient.Account, body mcxml.Body, answered fu
 	if d == nil || d.ctx.Err() != nil {
 		ctx, stop := context.WithCancel(s.ctx)
 		d = &deputy{observer: observer{s.agent, ctx}, idle: time.AfterFunc(deputyLife, stop), online: make(chan struct{})}
-		d.session, d.loggedOn = mcclient.NewSession(account, d), sync.OnceFunc(func() { close(d.online) })
+		d.loggedOn = sync.OnceFunc(func() { close(d.online) })
+		d.session = mcclient.NewSession(account, d)
 		s.deputies[account] = d
 		go d.session.Run(ctx)
 	}
@@ -50,9 +51,7 @@ func (d *deputy) Online() { d.loggedOn() }
 
 func (d *deputy) Offline(reason error) {
 	if errors.As(reason, new(mcclient.RefusedError)) {
-		d.post(func(c *Core) {
-			c.warnFor(attackMemory, warningKey{code: "relay-refused"}, "the server refuses credentials that this gateway holds (%v); renew them", reason)
-		})
+		d.post(func(c *Core) { c.relay.CredentialsRefused(reason) })
 	}
 }
 

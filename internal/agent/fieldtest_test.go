@@ -18,7 +18,8 @@ func rehearse(t *testing.T, on *device, kind announce.Type, tester announce.User
 	link := on.config.Groups[0].Link()
 	channel, err := prose.NewChannel(link, prose.NewLedger(nil))
 	testenv.Must(t, err)
-	datagrams, err := channel.Encode(announce.Message{Type: kind, Group: link.ID, Originator: tester, Sender: tester, Stamp: announce.Stamp{Alert: 1, Run: 1}})
+	message := announce.Message{Type: kind, Group: link.ID, Originator: tester, Sender: tester, Stamp: announce.Stamp{Alert: 1, Run: 1}}
+	datagrams, err := channel.Encode(message)
 	testenv.Must(t, err)
 	on.lan.Plug().Send(datagrams[0])
 }
@@ -39,7 +40,8 @@ func TestAnExerciseIsNeverAnAlert(t *testing.T) {
 			time.Sleep(5 * time.Minute)
 			a.wantExercises("once it is silent", 0)
 			a.wantHeard("once it is silent")
-			if sent := a.takeSent(); len(sent) != 1 || sent[0].To.Port() != announce.CompanionPort || a.journalled(api.EventExerciseEnded) != 1 {
+			sent := a.takeSent()
+			if len(sent) != 1 || sent[0].To.Port() != announce.CompanionPort || a.journalled(api.EventExerciseEnded) != 1 {
 				t.Errorf("it sent %v", sent)
 			}
 			rehearse(t, a, announce.ExerciseAlert, "sip:tester@x")
@@ -77,7 +79,8 @@ func TestAFloodOfTestsDrawsLittle(t *testing.T) {
 			rehearse(t, a, announce.Ping, "sip:tester@x")
 			rehearse(t, a, announce.ExerciseAlert, announce.UserID(fmt.Sprint("sip:", n, "@x")))
 		}
-		if a.wantExercises("in a flood", 16); len(a.takeSent()) > 300 || a.journalled(api.EventExercise) > 32 {
+		a.wantExercises("in a flood", 16)
+		if len(a.takeSent()) > 300 || a.journalled(api.EventExercise) > 32 {
 			t.Error("the replies or the journal are not bounded")
 		}
 	})

@@ -263,7 +263,8 @@ func TestAHandoverDoesNotHideThatAnotherHasCancelled(t *testing.T) {
 	if p.OfferHandover(handedOver()) == nil {
 		t.Fatal("it was accepted")
 	}
-	p.ServerSaid(mcxml.Body{Info: &mcxml.Info{CallingUser: peer, OriginatedBy: p.Status().User, CallingGroup: p.group.ID, Alert: mcxml.False}})
+	cancel := &mcxml.Info{CallingUser: peer, OriginatedBy: p.Status().User, CallingGroup: p.group.ID, Alert: mcxml.False}
+	p.ServerSaid(mcxml.Body{Info: cancel})
 	p.pass(time.Minute)
 	says := func(w api.Warning) bool {
 		return w.Code == "former-users-alert-cancelled" && strings.HasPrefix(w.Message, string(peer))

@@ -57,7 +57,8 @@ func (d *disk) SaveOwn(state agent.OwnState) error {
 	d.mu.Lock()
 	err, delay := d.err, d.delay
 	d.mu.Unlock()
-	if time.Sleep(delay); err != nil {
+	time.Sleep(delay)
+	if err != nil {
 		return err
 	}
 	return d.MemoryStore.SaveOwn(state)

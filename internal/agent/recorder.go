@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"sync"
 
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/base/safetext"
 	"github.com/mcue/mcue/internal/control/api"
 )
@@ -14,9 +15,11 @@ const defaultBacklog = 8192
 // recorder passes events to the log, the journal and subscribers. Each has its
 // own queue, so that one that is stuck holds up neither the core nor the others.
 type recorder struct {
-	store   Store
+	store   storage.Store
 	log     *slog.Logger
 	written func(error)
+	// failing means that the last write of the journal failed. Only writeJournal touches it.
+	failing bool
 
 	toLog, toJournal chan *api.Event
 	syncs            chan chan struct{}
@@ -25,7 +28,7 @@ type recorder struct {
 	subscribers map[chan *api.Event]bool // nil once stopped
 }
 
-func newRecorder(store Store, log *slog.Logger, backlog int, written func(error)) *recorder {
+func newRecorder(store storage.Store, log *slog.Logger, backlog int, written func(error)) *recorder {
 	return &recorder{
 		store: store, log: log, written: written,
 		toLog: make(chan *api.Event, backlog), toJournal: make(chan *api.Event, backlog), syncs: make(chan chan struct{}),
@@ -62,7 +65,7 @@ func offer(queue chan<- *api.Event, event *api.Event) bool {
 
 // publish never blocks. A subscriber that has fallen behind is cut off, so that it knows.
 func (r *recorder) publish(event api.Event) {
-	if event.Type != api.EventHeardMoved { // That would be a line every repeat.
+	if event.Type != api.EventHeardMoved { // A moving user would fill both with a line for every repeat.
 		offer(r.toLog, &event)
 		offer(r.toJournal, &event)
 	}
@@ -125,45 +128,54 @@ func (r *recorder) writeLog() {
 	}
 }
 
-// writeJournal syncs once for all that has gathered during the write before.
+// writeJournal appends, in one write, all that has gathered during the write before.
 func (r *recorder) writeJournal() {
-	failing := false
-	for open := true; open; {
-		var batch []api.Event
-		var synced chan struct{}
+	for {
 		select {
-		case event, ok := <-r.toJournal:
-			if open = ok; ok {
-				batch = append(batch, *event)
+		case first, open := <-r.toJournal:
+			if !open {
+				return
 			}
-		case synced = <-r.syncs:
-		}
-		for range len(r.toJournal) {
-			batch = append(batch, *<-r.toJournal)
-		}
-		if len(batch) > 0 {
-			// On a disk that is nearly full the warning alone may fit, and must not count as recovery.
-			if err := r.store.Append(batch); (err != nil) != failing && (err != nil || batch[0].Code != journalWarning) {
-				failing = err != nil
-				r.written(err)
-			}
-		}
-		if synced != nil {
+			r.appendWaiting([]api.Event{*first})
+		case synced := <-r.syncs:
+			r.appendWaiting(nil)
 			close(synced)
 		}
 	}
 }
 
-// sync waits until all that was published is in the journal.
-func (r *recorder) sync(ctx context.Context) error {
+// appendWaiting adds the queued events to a batch and writes it. The core is told when writing begins to fail, and when it recovers.
+func (r *recorder) appendWaiting(batch []api.Event) {
+	for range len(r.toJournal) {
+		batch = append(batch, *<-r.toJournal)
+	}
+	if len(batch) == 0 {
+		return
+	}
+	err := r.store.Append(batch)
+	// On a disk that is nearly full the warning alone may fit, and must not count as recovery.
+	recovered := r.failing && err == nil && batch[0].Code != journalWarning
+	broke := !r.failing && err != nil
+	if recovered || broke {
+		r.failing = broke
+		r.written(err)
+	}
+}
+
+// sync waits until all that was published is in the journal. Once the agent has stopped, nobody would tell it so.
+func (r *recorder) sync(ctx context.Context, stopped <-chan struct{}) error {
 	synced := make(chan struct{})
-	for syncs := r.syncs; ; syncs = nil {
-		select {
-		case syncs <- synced:
-		case <-synced:
-			return nil
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+	select {
+	case r.syncs <- synced:
+	case <-stopped:
+		return errStopped
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	select {
+	case <-synced:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
 	}
 }

@@ -108,10 +108,13 @@ func TestAlertPaths(t *testing.T) {
 		p := newTwoPaths(t, c.path)
 		p.Raise(api.AlertRequest{}, func(api.Result, error) {})
 		atOnce := p.onAir > 0
-		if p.Settle(); c.answer != 0 {
+		p.Settle()
+		if c.answer != 0 {
 			p.ServerAnswered(p.toServer[0].ID, mcxml.Verdict{Status: c.answer})
 		}
-		if p.pass(time.Second); atOnce != c.atOnce || (p.onAir > 0) != c.within || (len(p.toServer) > 0) != c.toServer || !p.Status().Emergency {
+		p.pass(time.Second)
+		tookItsPaths := atOnce == c.atOnce && (p.onAir > 0) == c.within && (len(p.toServer) > 0) == c.toServer
+		if !tookItsPaths || !p.Status().Emergency {
 			t.Errorf("%+v: %d on the air, at once %v; %d to the server", c, p.onAir, atOnce, len(p.toServer))
 		}
 	}
@@ -189,7 +192,8 @@ func TestAnothersCancelOfASilentAlertSaysWhoAndMakesNoSound(t *testing.T) {
 	p.pass(0)
 	p.answerAll()
 	p.events = nil
-	p.ServerSaid(mcxml.Body{Info: &mcxml.Info{CallingUser: peer, OriginatedBy: p.Status().User, CallingGroup: p.group.ID, Alert: mcxml.False}})
+	cancel := &mcxml.Info{CallingUser: peer, OriginatedBy: p.Status().User, CallingGroup: p.group.ID, Alert: mcxml.False}
+	p.ServerSaid(mcxml.Body{Info: cancel})
 	p.pass(time.Minute)
 
 	own := p.Status().Alert

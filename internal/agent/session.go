@@ -3,11 +3,12 @@ package agent
 import (
 	"context"
 
+	"github.com/mcue/mcue/internal/agent/settings"
 	"github.com/mcue/mcue/internal/sip/mcclient"
 	"github.com/mcue/mcue/internal/sip/mcxml"
 )
 
-// sessions is the [ServerPort] of a running agent. It belongs to the core's goroutine.
+// sessions is the [onnetwork.Port] of a running agent. It belongs to the core's goroutine.
 type sessions struct {
 	*mcclient.Session
 	agent    *Agent
@@ -52,9 +53,9 @@ func (o observer) Answered(id uint64, verdict mcxml.Verdict) {
 }
 
 func (o observer) Documents(contents [][]byte, err error) {
-	var documents *Documents
+	var documents *settings.Documents
 	if err == nil {
-		documents, err = parseDocuments(contents)
+		documents, err = settings.ParseDocuments(contents)
 	}
 	o.post(func(c *Core) { c.DocumentsFetched(documents, err) })
 }

@@ -92,7 +92,8 @@ func TestLoneWorker(t *testing.T) {
 		time.Sleep(5 * time.Minute)
 		a.restart()
 		time.Sleep(4*time.Minute + 31*time.Second)
-		if a.wantEmergency("29 s before", false); !a.status().CheckIn.Imminent || a.journalled(api.EventCountdown) != 1 {
+		a.wantEmergency("29 s before", false)
+		if !a.status().CheckIn.Imminent || a.journalled(api.EventCountdown) != 1 {
 			t.Errorf("no one reminder: %+v", a.status().CheckIn)
 		}
 		time.Sleep(30 * time.Second)
@@ -126,16 +127,19 @@ func TestSilentAlertIsSilentOnlyHereAndOnlyWhileItLasts(t *testing.T) {
 	withPair(t, standard, func(t *testing.T, a, b *device) {
 		a.must(a.Raise(t.Context(), api.AlertRequest{Silent: true}))
 		a.restart()
-		if b.wantHeard("then", api.Active); !a.status().Silent || b.status().Silent {
+		b.wantHeard("then", api.Active)
+		if !a.status().Silent || b.status().Silent {
 			t.Error("the silence is not on the originator alone")
 		}
 		events, _ := a.Log(t.Context(), 0)
 		for _, e := range events {
-			if (e.Type == api.EventRaised || e.Type == api.EventResumed || e.Type == api.EventAcknowledged) && !e.Silent {
+			aboutOwn := e.Type == api.EventRaised || e.Type == api.EventResumed || e.Type == api.EventAcknowledged
+			if aboutOwn && !e.Silent {
 				t.Errorf("%s is not marked silent", e.Type)
 			}
 		}
-		if a.cancel(); a.status().Silent || a.raise().Silent {
+		a.cancel()
+		if a.status().Silent || a.raise().Silent {
 			t.Error("the silence outlasts the alert")
 		}
 	})
