@@ -40,5 +40,5 @@ const (
 	CodeUnknownUser  ErrorCode = "unknown-user"  // No user has that ID or name, or several have the name.
 	CodeNoGroup      ErrorCode = "no-group"      // The agent cannot tell which group is meant.
 	CodeConflict     ErrorCode = "conflict"      // The request makes no sense in the present state.
-	CodeFailed       ErrorCode = "failed"        // Anything else went wrong.
+	CodeFailed       ErrorCode = "failed"        // Anything else. The command may have taken effect.
 )
