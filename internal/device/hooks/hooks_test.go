@@ -189,3 +189,13 @@ func TestAHookThatAReloadLeavesAloneStillRuns(t *testing.T) {
 		t.Errorf("it ran with %+v", inputs)
 	}
 }
+
+func TestAPeersTextCannotActOnWhereAHookPrintsIt(t *testing.T) {
+	const acting = "\x1b\u009b\u202e\r"
+	r, file, results := start(t, `cat >> "$0"`, groupcfg.Hook{On: []groupcfg.Trigger{"heard"}})
+	r.Notify(t.Context(), api.Event{Type: api.EventHeard, Organization: acting})
+	testenv.Must(t, <-results)
+	if raw := testenv.ReadFile(t, file); strings.ContainsAny(raw, acting) || inputsIn(t, file)[0].Organization != acting {
+		t.Errorf("the hook read %q", raw)
+	}
+}

@@ -203,3 +203,13 @@ func TestReloadChangesTheHostedUsersButEndsNoEmergency(t *testing.T) {
 		}
 	})
 }
+
+func TestNoTokenActsForAUserWhoHasNone(t *testing.T) {
+	device := hosted(1)
+	device.Gateway.Users[0].APIToken = ""
+	withSite(t, device, func(t *testing.T, s *site) {
+		if s.ByToken("") != nil {
+			t.Error("a request with no token acts for the user")
+		}
+	})
+}
