@@ -30,6 +30,8 @@ type twoPaths struct {
 	onAir    int
 	toServer []mcclient.Request
 	events   []api.Event
+	// heardSaves counts the writes of the alerts heard that have begun.
+	heardSaves int
 }
 
 func (*twoPaths) Connect(*mcclient.Account)                                {}
@@ -41,14 +43,19 @@ func (p *twoPaths) Send(r mcclient.Request)                                { p.t
 func newTwoPaths(t *testing.T, path groupcfg.AlertPath) *twoPaths {
 	config := sim.Config(0)
 	config.Server = &groupcfg.Server{AlertPath: path}
+	return startTwoPaths(t, config, agent.Stored{})
+}
+
+func startTwoPaths(t *testing.T, config *groupcfg.Device, stored agent.Stored) *twoPaths {
 	p := &twoPaths{t: t, group: config.Groups[0]}
-	p.Core = agent.NewCore(config, agent.Stored{}, p.reading(), rand.New(rand.NewPCG(1, 2)), agent.Ports{
+	p.Core = agent.NewCore(config, stored, p.reading(), rand.New(rand.NewPCG(1, 2)), agent.Ports{
 		Send: func(prose.Datagram) []prose.Attempt {
 			p.onAir++
 			return []prose.Attempt{{}}
 		},
-		Plan: func(multicast.Plan) {}, SaveOwn: func(agent.OwnState) {}, SaveHeard: func(agent.HeardState) {}, Server: p,
-		Publish: func(e api.Event) { p.events = append(p.events, e) },
+		Plan: func(multicast.Plan) {}, SaveOwn: func(agent.OwnState) {}, Server: p,
+		SaveHeard: func(agent.HeardState) { p.heardSaves++ },
+		Publish:   func(e api.Event) { p.events = append(p.events, e) },
 	})
 	p.ServerOnline()
 	p.Settle()
