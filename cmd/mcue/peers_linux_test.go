@@ -65,7 +65,7 @@ func TestSIPpAsServer(t *testing.T) {
 	a.cli("alert --wait 20s", 0, "Accepted by the server")
 	a.cancel()
 	a.await("has its cancel refused", func(s api.Status) bool { return s.Alert.CancelServer.State == api.DecisionRefused })
-	a.cli("status", 0, `REFUSED by the server: function not allowed due to local policy \(403, warning 100\)`)
+	a.cli("status", 0, `REFUSED by the server: that is not allowed, due to local policy \(403, warning 100\)`)
 	finished(syscall.SIGUSR1) // Each request is a call to SIPp, and the number of keep-alives varies.
 }
 

@@ -242,7 +242,7 @@ func TestRefusedAlertStaysOnTheAir(t *testing.T) {
 
 	s.reload("name: air,", "name: air, enabled: false,")
 	a.cli("alert --group air --wait 20s", 0,
-		`EMERGENCY.*received by 1 device.*REFUSED by the server: group is disabled \(403, warning 115\)`)
+		`EMERGENCY.*received by 1 device.*REFUSED by the server: \w+ is disabled \(403, warning 115\)`)
 }
 
 func TestOneEmergencyOverTwoPathsAndOutages(t *testing.T) {

@@ -181,15 +181,16 @@ func (r *Relay) ask(request relay.Request) {
 const refusedWarning = "relay-refused"
 
 func (r *Relay) warnOf(refusal relay.Refusal) {
+	reason := refusal.Verdict.Explain(mcxml.Matter{Act: "relay for {user}", User: refusal.User})
 	if refusal.OfCancel {
 		r.use.Warnings.RaiseFor(report.Lingering, report.Key{Code: refusedWarning, Subject: "cancel"},
 			"the server did not take the cancel of %s from this gateway (%v), and still holds the alert; tell the dispatcher",
-			refusal.User, refusal.Verdict)
+			refusal.User, reason)
 		return
 	}
 	r.use.Warnings.RaiseFor(report.Lingering, report.Key{Code: refusedWarning, Subject: "alert"},
 		`the server did not take the alert of %s from this gateway: %v; it needs the right "relay", or that user's credentials`,
-		refusal.User, refusal.Verdict)
+		refusal.User, reason)
 }
 
 // CredentialsRefused warns that the server will not let the gateway log on in another user's name.

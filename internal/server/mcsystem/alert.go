@@ -34,7 +34,7 @@ func (s *System) mayRaise(u *user, c *Client, g *group) mcxml.Verdict {
 	case !withinN2(u, g.key):
 		return mcxml.Refusal(486, mcxml.WarnTooManyAffiliations)
 	case c.Position != nil && !mayEnter(c, g): // A missing position never holds an alert back.
-		return forbidden("the user being outside the group's area")
+		return mcxml.Forbidden(mcxml.CauseOutsideArea)
 	}
 	return mcxml.Acceptance()
 }
@@ -159,7 +159,7 @@ func (s *System) raise(u *user, c *Client, info *mcxml.Info, at *announce.Locati
 		reply(s.saying(alert))
 	case outcome != emergency.Handled:
 		s.tellNews(cause{})
-		reply(notRaised(forbidden("the limit on alerts")))
+		reply(notRaised(mcxml.Forbidden(mcxml.CauseAlertLimit)))
 	default:
 		p := s.post(alert, g)
 		p.unplaced = at == nil

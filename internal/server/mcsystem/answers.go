@@ -21,7 +21,7 @@ type wayBack struct {
 	name    announce.GroupID
 }
 
-func noSuchAlert() mcxml.Verdict { return forbidden("that user having no alert open on the group") }
+func noSuchAlert() mcxml.Verdict { return mcxml.Forbidden(mcxml.CauseNoAlert) }
 
 // meant returns a posting that is wanted, of the user's alert with an ID, or nil.
 // With an ID of zero it takes, of the alerts that have such a posting, the one that was heard last.

@@ -155,7 +155,7 @@ func (s *System) cancelUnnamed(u *user, c *Client, g *group, reply Reply) {
 		p.Sender.ID = slices.Min(p.otherRaisers(c))
 		s.storeAlert(p.Alert)
 		s.tellNews(cause{})
-		reply(forbidden("the alert of another of the user's devices"))
+		reply(mcxml.Forbidden(mcxml.CauseOtherDevice))
 	default:
 		s.end(p.Alert, u.ID, p.Press)
 		s.tellNews(cause{posting: p, from: c.Key, then: reply})

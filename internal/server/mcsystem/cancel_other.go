@@ -117,7 +117,7 @@ func (s *System) cancelSeen(u *user, c *Client, open []*Posting, seen mcxml.Exte
 	}
 }
 
-func raisedAgain() mcxml.Verdict { return forbidden("the alert having been raised again") }
+func raisedAgain() mcxml.Verdict { return mcxml.Forbidden(mcxml.CauseRaisedAgain) }
 
 // transit allows for a raise reaching the server later than it reached someone off network.
 const transit = time.Second

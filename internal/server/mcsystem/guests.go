@@ -133,7 +133,7 @@ func (s *System) admitsGuest(user announce.UserID, g *group) mcxml.Verdict {
 	}
 	permit := g.Partner(s.systemOf(user))
 	if !slices.ContainsFunc(g.Services, permit.Permits) || s.systemOf(user) == "" {
-		return forbidden("the group not being open to that partner system")
+		return mcxml.Forbidden(mcxml.CauseClosedToPartner)
 	}
 	return g.admits(permit.AllUsers || g.listed[user])
 }
@@ -150,7 +150,7 @@ func (s *System) partnerPresence(p *partner, presence *mcxml.Presence) mcxml.Ver
 	case s.systemOf(user) != p.Name || len(user) > groupcfg.MaxText:
 		return notItsUser()
 	case s.guests[user] == nil && len(s.guests) >= maxGuests:
-		return forbidden("the limit of 50,000 users of partner systems")
+		return mcxml.Forbidden(mcxml.CauseLimit, "50,000 users of partner systems")
 	}
 	delete(p.doubtedGuests, user)
 	granted := s.setGuest(user, presence.Tuple(allClients).Groups)
@@ -166,7 +166,7 @@ func (s *System) partnerPresence(p *partner, presence *mcxml.Presence) mcxml.Ver
 	return verdict
 }
 
-func notItsUser() mcxml.Verdict { return forbidden("a partner speaking for a user who is not its own") }
+func notItsUser() mcxml.Verdict { return mcxml.Forbidden(mcxml.CauseNotItsUser) }
 
 // setGuest makes a guest's groups the wanted ones, as far as the checks allow, and returns them.
 func (s *System) setGuest(user announce.UserID, wanted []announce.GroupID) (granted []announce.GroupID) {

@@ -35,7 +35,7 @@ type partner struct {
 }
 
 func unreachable(system groupcfg.SystemName) mcxml.Verdict {
-	verdict := forbidden("the partner system " + string(system) + " being unreachable")
+	verdict := mcxml.Forbidden(mcxml.CausePartnerDown, string(system))
 	verdict.Status = mcxml.StatusPartnerDown
 	return verdict
 }
@@ -120,7 +120,7 @@ func (s *System) HandlePartner(now time.Time, from groupcfg.SystemName, body mcx
 	info := cmp.Or(body.Info, &mcxml.Info{})
 	switch p := s.partners[from]; {
 	case p == nil:
-		return forbidden("the system not being a partner")
+		return mcxml.Forbidden(mcxml.CauseNoPartner)
 	case body.Presence != nil:
 		return s.partnerPresence(p, body.Presence)
 	case len(body.Regroups) == 1:

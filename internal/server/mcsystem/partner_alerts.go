@@ -33,7 +33,7 @@ func (s *System) admitsPartnerAlert(from *partner, user announce.UserID, g *grou
 	case s.isHome(g):
 		return s.admitsGuestAlert(from, user, g)
 	case !s.hosts(from.Name, g):
-		return forbidden("the group not being that partner's")
+		return mcxml.Forbidden(mcxml.CauseNotItsGroup)
 	}
 	return mcxml.Acceptance()
 }
@@ -94,7 +94,7 @@ func (s *System) partnerRaises(from *partner, info *mcxml.Info, location *mcxml.
 		return verdict
 	}
 	if s.named(user, info.AirID) == nil && s.openFrom(from) >= maxPartnerAlerts {
-		return forbidden("the limit of 4,096 alerts from a partner")
+		return mcxml.Forbidden(mcxml.CauseLimit, "4,096 alerts from a partner")
 	}
 	// A partner that keeps no records may repeat an alert that was cancelled here while the link was down.
 	// The cancel is on its way to that partner.

@@ -245,7 +245,7 @@ func (s *System) listRegroups(u *user, c *Client) mcxml.Verdict {
 		}
 	}
 	if _, data := verdict.Encode(); len(data) > room {
-		return forbidden("the regroups being too many to list in one message")
+		return mcxml.Forbidden(mcxml.CauseTooManyToList)
 	}
 	return verdict
 }

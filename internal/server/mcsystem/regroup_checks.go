@@ -2,7 +2,6 @@ package mcsystem
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -58,7 +57,7 @@ func (s *System) checkTemplate(r *Regroup, others []groupcfg.SystemName) mcxml.V
 	case template == nil: // A partner's regroup is in force without it, and our clients only hear the alerts.
 		return mcxml.Acceptance()
 	case !template.Preconfigured || template.Disabled:
-		return forbidden(string(r.Template) + " not being an enabled preconfigured group")
+		return mcxml.Forbidden(mcxml.CauseNoTemplate, string(r.Template))
 	case template.home == "":
 		return s.checkOpen(r, template, others)
 	}
@@ -75,9 +74,9 @@ func mustKnow[ID announce.UserID | announce.GroupID](s *System, r *Regroup, id I
 func (s *System) checkUser(r *Regroup, id announce.UserID) mcxml.Verdict {
 	switch u := s.users[id.Canonical()]; {
 	case u != nil && !s.owns(r) && !s.partners[r.owner()].MayRegroupUsers:
-		return forbidden(fmt.Sprint(r.owner(), " not being authorised to regroup the users of ", s.name()))
+		return mcxml.Forbidden(mcxml.CauseMayNotRegroup, string(r.owner()), string(s.name()))
 	case u == nil && r.proposed && mustKnow(s, r, id):
-		verdict := forbidden("an unknown user: " + string(id))
+		verdict := mcxml.Forbidden(mcxml.CauseUnknownUser, string(id))
 		verdict.Status = 480
 		return verdict
 	}
@@ -97,7 +96,7 @@ func (s *System) checkGroup(r *Regroup, id announce.GroupID, others []groupcfg.S
 	}
 	switch {
 	case g.Preconfigured:
-		return forbidden(string(id) + " being a preconfigured group")
+		return mcxml.Forbidden(mcxml.CausePreconfigured, string(id))
 	case g.Disabled:
 		return mcxml.Refusal(403, mcxml.WarnGroupDisabled).About(string(id))
 	case g.home == "":
@@ -114,14 +113,14 @@ func (s *System) checkGroup(r *Regroup, id announce.GroupID, others []groupcfg.S
 func (s *System) checkOpen(r *Regroup, g *group, systems []groupcfg.SystemName) mcxml.Verdict {
 	for _, service := range r.Services {
 		if !slices.Contains(g.Services, service) {
-			return forbidden(fmt.Sprint(g.ID, " not having the service ", service))
+			return mcxml.Forbidden(mcxml.CauseNoService, string(g.ID), service.String())
 		}
 	}
 	for _, system := range systems {
 		permit := g.Partner(system)
 		barred := func(service groupcfg.Service) bool { return !permit.Permits(service) }
 		if system != s.name() && (permit == nil || slices.ContainsFunc(r.Services, barred)) {
-			return forbidden(fmt.Sprint(g.ID, " not being open to the partner system ", system))
+			return mcxml.Forbidden(mcxml.CauseGroupClosed, string(g.ID), string(system))
 		}
 	}
 	return mcxml.Acceptance()
@@ -144,7 +143,7 @@ func (s *System) checkFree(r *Regroup) mcxml.Verdict {
 		}
 	}
 	if owned >= mcxml.MaxRegroups {
-		return forbidden("the limit of 32 regroups")
+		return mcxml.Forbidden(mcxml.CauseLimit, "32 regroups")
 	}
 	return mcxml.Acceptance()
 }
@@ -231,7 +230,7 @@ func (s *System) affiliatedMembers(r *Regroup) memberSet {
 func (s *System) checkRequired(r *Regroup, members memberSet) mcxml.Verdict {
 	for _, member := range s.listedGroup(r.Template).Members {
 		if key := member.ID.Canonical(); member.Required && s.users[key] != nil && members[key] == "" {
-			return forbidden("too few affiliated members: the required " + string(member.ID) + " is not")
+			return mcxml.Forbidden(mcxml.CauseRequiredAbsent, string(member.ID))
 		}
 	}
 	return mcxml.Acceptance()

@@ -118,7 +118,7 @@ func (s *System) proposeTo(system groupcfg.SystemName, r *Regroup, found *survey
 		verdict.Body = mcxml.Body{}
 		if !verdict.OK() && verdict.Status != mcxml.StatusPartnerDown {
 			verdict.Warning = cmp.Or(verdict.Warning, mcxml.WarnNotAllowed)
-			verdict.Text = fmt.Sprintf("%s, says %s", verdict.Text, system)
+			verdict = verdict.SaidBy(string(system))
 		}
 		then(verdict)
 	})
@@ -132,9 +132,9 @@ func (s *System) complete(r *Regroup, members memberSet, services []groupcfg.Ser
 	template := s.listedGroup(r.Template)
 	switch least := max(template.MinAffiliated, 1); {
 	case len(members) < least:
-		return forbidden(fmt.Sprintf("too few affiliated members: %d, and it needs %d", len(members), least))
+		return mcxml.Forbidden(mcxml.CauseTooFewMembers, fmt.Sprint(len(members)), fmt.Sprint(least))
 	case len(services) == 0:
-		return forbidden("the groups having no service in common")
+		return mcxml.Forbidden(mcxml.CauseNoCommonService)
 	}
 	r.Broadcast = r.Broadcast || template.Broadcast
 	if len(r.Services) == 0 {

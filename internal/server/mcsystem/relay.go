@@ -30,7 +30,7 @@ func (s *System) relayed(u *user, c *Client, info *mcxml.Info, at *announce.Loca
 	}
 	switch {
 	case speaksForOthers(u, word) && !u.Rights.Has(groupcfg.RightRelay):
-		reply(forbidden(`the user lacking the right "relay"`))
+		reply(mcxml.Forbidden(mcxml.CauseNoRelayRight))
 	case word.Type != announce.Alert && word.Type != announce.Cancel:
 		taken(s.relayedReply(u, c, info))
 	case g == nil:
@@ -141,7 +141,7 @@ func (s *System) relayedAlert(u *user, c *Client, g *group, w emergency.Word, re
 	if user := w.User.Canonical(); s.users[user] == nil && !g.holdsAlertOf(user) {
 		hasRoom := s.makeRoomForStranger()
 		if !hasRoom {
-			reply(forbidden("the limit of 256 relayed alerts of unknown users"))
+			reply(mcxml.Forbidden(mcxml.CauseLimit, "256 relayed alerts of unknown users"))
 			return
 		}
 	}
@@ -168,9 +168,9 @@ func (s *System) relayedAlert(u *user, c *Client, g *group, w emergency.Word, re
 func (s *System) relayRefused(c *Client, alert *Alert, outcome emergency.Outcome) mcxml.Verdict {
 	switch {
 	case outcome == emergency.HeardFull:
-		return forbidden("the limit on alerts")
+		return mcxml.Forbidden(mcxml.CauseAlertLimit)
 	case outcome == emergency.Unverified:
-		return forbidden("the user having an alert that is verified")
+		return mcxml.Forbidden(mcxml.CauseVerifiedAlert)
 	case alert != nil && c.abilities.Records:
 		return s.saying(alert)
 	}
@@ -196,7 +196,7 @@ func (s *System) makeRoomForStranger() bool {
 }
 
 func tooWeakToCancel() mcxml.Verdict {
-	return forbidden("the alert being held by the user's own client, or verified")
+	return mcxml.Forbidden(mcxml.CauseHeldByClient)
 }
 
 // mayRelayCancel lets a cancel end only what a forgery could have begun, unless the cancel is sealed.

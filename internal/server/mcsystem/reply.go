@@ -5,13 +5,8 @@ import "github.com/mcue/mcue/internal/sip/mcxml"
 // Reply ends a request. It is called once, from a later call on the system if a partner had to be asked.
 type Reply func(mcxml.Verdict)
 
-// forbidden is the refusal for which TS 24.379 has no warning code of its own.
-func forbidden(reason string) mcxml.Verdict {
-	return mcxml.Verdict{Status: 403, Warning: mcxml.WarnNotAllowed, Text: "function not allowed due to " + reason}
-}
-
 // unauthorised is the refusal of a user who lacks a right.
-func unauthorised() mcxml.Verdict { return forbidden("user authorisation") }
+func unauthorised() mcxml.Verdict { return mcxml.Forbidden(mcxml.CauseUnauthorised) }
 
 // gathering makes one verdict of several: the first failure, or else a plain success.
 type gathering struct {

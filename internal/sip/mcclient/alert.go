@@ -27,7 +27,7 @@ const (
 // postponement returns how long a passing failure holds the next attempt back, and its reason if the user should know.
 func postponement(verdict mcxml.Verdict) (wait time.Duration, reason string) {
 	if verdict.Status == mcxml.StatusPartnerDown {
-		return retryAfterPartner, verdict.String()
+		return retryAfterPartner, verdict.Explain(mcxml.Matter{})
 	}
 	return retryAfterFailure, ""
 }
@@ -265,7 +265,8 @@ func (c *Client) alertDecided(sent emergency.Record, verdict mcxml.Verdict) {
 		}
 		c.tell(Notice{Kind: OwnBeatHeld, Extension: extension})
 	}
-	if outcome := outcomeOf("", verdict); a.raise.Result != outcome.Result {
+	matter := mcxml.Matter{Act: "raise an alert on {group}", Group: a.group}
+	if outcome := outcomeOf("", matter, verdict); a.raise.Result != outcome.Result {
 		a.raise.Result, a.raise.Reason = outcome.Result, outcome.Reason
 		c.tell(Notice{Kind: AlertDecided, Group: a.group})
 	}

@@ -79,7 +79,7 @@ func (c *Client) sendCancel(cancel emergency.Record) {
 	a.busy = true
 	c.request(Message, mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
 		a.busy = false
-		outcome, end := splitVerdict(verdict)
+		outcome, end := splitVerdict(verdict, mcxml.Matter{Act: "cancel your alert", User: cancel.User, Group: cancel.Group})
 		switch {
 		case raise != a.raises: // A new alert has taken over.
 		case verdict.Passing():
@@ -107,16 +107,19 @@ const (
 
 // splitVerdict returns separate outcomes for the alert and for the group's emergency.
 // A server that allows only one part answers 200, with a body that names the part which stays as it was.
-func splitVerdict(verdict mcxml.Verdict) (cancel, end Outcome) {
+func splitVerdict(verdict mcxml.Verdict, ofAlert mcxml.Matter) (cancel, end Outcome) {
+	ofEmergency := mcxml.Matter{Act: "end the emergency of {group}", Group: ofAlert.Group}
+	cancel = outcomeOf(SubjectAlert, ofAlert, verdict)
+	end = outcomeOf(SubjectEmergency, ofEmergency, verdict)
+	if verdict.Info == nil || !verdict.OK() {
+		return cancel, end
+	}
 	const reason = "the server did not allow that part"
-	cancel, end = outcomeOf(SubjectAlert, verdict), outcomeOf(SubjectEmergency, verdict)
-	if info := verdict.Info; info != nil && verdict.OK() {
-		if info.Alert == mcxml.True {
-			cancel.Result, cancel.Reason = Refused, reason
-		}
-		if info.Emergency == mcxml.True {
-			end.Result, end.Reason = Refused, reason
-		}
+	if verdict.Info.Alert == mcxml.True {
+		cancel.Result, cancel.Reason = Refused, reason
+	}
+	if verdict.Info.Emergency == mcxml.True {
+		end.Result, end.Reason = Refused, reason
 	}
 	return cancel, end
 }
@@ -140,7 +143,7 @@ func (c *Client) CancelOther(group announce.GroupID, user announce.UserID, seen 
 	}
 	c.request(Message, mcxml.Body{Info: info}, func(verdict mcxml.Verdict) {
 		var outcomes []Outcome
-		cancel, end := splitVerdict(verdict)
+		cancel, end := splitVerdict(verdict, mcxml.Matter{Act: "cancel the alert of {user}", User: user, Group: group})
 		if user != "" {
 			outcomes = append(outcomes, cancel)
 		}

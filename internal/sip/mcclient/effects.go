@@ -126,12 +126,12 @@ type Done func([]Outcome)
 
 const notConnected = "the server is not connected"
 
-func outcomeOf(subject string, verdict mcxml.Verdict) Outcome {
+func outcomeOf(subject string, matter mcxml.Matter, verdict mcxml.Verdict) Outcome {
 	switch {
 	case verdict.OK():
 		return Outcome{subject, Accepted, ""}
 	case verdict.Passing():
-		return Outcome{subject, Failed, verdict.String()}
+		return Outcome{subject, Failed, verdict.Explain(matter)}
 	}
-	return Outcome{subject, Refused, verdict.String()}
+	return Outcome{subject, Refused, verdict.Explain(matter)}
 }

@@ -23,7 +23,7 @@ const (
 func (c *connection) failure(step string, verdict mcxml.Verdict) error {
 	verdict.Text = c.redact(verdict.Text)
 	if verdict.Passing() {
-		return fmt.Errorf("%s: %v", step, verdict)
+		return fmt.Errorf("%s: %s", step, verdict.Explain(mcxml.Matter{}))
 	}
 	return fmt.Errorf("%s: %w", step, RefusedError{verdict})
 }

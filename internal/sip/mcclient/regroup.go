@@ -156,7 +156,7 @@ func (c *Client) sendRegroup(request *regroupRequest, attempts int) {
 }
 
 func (c *Client) failRegroup(request *regroupRequest, verdict mcxml.Verdict) {
-	outcome := outcomeOf(string(request.ID), verdict)
+	outcome := outcomeOf(string(request.ID), mcxml.Matter{Act: "make or cancel this regroup"}, verdict)
 	if verdict.Status == 480 { // For a regroup, 480 is a decision: an unknown group, or another server's rejection.
 		outcome.Result = Refused
 	}

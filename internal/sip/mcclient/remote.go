@@ -113,7 +113,7 @@ func (c *Client) DeaffiliateAll(now time.Time, groups []announce.GroupID, done D
 			verdict = mcxml.Verdict{Text: notConnected}
 		}
 		c.groups.command(c, groups, false, func(outcomes []Outcome) {
-			done(append(outcomes, outcomeOf("your other clients", verdict)))
+			done(append(outcomes, outcomeOf("your other clients", mcxml.Matter{Act: "change your other clients' groups"}, verdict)))
 		})
 	})
 }
@@ -122,7 +122,7 @@ func (c *Client) DeaffiliateAll(now time.Time, groups []announce.GroupID, done D
 // It reads them first, since a PUBLISH lists the whole set, and again afterwards to learn the outcome.
 func (c *Client) Compel(now time.Time, user announce.UserID, groups []announce.GroupID, add bool, done Done) {
 	c.now = now
-	fail := func(verdict mcxml.Verdict) { done([]Outcome{outcomeOf(string(user), verdict)}) }
+	fail := func(verdict mcxml.Verdict) { done([]Outcome{remoteOutcome(user, verdict)}) }
 	check := func(after *mcxml.Presence, verdict mcxml.Verdict) {
 		if after == nil {
 			fail(verdict)
@@ -172,7 +172,7 @@ func (c *Client) Recommend(user announce.UserID, groups []announce.GroupID, add 
 		command = &mcxml.Command{Affiliate: groups}
 	}
 	c.request(Message, mcxml.Body{Info: &mcxml.Info{RequestURI: string(user)}, Command: command}, func(verdict mcxml.Verdict) {
-		outcome := outcomeOf(string(user), verdict)
+		outcome := remoteOutcome(user, verdict)
 		if verdict.OK() {
 			outcome.Result = Delivered
 		}
@@ -212,4 +212,8 @@ func (c *Client) Answer(now time.Time, id uint64, accept bool, done Done) bool {
 	c.groups.command(c, ask.Deaffiliate, false, func(outcomes []Outcome) { left = outcomes })
 	c.groups.command(c, ask.Affiliate, true, func(joined []Outcome) { done(append(left, joined...)) })
 	return true
+}
+
+func remoteOutcome(user announce.UserID, verdict mcxml.Verdict) Outcome {
+	return outcomeOf(string(user), mcxml.Matter{Act: "change the groups of {user}", User: user}, verdict)
 }

@@ -58,7 +58,7 @@ type Observer interface {
 // RefusedError is a server's refusal to register or authorise the user.
 type RefusedError struct{ mcxml.Verdict }
 
-func (e RefusedError) Error() string { return e.String() }
+func (e RefusedError) Error() string { return e.Explain(mcxml.Matter{Act: "log on"}) }
 
 // Session keeps a user connected, for ever. It is safe for concurrent use.
 type Session struct {

@@ -165,7 +165,7 @@ func (s *setSync[ID]) publish(c *Client, presence func([]ID) mcxml.Presence) {
 			s.holdUntil = c.now.Add(wait)
 			s.postponed = reason
 		default:
-			s.decide(verdict.String())
+			s.decide(verdict.Explain(mcxml.Matter{}))
 			c.effects.Save = true
 		}
 	})
