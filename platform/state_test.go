@@ -115,3 +115,16 @@ func TestJournalSurvivesATornTail(t *testing.T) {
 		}
 	}
 }
+
+func TestAWriteAfterCloseDoesNotTakeTheFolderBack(t *testing.T) {
+	path := t.TempDir()
+	dir, err := platform.OpenStateDir(path)
+	testenv.Must(t, err)
+	testenv.Must(t, dir.Close())
+	if err := platform.NewStateFile[int](dir, "late", 1).Save(1); err == nil {
+		t.Error("the write has succeeded")
+	}
+	next, err := platform.OpenStateDir(path)
+	testenv.Must(t, err)
+	testenv.Must(t, next.Close())
+}

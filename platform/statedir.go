@@ -16,8 +16,9 @@ var ErrLocked = errors.New("state folder is in use by another agent")
 type StateDir struct {
 	path string
 
-	mu   sync.Mutex
-	held *os.File
+	mu     sync.Mutex
+	held   *os.File
+	closed bool
 }
 
 // OpenStateDir creates and locks a state folder. It fails only with [ErrLocked]:
@@ -35,6 +36,9 @@ func OpenStateDir(path string) (*StateDir, error) {
 func (d *StateDir) hold() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if d.closed {
+		return fmt.Errorf("%s: %w", d.path, os.ErrClosed)
+	}
 	if d.held != nil {
 		if isAt(d.held, d.path) {
 			return nil
@@ -79,10 +83,11 @@ func (d *StateDir) removeLeftovers(folder *os.File) {
 	}
 }
 
-// Close releases the folder.
+// Close releases the folder. A write that starts later fails, since another agent may hold the folder by then.
 func (d *StateDir) Close() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.closed = true
 	if d.held == nil {
 		return nil
 	}
