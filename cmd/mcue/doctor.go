@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/display"
 	"github.com/mcue/mcue/internal/field/doctor"
 )
@@ -60,7 +60,7 @@ func findPatient(ctx context.Context, f *deviceFlags) (doctor.Patient, error) {
 		Config:   f.paths.Config,
 		StateDir: f.paths.StateDir,
 		Hung:     f.hung,
-		Stored:   agent.ReadOwn(f.paths.StateDir).Position,
+		Stored:   storage.ReadOwn(f.paths.StateDir).Position,
 	}
 	if client == nil {
 		return patient, nil

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/control/display"
 )
@@ -48,7 +49,7 @@ func logCommand() *cobra.Command {
 // It reads the state folder if one is named, and otherwise asks the agent.
 func readLog(ctx context.Context, r remote, stateDir string, last int) ([]api.Event, api.Status, error) {
 	if stateDir != "" {
-		events, err := agent.ReadJournal(stateDir)
+		events, err := storage.ReadJournal(stateDir)
 		if err == nil && len(events) == 0 {
 			err = usageErrorf("there is no journal in %s; is that the agent's state folder?", stateDir)
 		}

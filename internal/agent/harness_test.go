@@ -12,6 +12,7 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/lab/memlan"
 	"github.com/mcue/mcue/internal/lab/testenv"
@@ -41,7 +42,7 @@ type device struct {
 
 // disk is a store whose saves can fail or hang.
 type disk struct {
-	agent.MemoryStore
+	storage.MemoryStore
 	mu    sync.Mutex
 	err   error
 	delay time.Duration
@@ -53,7 +54,7 @@ func (d *disk) set(err error, delay time.Duration) {
 	d.err, d.delay = err, delay
 }
 
-func (d *disk) SaveOwn(state agent.OwnState) error {
+func (d *disk) SaveOwn(state storage.OwnState) error {
 	d.mu.Lock()
 	err, delay := d.err, d.delay
 	d.mu.Unlock()

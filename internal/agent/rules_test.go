@@ -9,7 +9,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/lab/sim"
 	"github.com/mcue/mcue/internal/lab/testenv"
@@ -70,7 +70,7 @@ func TestNoCancelIsSentForAUserWhoseAlertHasEnded(t *testing.T) {
 func TestAVerifiedAlertIsSavedAtOnce(t *testing.T) {
 	config := withServer(0)
 	config.Groups[0].Keys = []prose.Key{{1}}
-	p := startTwoPaths(t, config, agent.Stored{})
+	p := startTwoPaths(t, config, storage.Stored{})
 	p.HeardSaved(nil)
 	p.pass(time.Minute)
 	before := p.heardSaves
@@ -110,7 +110,7 @@ func TestEndingACallsEmergencyNeedsTheRightAndAGroupThatMaySendPlain(t *testing.
 		config := withServer(0)
 		config.User.Rights = config.User.Rights&^groupcfg.RightEndEmergency | test.right
 		config.Groups[0].Keys = test.keys
-		p := startTwoPaths(t, config, agent.Stored{})
+		p := startTwoPaths(t, config, storage.Stored{})
 		p.hearEmergencyCall()
 		p.Cancel(api.CancelRequest{EndEmergency: true}, func(api.Result, error) {})
 		p.pass(0)

@@ -12,6 +12,7 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/lab/sim"
 	"github.com/mcue/mcue/internal/lab/testenv"
@@ -43,18 +44,18 @@ func (p *twoPaths) Send(r mcclient.Request)                                { p.t
 func newTwoPaths(t *testing.T, path groupcfg.AlertPath) *twoPaths {
 	config := sim.Config(0)
 	config.Server = &groupcfg.Server{AlertPath: path}
-	return startTwoPaths(t, config, agent.Stored{})
+	return startTwoPaths(t, config, storage.Stored{})
 }
 
-func startTwoPaths(t *testing.T, config *groupcfg.Device, stored agent.Stored) *twoPaths {
+func startTwoPaths(t *testing.T, config *groupcfg.Device, stored storage.Stored) *twoPaths {
 	p := &twoPaths{t: t, group: config.Groups[0]}
 	p.Core = agent.NewCore(config, stored, p.reading(), rand.New(rand.NewPCG(1, 2)), agent.Ports{
 		Send: func(prose.Datagram) []prose.Attempt {
 			p.onAir++
 			return []prose.Attempt{{}}
 		},
-		Plan: func(multicast.Plan) {}, SaveOwn: func(agent.OwnState) {}, Server: p,
-		SaveHeard: func(agent.HeardState) { p.heardSaves++ },
+		Plan: func(multicast.Plan) {}, SaveOwn: func(storage.OwnState) {}, Server: p,
+		SaveHeard: func(storage.HeardState) { p.heardSaves++ },
 		Publish:   func(e api.Event) { p.events = append(p.events, e) },
 	})
 	p.ServerOnline()

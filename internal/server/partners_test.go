@@ -19,6 +19,7 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/fleet/provision"
 	"github.com/mcue/mcue/internal/lab/memlan"
@@ -88,7 +89,7 @@ func newHiddenSystems(t *testing.T) (fire, police *hiddenSystem) {
 		s.user = agent.New(agent.Options{
 			Device:  config.Bundle.Device,
 			Network: memlan.New(0, 0).Plug(),
-			Store:   new(agent.MemoryStore),
+			Store:   new(storage.MemoryStore),
 			Clock:   new(memlan.Clock),
 			Log:     slog.New(slog.DiscardHandler),
 		})

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/device/hosting"
 	"github.com/mcue/mcue/platform"
@@ -117,7 +118,7 @@ func (d *Daemon) start(o Options) error {
 	}
 
 	// An alert that is live must resume, so then neither a bad configuration nor a bad socket stops the start.
-	alertLive := agent.ReadOwn(o.StateDir).Live() || len(unfinishedHomes(o.StateDir)) > 0
+	alertLive := storage.ReadOwn(o.StateDir).Live() || len(unfinishedHomes(o.StateDir)) > 0
 	source, damage := openSource(o, d.dir)
 	device, refused := source.loadAtStart(alertLive)
 	if device == nil {
@@ -130,7 +131,7 @@ func (d *Daemon) start(o Options) error {
 
 	// A log that nobody reads must not hold the agent up.
 	go o.Log.Info("starting", "config", o.Config, "state", o.StateDir, "socket", o.Socket)
-	d.store = &watchedStore{Store: agent.DiskStore(d.dir, o.StateDir, journalLimit)}
+	d.store = &watchedStore{Store: storage.DiskStore(d.dir, o.StateDir, journalLimit)}
 	d.services = newServices(d.ctx, o.Paths, d.dir)
 	d.services.gateway = hosting.New(d.ctx, hosting.Options{
 		Home: d.homes.open,

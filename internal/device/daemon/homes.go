@@ -13,7 +13,7 @@ import (
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
-	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/platform"
 )
 
@@ -41,18 +41,18 @@ type homes struct {
 }
 
 // open holds a user's folder until ctx ends.
-func (h *homes) open(ctx context.Context, user announce.UserID) (agent.Store, platform.Clock) {
+func (h *homes) open(ctx context.Context, user announce.UserID) (storage.Store, platform.Clock) {
 	path := filepath.Join(h.stateDir, homesFolder, homeName(user))
 	dir, err := platform.OpenStateDir(path)
 	if err != nil { // Another agent holds the folder. This user's alert must go out all the same.
-		return lockedOut{new(agent.MemoryStore), err}, platform.SystemClock(ctx)
+		return lockedOut{new(storage.MemoryStore), err}, platform.SystemClock(ctx)
 	}
 	h.held.Add(1)
 	context.AfterFunc(ctx, func() {
 		defer h.held.Done()
 		dir.Close()
 	})
-	return agent.DiskStore(dir, path, hostedJournalLimit), platform.SystemClock(ctx)
+	return storage.DiskStore(dir, path, hostedJournalLimit), platform.SystemClock(ctx)
 }
 
 // wait returns once every folder is free for the next agent.
@@ -60,17 +60,17 @@ func (h *homes) wait() { h.held.Wait() }
 
 // lockedOut is a store that says why nothing is saved.
 type lockedOut struct {
-	*agent.MemoryStore
+	*storage.MemoryStore
 	reason error
 }
 
-func (s lockedOut) SaveOwn(agent.OwnState) error { return s.reason }
+func (s lockedOut) SaveOwn(storage.OwnState) error { return s.reason }
 
 // unfinishedHomes names the folders of the hosted users who have an alert, a timer or a cancel still to deliver.
 func unfinishedHomes(stateDir string) (names []string) {
 	entries, _ := os.ReadDir(filepath.Join(stateDir, homesFolder)) // A device that hosts nobody has no such folder.
 	for _, entry := range entries {
-		if agent.ReadOwn(filepath.Join(stateDir, homesFolder, entry.Name())).Unfinished() {
+		if storage.ReadOwn(filepath.Join(stateDir, homesFolder, entry.Name())).Unfinished() {
 			names = append(names, entry.Name())
 		}
 	}
@@ -90,5 +90,5 @@ func keepsEmergencies(stateDir string, device *groupcfg.Device) error {
 	}
 	// This check comes last. Its refusal may only put the configuration off, and the agent then takes that up later
 	// without asking again, so nothing else may be wrong with it.
-	return agent.ReadOwn(stateDir).Admit(device)
+	return storage.ReadOwn(stateDir).Admit(device)
 }

@@ -4,18 +4,18 @@ import (
 	"errors"
 	"sync/atomic"
 
-	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/agent/storage"
 )
 
 var errStillSaving = errors.New("the disk has not finished writing")
 
 // watchedStore remembers how the latest save of the user's own state ended.
 type watchedStore struct {
-	agent.Store
+	storage.Store
 	outcome atomic.Pointer[error]
 }
 
-func (s *watchedStore) SaveOwn(state agent.OwnState) error {
+func (s *watchedStore) SaveOwn(state storage.OwnState) error {
 	s.outcome.Store(&errStillSaving)
 	err := s.Store.SaveOwn(state)
 	s.outcome.Store(&err)

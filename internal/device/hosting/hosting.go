@@ -12,6 +12,7 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/base/problem"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/platform"
@@ -22,7 +23,7 @@ type Options struct {
 	// Options is for the device's own agent. The others share its network.
 	agent.Options
 	// Home returns the store and the clock of a hosted user, which are needed until ctx ends.
-	Home func(ctx context.Context, user announce.UserID) (agent.Store, platform.Clock)
+	Home func(ctx context.Context, user announce.UserID) (storage.Store, platform.Clock)
 }
 
 // Gateway is a device's agents, even if it hosts nobody. It is safe for concurrent use.

@@ -16,6 +16,7 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/device/hosting"
 	"github.com/mcue/mcue/internal/lab/memlan"
@@ -53,13 +54,13 @@ func withSite(t *testing.T, device *groupcfg.Device, test func(*testing.T, *site
 		s := &site{t: t, lan: memlan.New(0, 0)}
 		ctx, stop := context.WithCancel(t.Context())
 		s.Gateway = hosting.New(ctx, hosting.Options{
-			Home: func(context.Context, announce.UserID) (agent.Store, platform.Clock) {
-				return new(agent.MemoryStore), new(memlan.Clock)
+			Home: func(context.Context, announce.UserID) (storage.Store, platform.Clock) {
+				return new(storage.MemoryStore), new(memlan.Clock)
 			},
 			Options: agent.Options{
 				Device:  device,
 				Network: s.lan.PlugInto([]memlan.Link{{Name: "a"}, {Name: "b"}}),
-				Store:   new(agent.MemoryStore),
+				Store:   new(storage.MemoryStore),
 				Clock:   new(memlan.Clock),
 				Log:     slog.New(slog.DiscardHandler),
 				Reload:  func() (*groupcfg.Device, error) { return s.next, nil },

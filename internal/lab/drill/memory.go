@@ -11,6 +11,7 @@ import (
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/device/hosting"
 	"github.com/mcue/mcue/internal/fleet/provision"
@@ -30,7 +31,7 @@ type memoryField struct {
 
 type memoryDevice struct {
 	port   *memlan.Port
-	stores map[announce.UserID]*agent.MemoryStore
+	stores map[announce.UserID]*storage.MemoryStore
 	stop   func()
 }
 
@@ -51,7 +52,7 @@ func InMemory(s *scenario.Scenario, seed uint64) (Field, error) {
 				links = append(links, memlan.Link{Name: string(lan.Name), NoIPv4: lan.IPv6, NoIPv6: !lan.IPv6})
 			}
 		}
-		f.devices = append(f.devices, memoryDevice{port: network.PlugInto(links), stores: make(map[announce.UserID]*agent.MemoryStore)})
+		f.devices = append(f.devices, memoryDevice{port: network.PlugInto(links), stores: make(map[announce.UserID]*storage.MemoryStore)})
 	}
 	return f, err
 }
@@ -129,9 +130,9 @@ func (f *memoryField) Start(ctx context.Context, n int, file string) (Gateway, e
 		return nil, err
 	}
 	d := &f.devices[n]
-	home := func(_ context.Context, user announce.UserID) (agent.Store, platform.Clock) {
+	home := func(_ context.Context, user announce.UserID) (storage.Store, platform.Clock) {
 		if d.stores[user] == nil {
-			d.stores[user] = new(agent.MemoryStore)
+			d.stores[user] = new(storage.MemoryStore)
 		}
 		return d.stores[user], new(memlan.Clock)
 	}

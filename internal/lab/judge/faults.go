@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/lab/sim"
 )
 
@@ -114,7 +115,7 @@ func (r *run) boot(u *unit, _ Step) {
 func (r *run) wipe(u *unit, step Step) {
 	r.crash(u, step)
 	for _, a := range u.machine.agents {
-		a.Stored = agent.Stored{}
+		a.Stored = storage.Stored{}
 		a.own.unsaved = []*ownState{{}}
 		for _, known := range r.alerts {
 			known.seen[a.index] = sighting{}

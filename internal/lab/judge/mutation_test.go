@@ -8,7 +8,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/mcue/mcue/internal/lab/testenv"
@@ -16,33 +15,25 @@ import (
 
 // This file builds the judge on a changed product. The changes go into an overlay, so the tree stays as it is.
 
-// mutation takes one rule out. It has several edits where one mechanism would cover for another.
-type mutation struct {
-	name  string
-	edits []edit
-}
-
-// edit replaces a text that occurs once in a file. The path is from the root of the module.
-type edit struct{ file, old, new string }
-
-func mutate(name string, edits ...edit) mutation { return mutation{name, edits} }
-
-// sources returns the changed files by their absolute paths.
-func (m mutation) sources(t *testing.T) map[string]string {
-	t.Helper()
-	sources := make(map[string]string)
-	for _, e := range m.edits {
-		path, err := filepath.Abs(filepath.Join("..", "..", "..", e.file))
-		testenv.Must(t, err)
-		if sources[path] == "" {
-			sources[path] = testenv.ReadFile(t, path)
-		}
-		if n := strings.Count(sources[path], e.old); n != 1 {
-			t.Fatalf("%s has this text %d times, and must have it once:\n%s", e.file, n, e.old)
-		}
-		sources[path] = strings.Replace(sources[path], e.old, e.new, 1)
+// TestRules takes out each rule of the alert record in turn, and fails unless the judge notices. It builds the judge anew for each:
+//
+//	go test -tags manual -run TestRules -v ./internal/lab/judge
+func TestRules(t *testing.T) {
+	if found := mutate("nothing").judged(t); found != "" {
+		t.Fatalf("the unchanged product fails: %s", found)
 	}
-	return sources
+	for _, rule := range rules() {
+		for _, m := range rule.mutations {
+			t.Run(rule.name+"/"+m.name, func(t *testing.T) {
+				t.Parallel()
+				found := m.judged(t)
+				if found == "" {
+					t.Fatal("the judge does not notice")
+				}
+				t.Log(found)
+			})
+		}
+	}
 }
 
 // overlay returns the path of a file for the go command's flag of that name.

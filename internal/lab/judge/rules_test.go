@@ -1,20 +1,50 @@
-//go:build manual
-
 package judge_test
 
-import "testing"
+import (
+	"path/filepath"
+	"strings"
+	"testing"
 
-// TestRules takes out each rule of the alert record in turn, and fails unless the judge notices. It builds the judge anew for each:
-//
-//	go test -tags manual -run TestRules -v ./internal/lab/judge
-func TestRules(t *testing.T) {
-	if found := mutate("nothing").judged(t); found != "" {
-		t.Fatalf("the unchanged product fails: %s", found)
+	"github.com/mcue/mcue/internal/lab/testenv"
+)
+
+// mutation takes one rule out. It has several edits where one mechanism would cover for another.
+type mutation struct {
+	name  string
+	edits []edit
+}
+
+// edit replaces a text that occurs once in a file. The path is from the root of the module.
+type edit struct{ file, old, new string }
+
+func mutate(name string, edits ...edit) mutation { return mutation{name, edits} }
+
+// sources returns the changed files by their absolute paths.
+func (m mutation) sources(t *testing.T) map[string]string {
+	t.Helper()
+	sources := make(map[string]string)
+	for _, e := range m.edits {
+		path, err := filepath.Abs(filepath.Join("..", "..", "..", e.file))
+		testenv.Must(t, err)
+		if sources[path] == "" {
+			sources[path] = testenv.ReadFile(t, path)
+		}
+		if n := strings.Count(sources[path], e.old); n != 1 {
+			t.Fatalf("%s has this text %d times, and must have it once:\n%s", e.file, n, e.old)
+		}
+		sources[path] = strings.Replace(sources[path], e.old, e.new, 1)
 	}
-	for _, rule := range []struct {
-		name      string
-		mutations []mutation
-	}{
+	return sources
+}
+
+// rule is one of the alert record's, with the ways of taking it out.
+type rule struct {
+	name      string
+	mutations []mutation
+}
+
+func rules() []rule {
+	return []rule{
 		{"1-naming", naming()},
 		{"2-merging", merging()},
 		{"3-beating", beating()},
@@ -23,16 +53,14 @@ func TestRules(t *testing.T) {
 		{"6-others-cancel", othersCancels()},
 		{"7-keeping", keeping()},
 		{"anonymous", anonymous()},
-	} {
+	}
+}
+
+// TestRules is too slow for every run. This test keeps its mutations in step with the source that they change.
+func TestEachMutationFindsItsText(t *testing.T) {
+	for _, rule := range rules() {
 		for _, m := range rule.mutations {
-			t.Run(rule.name+"/"+m.name, func(t *testing.T) {
-				t.Parallel()
-				found := m.judged(t)
-				if found == "" {
-					t.Fatal("the judge does not notice")
-				}
-				t.Log(found)
-			})
+			t.Run(rule.name+"/"+m.name, func(t *testing.T) { m.sources(t) })
 		}
 	}
 }
@@ -76,7 +104,7 @@ func naming() []mutation {
 			"case alert != 0 && alert != o.Stamp.Alert && v.Type != announce.CancelAck:",
 		}),
 		mutate("ack-through-server", edit{
-			"internal/sip/mcclient/alert.go",
+			"internal/sip/mcclient/heard.go",
 			"aboutLatest := info.Record().Alert == a.id",
 			"aboutLatest := true",
 		}),
@@ -86,9 +114,9 @@ func naming() []mutation {
 			"case alert != 0 && alert != o.Stamp.Alert && v.Type != announce.Answer:",
 		}),
 		mutate("answer-through-server", edit{
-			"internal/agent/relay.go",
-			"(id == 0 || id == c.machine.OwnID()) &&",
-			"(id == 0 || true) &&",
+			"internal/agent/server.go",
+			"record.Alert != 0 && record.Alert != c.machine.OwnID()",
+			"false",
 		}),
 		mutate("answer-at-server", edit{
 			"internal/server/mcsystem/answers.go",
@@ -102,8 +130,8 @@ func naming() []mutation {
 		}),
 		mutate("acceptance-from-server", edit{
 			"internal/sip/mcclient/alert.go",
-			"case raise != a.raises:\n",
-			"case raise != a.raises && false:\n",
+			"if raise != a.raises {",
+			"if raise != a.raises && false {",
 		}),
 	}
 }
@@ -123,13 +151,13 @@ func merging() []mutation {
 		}),
 		mutate("confirmations-add-up", edit{
 			"emergency/replies.go",
-			"member, news := r.add(now, m.scratch, v)",
-			"*r = rosterOf(nil)\nmember, news := r.add(now, m.scratch, v)",
+			"member, news := r.add(now, sender, v)",
+			"*r = rosterOf(nil)\nmember, news := r.add(now, sender, v)",
 		}),
 		mutate("answers-add-up", edit{
 			"emergency/replies.go",
-			"member, news := o.answers.add(now, m.scratch, v)",
-			"o.answers = rosterOf(nil)\nmember, news := o.answers.add(now, m.scratch, v)",
+			"member, news := o.answers.add(now, m.canonical(v.Sender), v)",
+			"o.answers = rosterOf(nil)\nmember, news := o.answers.add(now, m.canonical(v.Sender), v)",
 		}),
 	}
 }
@@ -144,18 +172,18 @@ func beating() []mutation {
 		}),
 		mutate("copy-keeps-nothing-alive", edit{
 			"emergency/record.go",
-			"heard := e.Heard",
-			"heard := now",
+			"alive = e.renew(w, before.Beat)",
+			"heard := e.Heard\ne.Heard = now\nalive = e.renew(w, before.Beat)\ne.Heard = heard",
 		}),
 		mutate("copy-carries-age", edit{
 			"emergency/word.go",
-			"wire.Beat, wire.Age = r.Beat, now.Sub(r.Heard)",
-			"wire.Beat = r.Beat",
+			"wire.Age = now.Sub(r.Heard)",
+			"",
 		}),
 		mutate("lost-on-air", edit{
 			"emergency/word.go",
-			"Lease: max(tfe1, min(v.Record.Lease, maxLease))",
-			"Lease: time.Hour",
+			"w.Lease = max(tfe1, min(v.Record.Lease, maxLease))",
+			"w.Lease = time.Hour",
 		}),
 		mutate("lost-at-server", edit{
 			"internal/server/mcsystem/alert.go",
@@ -221,7 +249,7 @@ func earlierIDs() []mutation {
 func othersCancels() []mutation {
 	return []mutation{
 		mutate("names-what-was-seen", edit{
-			"internal/server/mcsystem/cancel.go",
+			"internal/server/mcsystem/cancel_other.go",
 			"return alert.Press, len(seen.Records) == 0",
 			"return alert.Press, true",
 		}),
@@ -267,14 +295,14 @@ func keeping() []mutation {
 			"RememberFor = 40 * time.Hour",
 		}),
 		mutate("cancelled-ids-are-stored", edit{
-			"internal/agent/stored.go",
-			", all[inView:]",
-			", nil",
+			"internal/agent/saving.go",
+			"Remembered: all[inView:],",
+			"",
 		}),
 		mutate("open-records-are-stored", edit{
-			"internal/agent/stored.go",
-			"= all[:inView:inView],",
-			`= slices.DeleteFunc(slices.Clone(all[:inView]), func(a emergency.HeardAlert) bool { return a.CancelledBy == "" }),`,
+			"internal/agent/saving.go",
+			"all[:inView:inView],",
+			`slices.DeleteFunc(slices.Clone(all[:inView]), func(a emergency.HeardAlert) bool { return a.CancelledBy == "" }),`,
 		}),
 		mutate("gateway-stores-what-it-owes", edit{
 			"internal/agent/relay/uplink.go",

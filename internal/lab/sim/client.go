@@ -14,7 +14,7 @@ import (
 
 var errNoCoverage = errors.New("no coverage")
 
-// Client is a device, and its [agent.ServerPort].
+// Client is a device, and its [onnetwork.Port].
 type Client struct {
 	*Device
 	System *System
@@ -128,21 +128,21 @@ func (c *Client) LogOn() {
 	}
 }
 
-// Connect implements [agent.ServerPort].
+// Connect implements [onnetwork.Port].
 func (c *Client) Connect(account *mcclient.Account) {
 	c.account = account
 	c.hangUp()
 	c.dial()
 }
 
-// Send implements [agent.ServerPort].
+// Send implements [onnetwork.Port].
 func (c *Client) Send(request mcclient.Request) {
 	if c.session != nil {
 		c.session.request(request, func(core *agent.Core, verdict mcxml.Verdict) { core.ServerAnswered(request.ID, verdict) })
 	}
 }
 
-// SendAs implements [agent.ServerPort]. The session that it opens lasts until the coverage, the device or the server goes.
+// SendAs implements [onnetwork.Port]. The session that it opens lasts until the coverage, the device or the server goes.
 func (c *Client) SendAs(account mcclient.Account, body mcxml.Body, answered func(mcxml.Verdict)) {
 	failure := mcxml.Verdict{Text: errNoCoverage.Error()}
 	i := slices.IndexFunc(c.deputies, func(s *session) bool { return s.key == keyOf(account) && !s.dead })
@@ -165,8 +165,8 @@ func (c *Client) SendAs(account mcclient.Account, body mcxml.Body, answered func
 	deputy.ask(body, answered)
 }
 
-// SetUrgent implements [agent.ServerPort]. A simulated client never pauses between attempts.
+// SetUrgent implements [onnetwork.Port]. A simulated client never pauses between attempts.
 func (*Client) SetUrgent(bool) {}
 
-// Hurry implements [agent.ServerPort]. There is no pause to cut short.
+// Hurry implements [onnetwork.Port]. There is no pause to cut short.
 func (*Client) Hurry() {}

@@ -10,6 +10,8 @@ import (
 	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent"
 	"github.com/mcue/mcue/internal/agent/multicast"
+	"github.com/mcue/mcue/internal/agent/onnetwork"
+	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/platform"
 	"github.com/mcue/mcue/prose"
@@ -40,7 +42,7 @@ type Device struct {
 	Index  int
 	Config *groupcfg.Device
 	// Stored is what is on the disk.
-	Stored agent.Stored
+	Stored storage.Stored
 	// OnEvent, if set, sees every event.
 	OnEvent func(api.Event)
 	// Received counts the datagrams given to the core.
@@ -55,7 +57,7 @@ type Device struct {
 	Skew time.Duration
 
 	world  *World
-	server agent.ServerPort
+	server onnetwork.Port
 	core   *agent.Core // nil while the device is off
 	// alarm is when the core's timer is due, or noAlarm.
 	alarm time.Duration
@@ -65,13 +67,13 @@ type Device struct {
 func (w *World) Add(config *groupcfg.Device) *Device { return w.AddClient(config, nil) }
 
 // AddClient starts a device that has a server, which the caller plays.
-func (w *World) AddClient(config *groupcfg.Device, server agent.ServerPort) *Device {
+func (w *World) AddClient(config *groupcfg.Device, server onnetwork.Port) *Device {
 	d := w.newDevice(config, server)
 	d.Boot()
 	return d
 }
 
-func (w *World) newDevice(config *groupcfg.Device, server agent.ServerPort) *Device {
+func (w *World) newDevice(config *groupcfg.Device, server onnetwork.Port) *Device {
 	d := &Device{Index: len(w.Devices), Config: config, world: w, server: server}
 	w.Devices = append(w.Devices, d)
 	return d
@@ -94,7 +96,7 @@ func (d *Device) Boot() {
 	w := d.world
 	sent := []prose.Attempt{{Interface: "sim0"}}
 	d.alarm = noAlarm
-	stored := decode[agent.Stored](encode(d.Stored))
+	stored := decode[storage.Stored](encode(d.Stored))
 	d.core = agent.NewCore(d.Config, *stored, d.clock(), rand.New(rand.NewPCG(w.Random.Uint64(), 0)), agent.Ports{
 		Send: func(datagram prose.Datagram) []prose.Attempt {
 			w.transmit(d, datagram)
@@ -102,7 +104,7 @@ func (d *Device) Boot() {
 		},
 		Plan:   func(plan multicast.Plan) { d.Joined = plan.Groups },
 		Server: d.server,
-		SaveOwn: func(state agent.OwnState) {
+		SaveOwn: func(state storage.OwnState) {
 			d.later(diskDelay, func(c *agent.Core) {
 				if d.DiskError == nil {
 					d.Stored.Own = state
@@ -110,7 +112,7 @@ func (d *Device) Boot() {
 				c.OwnSaved(d.DiskError)
 			})
 		},
-		SaveHeard: func(state agent.HeardState) {
+		SaveHeard: func(state storage.HeardState) {
 			d.later(diskDelay, func(c *agent.Core) {
 				if d.DiskError == nil {
 					d.Stored.Heard = state

@@ -51,8 +51,8 @@ func (c Cause) phrase() phrase {
 		CauseRaisedAgain:     {"the alert having been raised again", "{user} has called for help again since the alert that you saw"},
 		CauseOtherDevice:     {"the alert of another of the user's devices", "another of your devices still has the alert raised"},
 		CauseNoRelayRight:    {`the user lacking the right "relay"`, `this gateway's user lacks the right "relay"`},
-		CauseVerifiedAlert:   {"the user having an alert that is verified", "{user} has a verified alert, which an unsealed one cannot change"},
-		CauseHeldByClient:    {"the alert being held by the user's own client, or verified", "an unsealed cancel cannot end the alert of {user}"},
+		CauseVerifiedAlert:   {"the user having an alert that is verified", "an unsealed alert cannot change that of {user}"},
+		CauseHeldByClient:    {"the alert being held by the user's own client, or verified", "no unsealed cancel can end that alert"},
 		CauseAlertLimit:      {"the limit on alerts", "the server holds as many alerts as it can"},
 		CauseLimit:           {"the limit of %v", "the server has reached its limit of {1}"},
 		CauseClosedToPartner: {"the group not being open to that partner system", "{group} is not open to users of your system"},
@@ -68,7 +68,7 @@ func (c Cause) phrase() phrase {
 		CauseNoService:       {"%v not having the service %v", "{1} does not have the service {2}"},
 		CauseGroupClosed:     {"%v not being open to the partner system %v", "{1} is not open to the partner system {2}"},
 		CauseRequiredAbsent:  {"too few affiliated members: the required %v is not", "{1} is required, and is not affiliated"},
-		CauseTooFewMembers:   {"too few affiliated members: %v, and it needs %v", "too few members are affiliated: {1}, where {2} are needed"},
+		CauseTooFewMembers:   {"too few affiliated members: %v, and it needs %v", "it needs {2} affiliated members, and has {1}"},
 		CauseNoCommonService: {"the groups having no service in common", "the groups have no service in common"},
 	}[c]
 }

@@ -7,11 +7,12 @@ import (
 
 func TestARefusalIsSaidInTheUsersWords(t *testing.T) {
 	matter := Matter{Act: "cancel the alert of {user}", User: "sip:medic1@fire.example", Group: "sip:ops@fire.example"}
+	regrouped := Refusal(403, WarnRegrouped).About("sip:a@x")
 	for want, verdict := range map[string]Verdict{
 		"medic1 has no open alert on ops (403, warning 100)":                   Forbidden(CauseNoAlert),
 		"you are not allowed to cancel the alert of medic1 (403, warning 100)": Forbidden(CauseUnauthorised),
 		"ops is disabled (403, warning 115)":                                   Refusal(403, WarnGroupDisabled),
-		"ops is part of a regroup: sip:a@x, says police (403, warning 148)":    Refusal(403, WarnRegrouped).About("sip:a@x").SaidBy("police"),
+		"ops is part of a regroup: sip:a@x, says police (403, warning 148)":    regrouped.SaidBy("police"),
 		"police does not let fire regroup its users (403, warning 100)":        Forbidden(CauseMayNotRegroup, "fire", "police"),
 		"the server does not know {user} (403, warning 100)":                   Forbidden(CauseUnknownUser, "{user}"),
 
