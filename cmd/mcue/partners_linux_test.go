@@ -133,8 +133,8 @@ func TestGroupOfAPartnerSystem(t *testing.T) {
 
 	// The home dies with an affiliation and an alert on their way to it.
 	police.freeze()
-	fire.boss.cli("affiliate theirs", 0, "pending: .*partner system police being unreachable")
-	fire.unit.cli("alert --group theirs --wait 300ms", 4, "has not accepted it yet: .*police being unreachable")
+	fire.boss.cli("affiliate theirs", 0, "pending: .*partner system police cannot be reached")
+	fire.unit.cli("alert --group theirs --wait 300ms", 4, "has not accepted it yet: .*police cannot be reached")
 	police.restart()
 	police.unit.awaitHeard(fire.unit, api.Active)
 	fire.boss.awaitAffiliation("theirs", "affiliated")
@@ -158,7 +158,7 @@ func TestRegroupAcrossSystems(t *testing.T) {
 		"Accepted as sip:incident@fire; waiting.*is in force.\nNot acknowledged by 1: sip:unit@police")
 	police.unit.start()
 	awaitRegroups([]announce.GroupID{"sip:incident@fire"}, everyone...)
-	police.boss.cli("regroup create own", 1, "refused: group is regrouped: sip:own@police")
+	police.boss.cli("regroup create own", 1, "refused: the group is part of a regroup: sip:own@police")
 	police.boss.cli("regroup list", 0, "sip:incident@fire +aid +theirs, own +sip:boss@fire +mcptt")
 	police.unit.cli("status", 0, "Group +incident +REGROUP of theirs, own +affiliated")
 
@@ -187,7 +187,7 @@ func TestRegroupAcrossSystems(t *testing.T) {
 func TestServerKilledWhileARegroupIsProposed(t *testing.T) {
 	fire, police := newAgencies(t)
 	police.freeze()
-	fire.boss.cli("regroup create own theirs", 1, "failed: .*partner system police being unreachable")
+	fire.boss.cli("regroup create own theirs", 1, "failed: .*partner system police cannot be reached")
 	police.restart()
 	fire.awaitReady()
 	police.awaitReady()

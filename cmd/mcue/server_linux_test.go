@@ -130,7 +130,7 @@ func alertThroughServer(a, b, boss *unit) {
 
 	a.cli("alert --wait 20s", 0, "")
 	b.awaitHeard(a, api.Active)
-	b.cli("cancel --user a", 1, "alert: refused: .*authorisation")
+	b.cli("cancel --user a", 1, "alert: refused: you are not allowed to cancel the alert of a")
 	boss.awaitHeard(a, api.Active)
 	boss.cli("cancel --user a --end-emergency", 0, "alert: accepted\ngroup emergency: accepted")
 	a.await("is out of emergency", func(s api.Status) bool { return !s.Emergency })
