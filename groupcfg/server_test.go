@@ -17,6 +17,8 @@ func TestServerBlock(t *testing.T) {
 		"mc.example":      "tls://mc.example:5061 ",
 		"'UDP://[::1]'":   "udp://[::1]:5060 ",
 		"tcp://mc.x:5070": "tcp://mc.x:5070 no-tls",
+
+		"localhost, xcap_root: 'http://mc.x/xcap'": "tls://localhost:5061 no-tls",
 	} {
 		d := load(t, "d.yaml", minimal+"\nserver: {address: "+address+rest, "t", "\ufefft0ken\r\n").Device
 		got := fmt.Sprint(d.Server.Address, " ", codes(d.Warnings))

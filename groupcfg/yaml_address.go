@@ -67,6 +67,12 @@ func isWebURL(text string) bool {
 	return u.Host != "" && (u.Scheme == "https" || u.Scheme == "http")
 }
 
+// isRemotePlainHTTP reports whether a request to a URL would leave the machine unencrypted.
+func isRemotePlainHTTP(text string) bool {
+	u, err := url.Parse(text)
+	return err == nil && u.Scheme == "http" && !isLoopback(u.Hostname())
+}
+
 // webPort returns the port of a URL, or else the usual one for its scheme.
 func webPort(u *url.URL) string {
 	if u.Scheme == "http" {

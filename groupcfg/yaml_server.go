@@ -67,8 +67,8 @@ func (l *loader) server(m strictyaml.Map) Server {
 	}
 	overlay(&s.CA, m.Get("ca_file"), l.authorityFile)
 	firstHop := cmp.Or(s.Proxy, s.Address)
-	inTheClear := firstHop.Transport != TLS || strings.HasPrefix(s.XCAPRoot, "http:")
-	if inTheClear && !isLoopback(firstHop.Host()) {
+	sipInTheClear := firstHop.Transport != TLS && !isLoopback(firstHop.Host())
+	if sipInTheClear || isRemotePlainHTTP(s.XCAPRoot) {
 		m.Warnf("no-tls", "tokens and alerts cross the network in the clear; use tls:// and https://")
 	}
 	return s
