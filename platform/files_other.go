@@ -18,3 +18,5 @@ func replaceFile(path string, data []byte, mode fs.FileMode) error {
 func syncFolder(string) error { return nil }
 
 func lock(*os.File) error { return errors.ErrUnsupported }
+
+func unlock(*os.File) {}

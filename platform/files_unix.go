@@ -42,3 +42,9 @@ func lock(folder *os.File) error {
 	}
 	return err
 }
+
+// unlock comes before the folder is closed. A child process that has forked but not yet started shares the descriptor,
+// and closing alone would leave the lock with that child.
+func unlock(folder *os.File) {
+	_ = unix.Flock(int(folder.Fd()), unix.LOCK_UN) // It fails only for a descriptor that is closed already.
+}

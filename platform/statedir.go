@@ -91,5 +91,6 @@ func (d *StateDir) Close() error {
 	if d.held == nil {
 		return nil
 	}
+	unlock(d.held)
 	return d.held.Close()
 }
