@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/base/problem"
 	"github.com/mcue/mcue/internal/base/textfile"
 )
@@ -33,7 +34,8 @@ func (d *Device) WithDocuments(profile *Profile, groups []Group) (*Device, error
 		next.User.ID = d.User.ID
 		next.User.CallFollowsAlert = d.User.CallFollowsAlert || profile.CallFollowsAlert
 	}
-	next.Groups = d.amendedGroups(groups)
+	var l loader
+	next.Groups = d.amendedGroups(groups, &l.List)
 	if len(next.Groups) > MaxGroups {
 		return nil, errors.New("the documents give the device more than 256 groups")
 	}
@@ -48,8 +50,9 @@ func (d *Device) WithDocuments(profile *Profile, groups []Group) (*Device, error
 		next.User.SelectedGroup = sole.ID
 	}
 
-	var l loader
-	l.review(problem.Place{File: "the server's documents"}, &next)
+	d.keepAlertsOnAir(&next, &l.List)
+
+	l.review(inDocuments(), &next)
 	next.Warnings = warningsOf(&l.List)
 	for _, w := range d.Warnings {
 		if !fromReview(w) {
@@ -59,24 +62,64 @@ func (d *Device) WithDocuments(profile *Profile, groups []Group) (*Device, error
 	return &next, nil
 }
 
+func inDocuments() problem.Place { return problem.Place{File: "the server's documents"} }
+
+// keepAlertsOnAir does not let the documents send the user's alerts from a group that works off network to one that
+// was not provisioned. The device would lack that group's key, and colleagues out of coverage would not listen there.
+func (d *Device) keepAlertsOnAir(next *Device, problems *problem.List) {
+	if !slices.ContainsFunc(d.Groups, func(g Group) bool { return g.Address.IsValid() }) {
+		return
+	}
+	provisioned, all := indexGroups(d.Groups), indexGroups(next.Groups)
+	isAdded := func(id announce.GroupID) bool {
+		return all.lookUp(string(id)) != nil && provisioned.lookUp(string(id)) == nil
+	}
+	wanted := cmp.Or(next.User.EmergencyGroup, next.User.SelectedGroup)
+	own := cmp.Or(d.User.EmergencyGroup, d.User.SelectedGroup)
+	if sole := d.SoleGroup(); sole != nil {
+		own = cmp.Or(own, sole.ID)
+	}
+	if own == "" || own == wanted || !isAdded(wanted) {
+		return
+	}
+	next.User.EmergencyGroup = d.User.EmergencyGroup
+	next.User.SelectedGroup = own
+	problems.Warnf(inDocuments(), "not-provisioned",
+		"they send alerts to %s, which this device was not provisioned with, so alerts still go to %s; provision it again", wanted, own)
+}
+
 // amendedGroups returns the device's groups with a server's added, or put in the place of those of the same ID.
-// A group that is replaced keeps its keys, and its address if the server gives none.
-func (d *Device) amendedGroups(served []Group) []Group {
+// A group that is replaced keeps its keys and its address, which colleagues out of coverage go on using.
+func (d *Device) amendedGroups(served []Group, problems *problem.List) []Group {
+	usesKeys := slices.ContainsFunc(d.Groups, func(g Group) bool { return len(g.Keys) > 0 })
 	groups := slices.Clone(d.Groups)
 	for _, g := range served {
 		g = g.ForMember(d.User.ID)
 		i := slices.IndexFunc(groups, func(own Group) bool { return own.ID.Canonical() == g.ID.Canonical() })
-		if i < 0 {
-			groups = append(groups, g)
+		if i >= 0 {
+			groups[i] = g.inPlaceOf(groups[i], problems)
 			continue
 		}
-		own := groups[i]
-		g.ID = own.ID
-		g.Keys, g.SendPlain = own.Keys, own.SendPlain
-		if !g.Address.IsValid() {
-			g.Address, g.L2GroupID = own.Address, own.L2GroupID
+		groups = append(groups, g)
+		if usesKeys && g.Address.IsValid() {
+			problems.Warnf(inDocuments(), "not-provisioned",
+				"they add %s, and hold no key; if that group has one, this device cannot hear it off network; provision it again", g.ID)
 		}
-		groups[i] = g
 	}
 	return groups
+}
+
+func (g *Group) inPlaceOf(own Group, problems *problem.List) Group {
+	next := *g
+	next.ID = own.ID
+	next.Keys, next.SendPlain = own.Keys, own.SendPlain
+	if !own.Address.IsValid() {
+		return next
+	}
+	next.Address, next.L2GroupID = own.Address, own.L2GroupID
+	if g.Address.IsValid() && g.Address != own.Address {
+		problems.Warnf(inDocuments(), "not-provisioned",
+			"they move %s to %v, but this device stays on %v as it was provisioned; provision it again", own.ID, g.Address, own.Address)
+	}
+	return next
 }

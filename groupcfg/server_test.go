@@ -1,7 +1,9 @@
 package groupcfg_test
 
 import (
+	"cmp"
 	"fmt"
+	"net/netip"
 	"strings"
 	"testing"
 
@@ -50,6 +52,29 @@ func TestDocumentsLeaveTheButtonItsGroup(t *testing.T) {
 	}
 	if _, err := d.WithDocuments(&groupcfg.Profile{ID: "sip:other@x"}, nil); err == nil {
 		t.Error("another user's profile was taken")
+	}
+}
+
+func TestDocumentsDoNotCutADeviceOffFromItsNeighbours(t *testing.T) {
+	d := load(t, "d.yaml", minimal).Device
+	d.Groups[0].Keys = []prose.Key{{1}}
+	own, elsewhere := d.Groups[0], netip.MustParseAddr("239.9.9.9")
+	for name, documents := range map[string]struct {
+		profile groupcfg.Profile
+		group   groupcfg.Group
+	}{
+		"a new address":         {group: groupcfg.Group{ID: own.ID, Address: elsewhere}},
+		"a new emergency group": {groupcfg.Profile{EmergencyGroup: "sip:new@x"}, groupcfg.Group{ID: "sip:new@x"}},
+		"a new selected group":  {groupcfg.Profile{SelectedGroup: "sip:new@x"}, groupcfg.Group{ID: "sip:new@x"}},
+		"a group without a key": {group: groupcfg.Group{ID: "sip:new@x", Address: elsewhere}},
+	} {
+		documents.profile.ID = d.User.ID
+		next, err := d.WithDocuments(&documents.profile, []groupcfg.Group{documents.group})
+		testenv.Must(t, err)
+		alertsGoTo := cmp.Or(next.User.EmergencyGroup, next.User.SelectedGroup)
+		if alertsGoTo != own.ID || next.Groups[0].Address != own.Address || !strings.Contains(codes(next.Warnings), "not-provisioned") {
+			t.Errorf("%s: alerts go to %s on %v, with %v", name, alertsGoTo, next.Groups[0].Address, next.Warnings)
+		}
 	}
 }
 
