@@ -54,6 +54,8 @@ type Runner struct {
 type worker struct {
 	groupcfg.Hook
 	queue []Input
+	// withheld holds the runs about others' alerts that a silent alert or countdown has kept back.
+	withheld []Input
 	// busy means that a goroutine is draining the queue.
 	busy bool
 	// dropped means that the queue has overflowed since it was last empty.
@@ -90,17 +92,14 @@ func (r *Runner) Notify(ctx context.Context, event api.Event) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	triggers, own := r.triggersLocked(event)
-	for _, trigger := range triggers {
-		for _, w := range r.workers {
-			wouldGiveAway := event.Silent && !w.WhenSilent
-			if !slices.Contains(w.On, trigger) || wouldGiveAway {
-				continue
-			}
-			w.enqueue(Input{Hook: trigger, Own: own, Event: event})
-			if !w.busy {
-				w.busy = true
-				r.draining.Go(func() { r.drain(ctx, w) })
-			}
+	for _, w := range r.workers {
+		for _, trigger := range triggers {
+			w.offer(Input{Hook: trigger, Own: own, Event: event})
+		}
+		w.followSilence(event)
+		if len(w.queue) > 0 && !w.busy {
+			w.busy = true
+			r.draining.Go(func() { r.drain(ctx, w) })
 		}
 	}
 }

@@ -199,3 +199,22 @@ func TestAPeersTextCannotActOnWhereAHookPrintsIt(t *testing.T) {
 		t.Errorf("the hook read %q", raw)
 	}
 }
+
+func TestAnAlertHeardInSilenceSoundsOnceTheUserEndsThat(t *testing.T) {
+	r, file, results := start(t, `cat >> "$0"`, groupcfg.Hook{On: []groupcfg.Trigger{groupcfg.OnHeard}})
+	for _, event := range []api.Event{
+		{Type: api.EventHeard, User: "sip:over@x", ID: "1", Silent: true},
+		{Type: api.EventHeard, User: "sip:open@x", ID: "2", Silent: true},
+		{Type: api.EventHeardCancelled, User: "sip:over@x", ID: "1", Silent: true},
+		{Type: api.EventCancelling, User: "sip:me@x", CancelledBy: "sip:dispatch@x", Silent: true},
+		{Type: api.EventHeard, User: "sip:later@x", ID: "3"},
+		{Type: api.EventCountdownAborted, Silent: true},
+	} {
+		r.Notify(t.Context(), event)
+	}
+	r.Wait()
+	testenv.Must(t, <-results)
+	if inputs := inputsIn(t, file); len(inputs) != 2 || inputs[0].ID != "3" || inputs[1].ID != "2" {
+		t.Errorf("it ran for %+v", inputs)
+	}
+}
