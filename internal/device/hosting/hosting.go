@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
@@ -36,6 +37,9 @@ type Gateway struct {
 	ctx     context.Context
 	running sync.WaitGroup
 
+	// changing is held while the set of guests is changed, which can take as long as a save.
+	changing sync.Mutex
+
 	mu sync.Mutex
 	// self is the device's own user.
 	self announce.UserID
@@ -49,6 +53,8 @@ type guest struct {
 	agent *agent.Agent
 	// stop returns once the agent has saved.
 	stop func()
+	// leaving means that the configuration has left the user out.
+	leaving bool
 }
 
 // New returns a gateway that lives until ctx ends. The device's own agent answers once [Gateway.Run] is called.
@@ -81,8 +87,10 @@ func (g *Gateway) current() (self announce.UserID, guests []guest) {
 }
 
 // host makes the hosted users those of a configuration.
-// One who is left out, but still has an alert, a timer or a cancel to deliver, stays on without a token.
+// One who is left out, but still has an alert, a timer or a cancel to deliver, stays on without a token until that is over.
 func (g *Gateway) host(device *groupcfg.Device) {
+	g.changing.Lock()
+	defer g.changing.Unlock()
 	_, before := g.current()
 	leaving := slices.Clone(before)
 	var guests []guest
@@ -95,22 +103,62 @@ func (g *Gateway) host(device *groupcfg.Device) {
 		}
 		staying := leaving[i]
 		staying.HostedUser = user
+		staying.leaving = false
 		staying.agent.Reconfigure(device.Hosted(user))
 		guests = append(guests, staying)
 		leaving = slices.Delete(leaving, i, i+1)
 	}
 	for _, gone := range leaving {
-		if state, _ := gone.agent.OwnState(g.ctx); state.Live() {
-			gone.APIToken = ""
-			guests = append(guests, gone)
-		} else {
+		if state, _ := gone.agent.OwnState(g.ctx); !state.Live() {
 			gone.stop()
+			continue
 		}
+		if !gone.leaving {
+			g.running.Go(func() { g.seeOff(gone.agent) })
+		}
+		gone.leaving = true
+		gone.APIToken = ""
+		guests = append(guests, gone)
 	}
+	g.set(device.User.ID, guests)
+}
+
+func (g *Gateway) set(self announce.UserID, guests []guest) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.self = device.User.ID
+	g.self = self
 	g.guests = guests
+}
+
+// seeOff stops a leaving user's agent once it has nothing under way. It would otherwise go on confirming alerts in their name.
+func (g *Gateway) seeOff(leaving *agent.Agent) {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for waiting := true; waiting; {
+		select {
+		case <-ticker.C:
+			waiting = g.stopIfDone(leaving)
+		case <-g.ctx.Done():
+			return
+		}
+	}
+}
+
+// stopIfDone reports whether the agent is still to be waited for. A later reload may have taken its user back, or stopped it.
+func (g *Gateway) stopIfDone(leaving *agent.Agent) (waiting bool) {
+	g.changing.Lock()
+	defer g.changing.Unlock()
+	self, guests := g.current()
+	i := slices.IndexFunc(guests, func(one guest) bool { return one.agent == leaving && one.leaving })
+	if i < 0 {
+		return false
+	}
+	if state, _ := leaving.OwnState(g.ctx); state.Live() {
+		return true
+	}
+	guests[i].stop()
+	g.set(self, slices.Delete(slices.Clone(guests), i, i+1))
+	return false
 }
 
 func (g *Gateway) start(user groupcfg.HostedUser, device *groupcfg.Device) guest {

@@ -3,6 +3,7 @@ package hosting_test
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -211,6 +212,23 @@ func TestNoTokenActsForAUserWhoHasNone(t *testing.T) {
 	withSite(t, device, func(t *testing.T, s *site) {
 		if s.ByToken("") != nil {
 			t.Error("a request with no token acts for the user")
+		}
+	})
+}
+
+func TestAUserWhoIsLeftOutGoesOnceTheirCancelIsOver(t *testing.T) {
+	withSite(t, hosted(1), func(t *testing.T, s *site) {
+		guest := s.Hosted()[0]
+		_, raiseErr := guest.Raise(t.Context(), api.AlertRequest{})
+		_, cancelErr := guest.Cancel(t.Context(), api.CancelRequest{})
+		testenv.Must(t, errors.Join(raiseErr, cancelErr))
+		s.reload(hosted())
+		if len(s.Hosted()) != 1 {
+			t.Fatal("the user has gone while their cancel is still being repeated")
+		}
+		time.Sleep(5 * time.Minute)
+		if _, err := guest.Status(t.Context()); err == nil || len(s.Hosted()) != 0 {
+			t.Error("the user's agent still runs")
 		}
 	})
 }
