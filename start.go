@@ -12,7 +12,6 @@ import (
 
 	"github.com/mcue/mcue/internal/control/api"
 	"github.com/mcue/mcue/internal/device/daemon"
-	"github.com/mcue/mcue/internal/fleet/provision"
 )
 
 // Options is what [Start] runs an agent with. A relative path starts from the working directory at the time of Start.
@@ -47,8 +46,8 @@ func DefaultSocket() string { return daemon.DefaultPaths().Socket }
 // A Config or Trust that cannot be used is an [*Error] with [CodeBadConfig]. A state folder that another agent holds
 // is [ErrStateInUse]. On a system other than Linux the error is [errors.ErrUnsupported].
 //
-// While the state folder holds a live alert, a bad Config or Socket does not stop the start: the agent runs with the
-// last good configuration, and keeps trying the socket. A refused bundle always gives way to the last accepted one.
+// While the state folder holds a live alert, a bad Config, Trust or Socket does not stop the start: the agent runs with
+// the last good configuration, and keeps trying the socket. A refused bundle always gives way to the last accepted one.
 // The status then has a warning about the configuration.
 func Start(ctx context.Context, options Options) (*Agent, error) {
 	if runtime.GOOS != "linux" {
@@ -85,13 +84,9 @@ func (o Options) forDaemon() (daemon.Options, error) {
 	if o.Config == "" || o.StateDir == "" {
 		return daemon.Options{}, &Error{Code: CodeInvalid, Message: "Options.Config and Options.StateDir cannot be empty"}
 	}
-	trusted, err := provision.ReadPublicKey(o.Trust)
-	if err != nil {
-		return daemon.Options{}, badConfig(err)
-	}
 	return daemon.Options{
 		Paths:         daemon.Paths{Config: absolute(o.Config), StateDir: absolute(o.StateDir), Socket: absolute(o.Socket)},
-		Trusted:       trusted,
+		Trust:         absolute(o.Trust),
 		Log:           cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
 		SocketSetting: "Options.Socket",
 	}, nil

@@ -85,7 +85,22 @@ users: [{id: "sip:engine1@fire.example", groups: ["sip:ops@fire.example"]}]
 			t.Errorf("%s: %v", config, err)
 		}
 	}
-	start(t, mcue.Options{Config: ours, StateDir: t.TempDir(), Trust: key})
+	options := mcue.Options{Config: ours, StateDir: t.TempDir(), Trust: key}
+	testenv.Must(t, start(t, options).Close())
+
+	// A key that cannot be read stops the start, unless an alert is waiting to resume.
+	keyless := options
+	keyless.Trust += ".missing"
+	if _, err := mcue.Start(t.Context(), keyless); codeOf(err) != mcue.CodeBadConfig {
+		t.Errorf("without its key it starts with %v", err)
+	}
+	agent := start(t, options)
+	raise(t, agent)
+	testenv.Must(t, agent.Close())
+	agent = start(t, keyless)
+	if _, err := agent.Reload(t.Context()); codeOf(err) != mcue.CodeBadConfig || !statusOf(t, agent).Emergency {
+		t.Errorf("without its key a reload gives %v, and the status is %+v", err, statusOf(t, agent))
+	}
 }
 
 func TestReloadReadsTheSameFileAfterAChangeOfDirectory(t *testing.T) {

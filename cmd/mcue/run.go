@@ -31,11 +31,7 @@ nothing: an alert resumes at the next start. SIGHUP reloads the configuration.`,
 		if o.Config == "" || o.StateDir == "" || o.Socket == "" {
 			return usageErrorf("--config, --state-dir and --socket cannot be empty")
 		}
-		trusted, err := trust.key()
-		if err != nil {
-			return err
-		}
-		o.Trusted = trusted
+		o.Trust = trust.path
 		tuneRuntime()
 		o.Reloads, o.Log = serviceSignalsAndLog(cmd)
 		return withInitHint(o.Config, daemon.Run(cmd.Context(), o))

@@ -3,7 +3,6 @@ package daemon
 
 import (
 	"context"
-	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -24,8 +23,8 @@ import (
 type Options struct {
 	// Paths says where the files are. With no Socket, the agent opens none.
 	Paths
-	// Trusted, if set, is the only key whose bundles are accepted.
-	Trusted ed25519.PublicKey
+	// Trust, if set, is the path of the only key whose bundles are accepted.
+	Trust string
 	// Reloads asks [Run] to read the configuration again.
 	Reloads <-chan os.Signal
 	Log     *slog.Logger

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 
 	"github.com/mcue/mcue/groupcfg"
+	"github.com/mcue/mcue/internal/fleet/provision"
 	"github.com/mcue/mcue/platform"
 )
 
@@ -33,8 +34,10 @@ func BundleInForce(stateDir string) *groupcfg.Bundle {
 
 // source is where an agent's configuration comes from.
 type source struct {
-	path    string
-	trusted ed25519.PublicKey
+	path string
+	// trusted is the key in the file trustPath. It is nil if there is no such path, or until that file could be read.
+	trustPath string
+	trusted   ed25519.PublicKey
 	// admit may refuse a configuration that is sound in itself.
 	admit func(*groupcfg.Device) error
 	// file stores current, the bundle in force.
@@ -55,11 +58,11 @@ type offer struct {
 // openSource returns a usable source even with an error, which is about the state folder.
 func openSource(o Options, dir *platform.StateDir) (*source, error) {
 	s := &source{
-		path:     o.Config,
-		trusted:  o.Trusted,
-		admit:    func(device *groupcfg.Device) error { return keepsEmergencies(o.StateDir, device) },
-		file:     platform.NewStateFile[inForce](dir, inForceName, inForceVersion),
-		lastGood: platform.NewStateFile[*groupcfg.Device](dir, "device", inForceVersion),
+		path:      o.Config,
+		trustPath: o.Trust,
+		admit:     func(device *groupcfg.Device) error { return keepsEmergencies(o.StateDir, device) },
+		file:      platform.NewStateFile[inForce](dir, inForceName, inForceVersion),
+		lastGood:  platform.NewStateFile[*groupcfg.Device](dir, "device", inForceVersion),
 	}
 	var err error
 	s.current, err = s.file.Load()
@@ -91,6 +94,9 @@ func (s *source) loadAtStart(alertLive bool) (device *groupcfg.Device, refused e
 
 // load reads the configuration. A bundle that it accepts is the one in force from then on.
 func (s *source) load() (*groupcfg.Device, error) {
+	if err := s.readTrust(); err != nil {
+		return nil, err
+	}
 	config, err := groupcfg.Load(s.path)
 	switch {
 	case err != nil:
@@ -110,6 +116,14 @@ func (s *source) load() (*groupcfg.Device, error) {
 	}
 	s.keep(config.Device)
 	return config.Device, nil
+}
+
+// readTrust reads the key only once, so that a reload cannot change whom the device trusts.
+func (s *source) readTrust() (err error) {
+	if s.trusted == nil {
+		s.trusted, err = provision.ReadPublicKey(s.trustPath)
+	}
+	return err
 }
 
 // pathHeldBundle reports whether the bundle in force was read from the same path.
@@ -150,6 +164,10 @@ func (s *source) keep(device *groupcfg.Device) []groupcfg.Warning {
 // The bundle in force may stand in for another bundle. The last good device file may stand in only while an alert is
 // live, since otherwise the user is waiting to see the errors.
 func (s *source) fallback(alertLive bool) *groupcfg.Device {
+	keyUnread := s.trustPath != "" && s.trusted == nil
+	if keyUnread && !alertLive {
+		return nil
+	}
 	bundle := s.current.open()
 	trusted := bundle != nil && bundle.Succeeds(nil, s.trusted) == nil
 	bundleExpected := s.pathHeldBundle() || filepath.Ext(s.path) == groupcfg.BundleSuffix
