@@ -80,11 +80,16 @@ func decodeHex(out *output, dissector *dissect.Dissector, digits string) error {
 	if err != nil {
 		return usageErrorf("--hex: %w", err)
 	}
-	entry := dissector.Bytes(data)
-	if err := show(out, entry, entry.Print); err != nil || entry.Error == "" {
-		return err
+	var failure error
+	for _, entry := range dissector.Messages(data) {
+		if err := show(out, entry, entry.Print); err != nil {
+			return err
+		}
+		if entry.Error != "" {
+			failure = exitError{code: exitFailed}
+		}
 	}
-	return exitError{code: exitFailed}
+	return failure
 }
 
 // concludeDecode says what the input held, and chooses the exit code.

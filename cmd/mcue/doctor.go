@@ -3,9 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
+	"github.com/mcue/mcue/groupcfg"
 	"github.com/mcue/mcue/internal/agent/storage"
 	"github.com/mcue/mcue/internal/control/display"
 	"github.com/mcue/mcue/internal/field/doctor"
@@ -54,6 +56,12 @@ func findPatient(ctx context.Context, f *deviceFlags) (doctor.Patient, error) {
 	device, client, err := f.load(ctx)
 	if err != nil {
 		return doctor.Patient{}, err
+	}
+	if hasPlaceholderUser(device) {
+		device.Warnings = append(device.Warnings, groupcfg.Warning{
+			Code:    "placeholder",
+			Message: fmt.Sprintf(`%s is the placeholder of "mcue init", so alerts would go in nobody's name`, device.User.ID),
+		})
 	}
 	patient := doctor.Patient{
 		Device:   device,

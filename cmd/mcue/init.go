@@ -92,12 +92,16 @@ func (d firstDevice) text() string {
 	return os.Expand(firstDeviceFile, func(key string) string { return values[key] })
 }
 
+func hasPlaceholderUser(device *groupcfg.Device) bool {
+	return strings.EqualFold(uri.UserPart(device.User.ID), uri.UserPart(placeholderUser))
+}
+
 // refusePlaceholders reports each placeholder that is left in the file of a device, with its line.
 // A device with one would start, but would reach nobody, or raise alerts in nobody's name.
 func refusePlaceholders(path string, device *groupcfg.Device) error {
 	var problems problem.List
 	file := peekYAML(peekText(path))
-	if strings.EqualFold(uri.UserPart(device.User.ID), uri.UserPart(placeholderUser)) {
+	if hasPlaceholderUser(device) {
 		at := problem.Place{File: path, Line: file.Peek("user").Peek("id").Line, Key: "user.id"}
 		problems.Errorf(at, `%s is the placeholder of "mcue init"; write this user's own ID, such as sip:engine1@fire.example`,
 			device.User.ID)

@@ -154,8 +154,11 @@ func (s *Summary) countMessage(e Entry) {
 	}
 }
 
-// Bytes takes a message, or a whole frame or IP packet with one message in it.
-func (x *Dissector) Bytes(data []byte) Entry {
+// Bytes is like [Dissector.Messages], and returns the first.
+func (x *Dissector) Bytes(data []byte) Entry { return x.Messages(data)[0] }
+
+// Messages takes a message, or a whole frame or IP packet. It returns at least one entry, and more for a Wi-Fi aggregate.
+func (x *Dissector) Messages(data []byte) (entries []Entry) {
 	// Hex does not say which link it was copied from, so each of the common ones is tried.
 	for _, link := range []layers.LinkType{
 		layers.LinkTypeEthernet,
@@ -165,11 +168,15 @@ func (x *Dissector) Bytes(data []byte) Entry {
 		layers.LinkTypeIEEE80211Radio,
 		layers.LinkTypeIEEE802_11,
 	} {
-		if packets, _ := (frame{data: data, link: link}).packets(); len(packets) == 1 {
-			return x.packet(packets[0])
+		packets, _ := frame{data: data, link: link}.packets()
+		for _, p := range packets {
+			entries = append(entries, x.packet(p))
+		}
+		if len(entries) > 0 {
+			return entries
 		}
 	}
-	return x.Datagram(prose.Datagram{Payload: data})
+	return []Entry{x.Datagram(prose.Datagram{Payload: data})}
 }
 
 func (x *Dissector) packet(p packet) Entry {

@@ -83,9 +83,14 @@ func (r *hexReader) flush() error {
 	if len(r.data) == 0 {
 		return nil
 	}
-	entry := r.Bytes(r.data)
+	entries := r.Messages(r.data)
 	r.data = nil
-	return r.each(entry)
+	for _, entry := range entries {
+		if err := r.each(entry); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // skipTo fills in the lines that hexdump left out before an offset. It reports whether the message has then got that far.

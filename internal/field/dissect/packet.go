@@ -19,6 +19,8 @@ const (
 	etherTypeQinQOld           layers.EthernetType = 0x9100
 )
 
+const etherTypeBatman layers.EthernetType = 0x4305
+
 // frame is one record of a capture.
 type frame struct {
 	data []byte
@@ -103,6 +105,9 @@ func inEtherType(kind layers.EthernetType, data []byte) ([]packet, frameFault) {
 			return nil, unreadable
 		}
 		kind, data = tag.Type, tag.Payload
+	}
+	if kind == etherTypeBatman { // That mesh wraps the frames of its users in headers of its own.
+		return nil, unreadable
 	}
 	if kind != layers.EthernetTypeIPv4 && kind != layers.EthernetTypeIPv6 {
 		return nil, noFault

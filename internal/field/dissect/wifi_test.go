@@ -150,6 +150,7 @@ func TestWiFiFramesThatCannotBeReadAreCounted(t *testing.T) {
 	plain := wifiForm{header: "0802" + threeAddresses, body: alertMSDU}
 	protected := wifiForm{header: "8842" + threeAddresses + "0000", body: "0100 0020 00000000" + strings.Repeat("5a", 68)}
 	aggregate := wifiForm{header: "8802" + threeAddresses + "8000", body: subframe("003c", alertMSDU) + "0000" + subframe("003c", "aa")}
+	batman := wifiForm{header: plain.header, body: "aaaa03 000000 4305" + strings.Repeat("00", 28) + ipv4Alert}
 	flipped := bytes.Replace(plain.monitored(t, header, hasFCS), []byte("Org"), []byte("Orf"), 1)
 	for name, c := range map[string]struct {
 		frame []byte
@@ -165,6 +166,7 @@ func TestWiFiFramesThatCannotBeReadAreCounted(t *testing.T) {
 		"radiotap beyond the frame": {plain.monitored(t, "0000 ffff 02000000 %02x", 0), dissect.Summary{Unreadable: 1}},
 		"bitmaps without end":       {plain.monitored(t, "0000 0900 02000080 %02x", 0), dissect.Summary{Unreadable: 1}},
 		"flags beyond radiotap":     {plain.monitored(t, "0000 0900 03000000 %02x", 0), dissect.Summary{Unreadable: 1}},
+		"inside batman-adv":         {batman.monitored(t, header, 0), dissect.Summary{Unreadable: 1}},
 		"radiotap with no frame":    {octets(t, "0000 0900 00000004 00"), dissect.Summary{}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -187,5 +189,12 @@ func TestAWiFiFrameInHex(t *testing.T) {
 		if e := new(dissect.Dissector).Bytes(frame); e.Organization != "Org" {
 			t.Errorf("%x: %+v", frame, e)
 		}
+	}
+}
+
+func TestAnAggregateInHexGivesEachOfItsMessages(t *testing.T) {
+	entries := new(dissect.Dissector).Messages(meshAggregates[0].monitored(t, radiotapHeaders[0], 0))
+	if len(entries) != 2 || entries[1].Organization != "Org" {
+		t.Errorf("it gives %+v", entries)
 	}
 }

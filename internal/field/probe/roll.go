@@ -51,7 +51,7 @@ func (r *roll) listener(user announce.UserID) *debrief.Listener {
 	return r.listeners[key]
 }
 
-// expect adds users by ID or by bare name. The device's own user is left out, since they raise the exercise.
+// expect adds users by ID or by bare name.
 func (r *roll) expect(references []string, device *groupcfg.Device) error {
 	for _, reference := range references {
 		users := r.usersCalled(reference, device)
@@ -60,7 +60,7 @@ func (r *roll) expect(references []string, device *groupcfg.Device) error {
 			return AmbiguousNameError{reference, users}
 		case len(users) == 0:
 			r.addUnmatched(reference)
-		case users[0].Canonical() != device.User.ID.Canonical():
+		default:
 			r.listener(users[0])
 		}
 	}

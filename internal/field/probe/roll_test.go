@@ -40,7 +40,7 @@ func TestExpectedUsersAreFoundByAnyOfTheirNames(t *testing.T) {
 		"Medic 1":           "sip:chief@police sip:m1@ems",
 		"chief@fire":        "sip:chief@fire sip:chief@police",
 		"chief@police":      "sip:chief@police",
-		"tester":            "sip:chief@police",
+		"tester":            "sip:chief@police sip:tester@fire",
 		"stranger,Stranger": "sip:chief@police stranger",
 	} {
 		r := newRoll()
