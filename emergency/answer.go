@@ -26,16 +26,25 @@ func (m *Machine) Respond(now time.Time, user announce.UserID, note string) erro
 		return ErrCannotReply
 	}
 	for _, e := range answerable {
-		serial := e.Data.answer.Serial + 1
-		if e.Data.answer.At.IsZero() {
-			serial = m.random.Uint32()
-		}
-		e.Data.answer = Answer{At: now, Note: note, Serial: serial, By: m.self}
+		e.Data.answer = Answer{At: now, Note: note, Serial: m.nextSerial(&e.Data), By: m.self}
+		e.Data.answerRestored = false
 		m.resumeAnswer(now, e)
 		m.plan(e)
 	}
 	m.effects.SaveHeard = true
 	return nil
+}
+
+// nextSerial numbers an answer. After a restart it leaps past those that may have been sent and not stored,
+// whose receipts would otherwise confirm this one. The leap is short enough for the originator to tell which is later.
+func (m *Machine) nextSerial(l *listening) uint32 {
+	switch {
+	case l.answer.At.IsZero():
+		return m.random.Uint32()
+	case l.answerRestored:
+		return l.answer.Serial + answersApart/4 + m.random.Uint32N(answersApart/2)
+	}
+	return l.answer.Serial + 1
 }
 
 // canAnswer reports whether an answer has a way to the originator, on the air or through a server.

@@ -49,6 +49,7 @@ func (m *Machine) contest(now time.Time, cancel Record, trusted bool) (ended boo
 	// Only this device ends every press. Such a cancel is its own word from before a restart,
 	// and says nothing of what the canceller knew.
 	knewOfPress := max(cancel.Press, 1) >= o.Press && cancel.Press != announce.EveryPress
+	serverMayConfirm := byOther && knewOfPress && m.config.OnNetwork
 	switch {
 	case trusted && byOther && knewOfPress:
 		m.endOwn(now, cancel.CancelledBy)
@@ -57,8 +58,7 @@ func (m *Machine) contest(now time.Time, cancel Record, trusted bool) (ended boo
 		// Nothing unsealed may cost a sealed alert its ID. Members without the key, who may have believed the cancel,
 		// get only the standard's messages from now on.
 		o.nameless = true
-	case !trusted && byOther && m.config.OnNetwork:
-		// The server may yet confirm this cancel.
+	case serverMayConfirm:
 		o.doubt(now.Add(serverGrace), cancel.CancelledBy)
 	default:
 		o.doubt(latest(now, o.namedAt.Add(reassertGap)), cancel.CancelledBy)

@@ -37,6 +37,8 @@ type listening struct {
 	// answer is this user's answer, and answering repeats it until it is delivered.
 	answer    Answer
 	answering cadence
+	// answerRestored means that the answer is as it was stored, so a later one may have been lost.
+	answerRestored bool
 	// inquired is when this device, or another, last asked after the alert.
 	inquired time.Time
 	// retellAt is when this device passes the record on to someone who lacks it, unless another does so first.

@@ -85,6 +85,9 @@ func (t *Table[T]) settleOpen(now time.Time, e *Entry[T], was HeardState, before
 		e.Hidden = false
 		e.Ended = time.Time{}
 		t.tell(e, Returned, was)
+		if e.Naming != before.Naming { // What was said of it without its name may have been about another.
+			t.tell(e, NowNamed, was)
+		}
 	case e.newlyVerified:
 		t.tell(e, NowVerified, was)
 	case e.Naming != before.Naming || e.ID != before.ID:

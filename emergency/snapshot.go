@@ -215,7 +215,7 @@ func (m *Machine) restoreOwn(now time.Time, alert OwnAlert) {
 }
 
 func (m *Machine) resumeEntry(now time.Time, e *entry, stored HeardAlert) {
-	e.Data = listening{via: stored.Kept.Via, cancelAcked: !e.Open(), answer: stored.Answer}
+	e.Data = listening{via: stored.Kept.Via, cancelAcked: !e.Open(), answer: stored.Answer, answerRestored: true}
 	if !stored.Answer.At.IsZero() {
 		e.Data.answer.By = cmp.Or(stored.Answer.By, m.self)
 	}

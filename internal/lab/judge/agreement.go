@@ -39,7 +39,7 @@ func (r *run) disagrees(u *unit, a *alert) Kind {
 		if r.lacksLost(u, a) {
 			return OpenUnknown
 		}
-	case s.open() && r.mustKnowCancel(u, a) && !r.excusesStandIn(u, a):
+	case s.open() && r.mustKnowCancel(u, a) && !r.excusesOpen(u, a):
 		return CancelUnknown
 	}
 	return ""
@@ -50,7 +50,7 @@ func (r *run) lacksLost(u *unit, a *alert) bool {
 	if a.seen[u.index].open() || !r.mustKnowLost(u, a) {
 		return false
 	}
-	return !r.excusesUnknown(u, a) && !r.excusesOtherID(u, a)
+	return !r.excusesUnknown(u, a) && !r.excusesOtherID(u, a) && !r.excusesEndedSlot(u, a)
 }
 
 // gatewayFor returns a relay that is connected, and in range of an agent or on its machine. It is nil if there is none.

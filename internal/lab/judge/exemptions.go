@@ -45,6 +45,8 @@ const (
 	Untold Exemption = "never-told-by-server"
 	// AgeUnknown: after a restart with a clock that was set, the age of a stored alert is not known.
 	AgeUnknown Exemption = "restart-with-stepped-clock"
+	// UnstoredPress: a press is sent before it is stored, so after a crash others may have heard one that its device has forgotten.
+	UnstoredPress Exemption = "press-lost-in-crash"
 	// Deaffiliated: a reload that leaves a group out ends its affiliations, and people must ask for them again.
 	Deaffiliated Exemption = "affiliated-again-by-hand"
 )
@@ -194,6 +196,35 @@ func (r *run) excusesUnknown(u *unit, a *alert) bool {
 func (r *run) excusesOtherID(u *unit, a *alert) bool {
 	shownOpen := r.hasOther(a, func(other *alert) bool { return other.seen[u.index].open() })
 	return r.exempt(SharedSlot, shownOpen && !a.toldServer && r.sharesSlot(u, a, a.since))
+}
+
+// excusesEndedSlot covers a lost alert that never had its ID sent, and whose slot its user's next has taken and ended.
+func (r *run) excusesEndedSlot(u *unit, a *alert) bool {
+	nextEnded := r.hasOther(a, func(other *alert) bool { return other.since >= a.since && other.ended() })
+	return r.exempt(SharedSlot, nextEnded && !a.toldServer && r.sharesSlot(u, a, a.since))
+}
+
+// excusesForgottenRaise covers an alert that its device has resumed, having forgotten the next.
+// The listener holds it as replaced. It must still show the emergency once the faults stop, under the ID that the device then takes.
+func (r *run) excusesForgottenRaise(u *unit, a *alert) bool {
+	forgotten := func(next *alert) bool {
+		lostInCrash := next.origin == a.origin && next.since >= a.since && next.since <= a.origin.bootedAt
+		return lostInCrash && (next.seen[u.index].open() || next.seen[u.index].over)
+	}
+	return r.exempt(UnstoredPress, a.live() && r.hasOther(a, forgotten))
+}
+
+// excusesForgottenPress covers a listener that has heard a later press than the one that another person has cancelled.
+// The device has forgotten that press, and so has taken the cancel. The listener rightly goes on showing the alert as lost.
+func (r *run) excusesForgottenPress(u *unit, a *alert) bool {
+	byOthers := !slices.ContainsFunc(a.cancels, func(c *cancel) bool { return c.by == a.user })
+	restarted := a.pressesAgain > 0 && a.origin.bootedAt > a.since
+	return r.exempt(UnstoredPress, restarted && byOthers && a.seen[u.index].state == api.Lost)
+}
+
+// excusesOpen covers an agent that should have learnt of a cancel, and still shows the alert as open.
+func (r *run) excusesOpen(u *unit, a *alert) bool {
+	return r.excusesStandIn(u, a) || r.excusesForgottenPress(u, a)
 }
 
 // excusesStandIn covers a cancelled alert that stays active on the unnamed ALERTs of its user's next, which is live.

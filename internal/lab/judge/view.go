@@ -138,7 +138,7 @@ func (r *run) judgeArrival(u *unit, a *alert, mayBeUnnamed bool) {
 		return
 	}
 	r.look(u)
-	if !s.open() && !r.excusesAbsence(u, a, mayBeUnnamed) {
+	if !s.open() && !r.excusesAbsence(u, a, mayBeUnnamed) && !r.excusesForgottenRaise(u, a) {
 		r.fail(NotShown, "%v has reached %s, which shows it as %q", a, u.name, s.state)
 	}
 }
