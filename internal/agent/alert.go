@@ -3,12 +3,14 @@ package agent
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/agent/position"
 	"github.com/mcue/mcue/internal/agent/report"
 	"github.com/mcue/mcue/internal/agent/timers"
+	"github.com/mcue/mcue/internal/base/deadline"
 	"github.com/mcue/mcue/internal/control/api"
 )
 
@@ -35,6 +37,7 @@ func (c *Core) raise(group announce.GroupID, silent bool) error {
 	if c.inOwnEmergency() {
 		c.machine.PressAgain(c.clock.Now())
 		c.server.Stir()
+		c.fallBack() // Whatever the server has said, it has not brought help.
 		return nil
 	}
 	if err := c.machine.Raise(c.clock.Now(), group); err != nil {
@@ -48,6 +51,17 @@ func (c *Core) raise(group announce.GroupID, silent bool) error {
 	c.tellServerOfAlert()
 	return nil
 }
+
+// noteCall takes when the user called for help, by the wall clock. A step of that clock cannot put it in the future.
+func (c *Core) noteCall(given time.Time) {
+	at := deadline.Earliest(c.clock.FromWall(given), c.clock.Now())
+	if at.After(c.lastCall) {
+		c.lastCall = at
+	}
+}
+
+// calledSince reports whether the user has called for help after a time by the wall clock.
+func (c *Core) calledSince(given time.Time) bool { return c.clock.FromWall(given).Before(c.lastCall) }
 
 // tellServerOfAlert leaves out an alert that a former user of the device raised: it would go in the wrong name.
 func (c *Core) tellServerOfAlert() {

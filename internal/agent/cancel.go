@@ -29,10 +29,14 @@ func (c *Core) Cancel(request api.CancelRequest, reply Reply) {
 			return
 		}
 	}
-	if !own && other == "" && !request.EndEmergency {
+	if !own && other == "" {
 		aborted := c.timers.Abort()
-		c.finish(c.ownFile, aborted, nil, reply.aborted(aborted))
-		return
+		reply = reply.aborted(aborted)
+		if !request.EndEmergency {
+			c.finish(c.ownFile, aborted, nil, reply)
+			return
+		}
+		c.ownFile.Save()
 	}
 
 	parts := &cancelParts{core: c, group: group, reply: reply.about(other), saved: true, open: 1}
@@ -44,6 +48,11 @@ func (c *Core) Cancel(request api.CancelRequest, reply Reply) {
 	} else {
 		parts.cancelOther(other)
 	}
+}
+
+// isOwn reports whether a cancel is about the user's own alert or countdown.
+func (c *Core) isOwn(request api.CancelRequest) bool {
+	return request.User == "" || c.settings.IsUser(announce.UserID(request.User))
 }
 
 // ownAlertGroup returns the group of the active own alert, as it is configured. It is empty outside an emergency.
@@ -64,7 +73,7 @@ func (c *Core) cancelTarget(request api.CancelRequest) (other announce.UserID, g
 	if err != nil {
 		return "", "", err
 	}
-	if request.User != "" && !c.settings.IsUser(announce.UserID(request.User)) {
+	if !c.isOwn(request) {
 		return c.othersAlert(request.User, named)
 	}
 

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"time"
 
 	"github.com/mcue/mcue/internal/agent/report"
 	"github.com/mcue/mcue/internal/agent/storage"
@@ -37,17 +38,56 @@ func command[Request any](ctx context.Context, a *Agent, run func(*Core, Request
 
 // Raise implements [api.Agent].
 func (a *Agent) Raise(ctx context.Context, request api.AlertRequest) (api.Result, error) {
-	return command(ctx, a, (*Core).Raise, request)
+	given := a.givenAt(ctx)
+	return a.ask(ctx, func(c *Core, reply Reply) {
+		c.noteCall(given)
+		c.Raise(request, reply)
+	})
+}
+
+// Press is a hold of the emergency button.
+func (a *Agent) Press() {
+	given := a.options.Clock.Read().Wall
+	a.post(func(c *Core) {
+		c.noteCall(given)
+		c.Press()
+	})
 }
 
 // Cancel implements [api.Agent].
 func (a *Agent) Cancel(ctx context.Context, request api.CancelRequest) (api.Result, error) {
-	return command(ctx, a, (*Core).Cancel, request)
+	given := a.givenAt(ctx)
+	return a.ask(ctx, func(c *Core, reply Reply) {
+		if c.isOwn(request) && c.calledSince(given) {
+			reply(api.Result{}, errOvertaken())
+			return
+		}
+		c.Cancel(request, reply)
+	})
 }
 
 // CheckIn implements [api.Agent].
 func (a *Agent) CheckIn(ctx context.Context, request api.CheckInRequest) (api.Result, error) {
-	return command(ctx, a, (*Core).CheckIn, request)
+	given := a.givenAt(ctx)
+	return a.ask(ctx, func(c *Core, reply Reply) {
+		if c.calledSince(given) { // It would abort a countdown that began after it.
+			reply(api.Result{}, errOvertaken())
+			return
+		}
+		c.CheckIn(request, reply)
+	})
+}
+
+// givenAt returns when a command was given, by the wall clock. If its client does not say, that is now.
+func (a *Agent) givenAt(ctx context.Context) time.Time {
+	if given, ok := api.GivenAt(ctx); ok {
+		return given
+	}
+	return a.options.Clock.Read().Wall
+}
+
+func errOvertaken() error {
+	return api.Refusalf(api.CodeConflict, "help was called for after this command was given; if you are safe, give it again")
 }
 
 // Respond implements [api.Agent].
@@ -113,9 +153,6 @@ func (a *Agent) OwnState(ctx context.Context) (state storage.OwnState, err error
 	})
 	return state, err
 }
-
-// Press is a hold of the emergency button.
-func (a *Agent) Press() { a.post((*Core).Press) }
 
 // SetWarning raises a warning about something that works beside the agent, or with a nil fault clears it.
 func (a *Agent) SetWarning(code api.WarningCode, subject string, fault error) {

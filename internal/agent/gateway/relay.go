@@ -181,10 +181,10 @@ func (r *Relay) ask(request relay.Request) {
 const refusedWarning = "relay-refused"
 
 func (r *Relay) warnOf(refusal relay.Refusal) {
-	reason := refusal.Verdict.Explain(mcxml.Matter{Act: "relay for {user}", User: refusal.User})
+	reason := refusal.Verdict.Explain(mcxml.Matter{Act: "relay for {user}", User: refusal.User, Relayed: true})
 	if refusal.OfCancel {
 		r.use.Warnings.RaiseFor(report.Lingering, report.Key{Code: refusedWarning, Subject: "cancel"},
-			"the server did not take the cancel of %s from this gateway (%v), and still holds the alert; tell the dispatcher",
+			"the server did not take the cancel of %s from this gateway (%v), and may still hold the alert; tell the dispatcher",
 			refusal.User, reason)
 		return
 	}

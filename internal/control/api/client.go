@@ -193,6 +193,7 @@ func (c *Client) send(ctx context.Context, route string, body []byte) (io.ReadCl
 		return nil, err
 	}
 	request.Header.Set("Content-Type", "application/json")
+	request.Header.Set(headerGiven, time.Now().UTC().Format(time.RFC3339Nano))
 	if c.as != "" {
 		request.Header.Set(headerAs, url.PathEscape(c.as))
 	}

@@ -106,8 +106,7 @@ func command[Request any](run func(Agent, context.Context, Request) (Result, err
 			refuse(w, err)
 			return
 		}
-		// A press counts even if whoever made it hangs up at once.
-		result, err := run(agent, context.WithoutCancel(r.Context()), request)
+		result, err := run(agent, commandContext(r), request)
 		reply(w, result, err)
 	}
 }

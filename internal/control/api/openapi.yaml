@@ -12,6 +12,10 @@ info:
     need "Authorization: Bearer TOKEN", and act for that token's user alone. Only this file,
     at /v1/openapi.yaml, is served without a token.
 
+    A client on the same machine should send "Mcue-Given: TIME", in RFC 3339 with its fractions of
+    a second. A cancel or a check-in that was given before the user's latest call for help is then
+    refused as a conflict, however late it arrives.
+
     An empty body means the defaults. A request takes at most 64 KiB, and an unknown
     field in one is refused. Later releases add fields, event types and warning codes.
     Text from other devices is passed on as heard: escape it wherever you show it.

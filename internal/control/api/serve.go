@@ -30,11 +30,43 @@ func Serve(ctx context.Context, listener net.Listener, handler http.Handler) err
 // ServeAndDrain is like [Serve], but gives the requests in progress a moment to finish.
 // So a stream of events carries the agent's last ones.
 func ServeAndDrain(ctx context.Context, listener net.Listener, handler http.Handler) error {
-	return serve(ctx, newServer(handler), listener, func(server *http.Server) {
+	server := newServer(handler)
+	unused := &unusedConns{open: make(map[net.Conn]bool)}
+	limit := server.ConnState
+	server.ConnState = func(conn net.Conn, state http.ConnState) {
+		limit(conn, state)
+		unused.follow(conn, state)
+	}
+	return serve(ctx, server, listener, func(server *http.Server) {
+		unused.close()
 		patience, stop := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 		defer stop()
 		_ = server.Shutdown(patience) // Whatever has not finished is cut off next.
 	})
+}
+
+// unusedConns holds the connections that have yet to send a request. [http.Server.Shutdown] would wait for them.
+type unusedConns struct {
+	mu   sync.Mutex
+	open map[net.Conn]bool
+}
+
+func (u *unusedConns) follow(conn net.Conn, state http.ConnState) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if state == http.StateNew {
+		u.open[conn] = true
+	} else {
+		delete(u.open, conn)
+	}
+}
+
+func (u *unusedConns) close() {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	for conn := range u.open {
+		_ = conn.Close()
+	}
 }
 
 func newServer(handler http.Handler) *http.Server {

@@ -15,6 +15,8 @@ type Matter struct {
 	// User is the one whom the request is about.
 	User  announce.UserID
 	Group announce.GroupID
+	// Relayed means that a gateway has asked for the user. The server then checks both, and does not say which it refuses.
+	Relayed bool
 }
 
 // Explain says a refusal in a user's words, with the protocol's codes after it.
@@ -28,6 +30,11 @@ func (v Verdict) Explain(matter Matter) string {
 
 	details = append(details, "", "")
 	words = strings.ReplaceAll(words, "{act}", cmp.Or(matter.Act, "do that"))
+	subject := "you are"
+	if matter.Relayed {
+		subject = "{user} or this gateway is"
+	}
+	words = strings.ReplaceAll(words, "{you are}", subject)
 	// One pass fills all the rest, so that no text from the network is taken for a blank to fill.
 	said := strings.NewReplacer(
 		"{user}", cmp.Or(uri.UserPart(matter.User), "that user"),

@@ -45,3 +45,10 @@ func TestEveryCauseHasItsOwnWords(t *testing.T) {
 		}
 	}
 }
+
+func TestARelayedRefusalDoesNotBlameTheGatewayAlone(t *testing.T) {
+	said := Refusal(403, WarnNotAffiliated).Explain(Matter{User: "sip:medic1@x", Group: "sip:ops@x", Relayed: true})
+	if !strings.HasPrefix(said, "medic1 or this gateway is not a member of ops") {
+		t.Errorf("it reads %q", said)
+	}
+}

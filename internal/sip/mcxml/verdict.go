@@ -52,7 +52,7 @@ func (code WarningCode) phrase() phrase {
 		WarnAuthorisationFailed: {"service authorisation failed", "the server does not accept your token"},
 		WarnTooManyAffiliations: {"too many simultaneous affiliations", "you are in as many groups at once as your profile allows"},
 		WarnGroupDisabled:       {"group is disabled", "{group} is disabled"},
-		WarnNotAffiliated:       {"user is not affiliated to this group", "you are not a member of {group}, or not affiliated to it"},
+		WarnNotAffiliated:       {"user is not affiliated to this group", "{you are} not a member of {group}, or not affiliated to it"},
 		WarnEncrypted:           {"unable to decrypt XML content", "the server could not decrypt the request"},
 		WarnUnknownUser:         {"user unknown to the participating function", "the server does not know you at present"},
 		WarnInvalidCombination:  {"invalid combinations of data received in MIME body", "the server could not make sense of the request"},
