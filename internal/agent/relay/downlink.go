@@ -55,13 +55,10 @@ func stampOf(a *alert) announce.Stamp {
 }
 
 // hearServer gives the table the server's word. by is who has cancelled the alert, or empty if it is open.
-// It returns nil if the alert does not concern the gateway, or if the table did not take the word.
+// It returns nil if the table did not take the word.
 func (b *Bridge) hearServer(now time.Time, said emergency.ServerAlert, by announce.UserID) (a *alert, alive bool) {
+	// An alert is followed even on a group that is not configured. A reload may bring the group, and the server will not tell again.
 	g, known := b.group(said.Group)
-	// An alert that was heard before a reload took its group away is still followed to its end.
-	if !known && len(b.alerts.Of(said.User)) == 0 {
-		return nil, false
-	}
 	if !known && said.Sealed {
 		g.Security = emergency.Sealed
 	}

@@ -124,13 +124,23 @@ func (r *run) excusesCancel(u *unit, a *alert) bool {
 func (r *run) allowUnnamedCancel(a *alert) {
 	for _, other := range r.alerts {
 		for _, c := range other.cancels {
-			crossed := c.unnamed && other.user == a.user && c.lastHeard+time.Second+2*r.longestDelay+hopSlack >= a.since
+			crossed := other.user == a.user && r.crosses(c, a.since)
 			if other != a && r.exempt(UnnamedCancel, crossed) {
 				a.cancels = append(a.cancels, &cancel{by: c.by, heardUpTo: r.world.Now, unnamed: true})
 				return
 			}
 		}
 	}
+}
+
+// excusesCrossedPress is the same for a further press of the very alert that the dispatcher saw.
+func (r *run) excusesCrossedPress(u *unit, a *alert) bool {
+	return r.exempt(UnnamedCancel, slices.ContainsFunc(a.cancels, func(c *cancel) bool { return r.crosses(c, u.own.pressedAt) }))
+}
+
+// crosses reports whether a cancel without an ID was given too close to a press for the server to tell which came first.
+func (r *run) crosses(c *cancel, pressedAt time.Duration) bool {
+	return c.unnamed && c.lastHeard+time.Second+2*r.longestDelay+hopSlack >= pressedAt
 }
 
 // hopSlack covers the undisturbed travel of a message.

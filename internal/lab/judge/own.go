@@ -141,7 +141,7 @@ func (r *run) judgeEnd(u *unit, a *alert) {
 	if !slices.ContainsFunc(a.cancels, meant) {
 		r.allowUnnamedCancel(a)
 	}
-	if !slices.ContainsFunc(a.cancels, meant) {
+	if !slices.ContainsFunc(a.cancels, meant) && !r.excusesCrossedPress(u, a) {
 		r.fail(EmergencyEnded, "%s has ended %v, which nobody cancelled who had heard its last press", u.name, a)
 	}
 	i := slices.IndexFunc(u.events, func(e api.Event) bool { return e.Type == api.EventCancelledByOther && e.ID == a.id })

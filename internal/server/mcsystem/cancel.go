@@ -25,6 +25,11 @@ func (s *System) cancel(u *user, c *Client, info *mcxml.Info, reply Reply) {
 	switch whose := cmp.Or(info.OriginatedBy.Canonical(), u.key); {
 	case info.Alert == mcxml.False && whose != u.key:
 		s.cancelOther(u, c, name, info, decided)
+	case g == nil && info.Alert == mcxml.False && !info.Record().IsZero():
+		// A reload may bring the group, and a gateway then the alert. Its user will not say again that it is over.
+		s.ensureGroup(name)
+		s.staleStubs = true
+		s.cancelOwn(u, c, s.groups[name], info.Record(), decided)
 	case g == nil:
 		reply(mcxml.Refusal(404, mcxml.WarnUnknownGroup))
 	case info.Alert == mcxml.False:

@@ -131,7 +131,7 @@ func (s *System) pressSeen(alert *Alert, seen mcxml.Extension) (press announce.B
 		press = cmp.Or(seen.Records[i].Press, alert.Press)
 		return press, press >= alert.Press
 	case seen.HeardAgo != 0:
-		age := s.now.Sub(cmp.Or(alert.Raised, alert.FirstHeard))
+		age := s.now.Sub(cmp.Or(alert.pressedAt, alert.Raised, alert.FirstHeard))
 		return alert.Press, age >= seen.HeardAgo-transit
 	}
 	return alert.Press, len(seen.Records) == 0 && !s.mayHaveCrossed(alert)
