@@ -200,21 +200,26 @@ func TestAPeersTextCannotActOnWhereAHookPrintsIt(t *testing.T) {
 	}
 }
 
-func TestAnAlertHeardInSilenceSoundsOnceTheUserEndsThat(t *testing.T) {
-	r, file, results := start(t, `cat >> "$0"`, groupcfg.Hook{On: []groupcfg.Trigger{groupcfg.OnHeard}})
-	for _, event := range []api.Event{
-		{Type: api.EventHeard, User: "sip:over@x", ID: "1", Silent: true},
-		{Type: api.EventHeard, User: "sip:open@x", ID: "2", Silent: true},
-		{Type: api.EventHeardCancelled, User: "sip:over@x", ID: "1", Silent: true},
-		{Type: api.EventCancelling, User: "sip:me@x", CancelledBy: "sip:dispatch@x", Silent: true},
-		{Type: api.EventHeard, User: "sip:later@x", ID: "3"},
-		{Type: api.EventCountdownAborted, Silent: true},
+func TestAnAlertHeardInSilenceSoundsOnceThatIsOver(t *testing.T) {
+	for name, test := range map[string]struct {
+		last api.Event
+		runs int
+	}{
+		"it goes on":       {api.Event{Type: api.EventAcknowledged, Silent: true}, 0},
+		"an abort":         {api.Event{Type: api.EventCountdownAborted, Silent: true}, 1},
+		"another's cancel": {api.Event{Type: api.EventCancelling, User: "sip:me@x", CancelledBy: "sip:dispatch@x", Silent: true}, 1},
+		"a loud press":     {api.Event{Type: api.EventRaised}, 1},
 	} {
-		r.Notify(t.Context(), event)
-	}
-	r.Wait()
-	testenv.Must(t, <-results)
-	if inputs := inputsIn(t, file); len(inputs) != 2 || inputs[0].ID != "3" || inputs[1].ID != "2" {
-		t.Errorf("it ran for %+v", inputs)
+		r, file, results := start(t, `cat >> "$0"`, groupcfg.Hook{On: []groupcfg.Trigger{groupcfg.OnHeard}})
+		r.Notify(t.Context(), api.Event{Type: api.EventHeard, User: "sip:over@x", ID: "1", Silent: true})
+		r.Notify(t.Context(), api.Event{Type: api.EventHeard, User: "sip:open@x", ID: "2", Silent: true})
+		r.Notify(t.Context(), api.Event{Type: api.EventHeardCancelled, User: "sip:over@x", ID: "1", Silent: true})
+		r.Notify(t.Context(), test.last)
+		r.Wait()
+		if len(results) != test.runs {
+			t.Errorf("%s: it ran %d times", name, len(results))
+		} else if test.runs > 0 && inputsIn(t, file)[0].ID != "2" {
+			t.Errorf("%s: it ran for %+v", name, inputsIn(t, file))
+		}
 	}
 }

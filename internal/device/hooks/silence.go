@@ -37,21 +37,19 @@ func sameAlert(a, b api.Event) bool {
 	return a.User.Canonical() == b.User.Canonical() && (unnamed || a.ID == b.ID)
 }
 
-// followSilence runs what was withheld once the user has ended the silence, for the alerts that are still open.
-// Someone else's cancel does not count, since the user may still be in danger.
+// followSilence runs what was withheld once the silence is over, for the alerts that are still open.
 func (w *worker) followSilence(event api.Event) {
-	switch event.Type {
-	case api.EventHeardCancelled, api.EventHeardReplaced:
+	if event.Type == api.EventHeardCancelled || event.Type == api.EventHeardReplaced {
 		w.withheld = slices.DeleteFunc(w.withheld, func(kept Input) bool { return sameAlert(kept.Event, event) })
-	case api.EventCountdownAborted, api.EventCancelling:
-		if event.CancelledByOther() {
-			return
-		}
-		for _, input := range w.withheld {
-			input.Silent = false
-			w.enqueue(input)
-		}
-		w.withheld = nil
-	default:
 	}
+	// The event that ends a silence may itself still be silent.
+	endsSilence := event.Type == api.EventCountdownAborted || event.Type == api.EventCancelling
+	if event.Silent && !endsSilence {
+		return
+	}
+	for _, input := range w.withheld {
+		input.Silent = false
+		w.enqueue(input)
+	}
+	w.withheld = nil
 }
