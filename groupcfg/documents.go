@@ -85,7 +85,7 @@ func (d *Device) keepAlertsOnAir(next *Device, problems *problem.List) {
 	next.User.EmergencyGroup = d.User.EmergencyGroup
 	next.User.SelectedGroup = own
 	problems.Warnf(inDocuments(), "not-provisioned",
-		"they send alerts to %s, which this device was not provisioned with, so alerts still go to %s; provision it again", wanted, own)
+		"they send alerts to %s, which was not provisioned here, so off network they stay on %s; provision it again", wanted, own)
 }
 
 // amendedGroups returns the device's groups with a server's added, or put in the place of those of the same ID.

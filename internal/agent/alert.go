@@ -3,14 +3,12 @@ package agent
 import (
 	"cmp"
 	"slices"
-	"time"
 
 	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/emergency"
 	"github.com/mcue/mcue/internal/agent/position"
 	"github.com/mcue/mcue/internal/agent/report"
 	"github.com/mcue/mcue/internal/agent/timers"
-	"github.com/mcue/mcue/internal/base/deadline"
 	"github.com/mcue/mcue/internal/control/api"
 )
 
@@ -35,6 +33,7 @@ func (c *Core) Raise(request api.AlertRequest, reply Reply) {
 // That outranks a cancel which has not yet reached the device. An empty group means the user's emergency group.
 func (c *Core) raise(group announce.GroupID, silent bool) error {
 	if c.inOwnEmergency() {
+		c.order.noteCall()
 		c.machine.PressAgain(c.clock.Now())
 		c.server.Stir()
 		c.fallBack() // Whatever the server has said, it has not brought help.
@@ -43,6 +42,7 @@ func (c *Core) raise(group announce.GroupID, silent bool) error {
 	if err := c.machine.Raise(c.clock.Now(), group); err != nil {
 		return refusal(err)
 	}
+	c.order.noteCall()
 	c.silentAlert = silent
 	c.timers.Hold()
 	c.links.KeepForAlert(cmp.Or(group, c.machine.Target()))
@@ -52,22 +52,20 @@ func (c *Core) raise(group announce.GroupID, silent bool) error {
 	return nil
 }
 
-// noteCall takes when the user called for help, by the wall clock. A step of that clock cannot put it in the future.
-func (c *Core) noteCall(given time.Time) {
-	at := deadline.Earliest(c.clock.FromWall(given), c.clock.Now())
-	if at.After(c.lastCall) {
-		c.lastCall = at
-	}
-}
-
-// calledSince reports whether the user has called for help after a time by the wall clock.
-func (c *Core) calledSince(given time.Time) bool { return c.clock.FromWall(given).Before(c.lastCall) }
-
 // tellServerOfAlert leaves out an alert that a former user of the device raised: it would go in the wrong name.
 func (c *Core) tellServerOfAlert() {
 	if c.server.TakesAlerts() && c.inOwnEmergency() {
-		c.server.Client().Raise(c.clock.Now(), c.machine.Own().Alert.Group.ID, c.ownRecord())
+		c.server.Client().Raise(c.clock.Now(), c.groupAtServer(), c.ownRecord())
 	}
+}
+
+// groupAtServer returns the group on which the server is told of the own alert.
+func (c *Core) groupAtServer() announce.GroupID {
+	group := c.machine.Own().Alert.Group.ID
+	if group != c.machine.Target() { // The user has named it.
+		return group
+	}
+	return c.settings.TargetAtServer(group)
 }
 
 // ownRecord returns the own alert's record with a new beat. The server loses it after TFE1, as a listener would.
@@ -125,6 +123,10 @@ func (c *Core) startCountdown(group announce.GroupID, request api.AlertRequest) 
 	if err := c.machine.MayRaise(group); err != nil {
 		return false, refusal(err)
 	}
+	if err := c.order.admitCountdown(); err != nil {
+		return false, err
+	}
+	c.order.noteCall()
 	return c.timers.StartCountdown(span, group, request.Silent), nil
 }
 

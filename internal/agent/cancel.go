@@ -18,6 +18,9 @@ import (
 // Before the user's own alert is raised, it aborts the countdown to it.
 func (c *Core) Cancel(request api.CancelRequest, reply Reply) {
 	other, group, err := c.cancelTarget(request)
+	if err == nil && other == "" {
+		err = c.order.admitSafe()
+	}
 	if err != nil {
 		reply(api.Result{}, err)
 		return
@@ -50,11 +53,6 @@ func (c *Core) Cancel(request api.CancelRequest, reply Reply) {
 	}
 }
 
-// isOwn reports whether a cancel is about the user's own alert or countdown.
-func (c *Core) isOwn(request api.CancelRequest) bool {
-	return request.User == "" || c.settings.IsUser(announce.UserID(request.User))
-}
-
 // ownAlertGroup returns the group of the active own alert, as it is configured. It is empty outside an emergency.
 func (c *Core) ownAlertGroup() announce.GroupID {
 	if !c.machine.InEmergency() {
@@ -73,7 +71,7 @@ func (c *Core) cancelTarget(request api.CancelRequest) (other announce.UserID, g
 	if err != nil {
 		return "", "", err
 	}
-	if !c.isOwn(request) {
+	if request.User != "" && !c.settings.IsUser(announce.UserID(request.User)) {
 		return c.othersAlert(request.User, named)
 	}
 
@@ -97,7 +95,7 @@ func (c *Core) othersAlert(reference string, named announce.GroupID) (announce.U
 	if err == nil {
 		heard := c.machine.Heard()
 		first := slices.IndexFunc(heard, func(alert emergency.HeardAlert) bool { return alert.User == user })
-		return user, cmp.Or(named, heard[first].Group), nil
+		return user, cmp.Or(named, heard[first].Group), c.order.admitAbout(user, heard)
 	}
 	// The server may hold an alert that was not heard here. A whole ID and a group are enough to name that.
 	if group := cmp.Or(named, c.machine.Target()); group != "" && strings.Contains(reference, ":") {
@@ -194,7 +192,7 @@ func (c *Core) saveThenAnnounceCancel(ended func(mcclient.Outcome), done func(sa
 func (c *Core) ownCancel() emergency.Record {
 	now, alert := c.clock.Now(), c.machine.Own().Alert
 	cancel := emergency.RecordOf(now, alert.User, c.machine.Record(now), alert.User)
-	cancel.Group = alert.Group.ID
+	cancel.Group = c.groupAtServer()
 	return cancel
 }
 

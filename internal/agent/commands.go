@@ -52,6 +52,9 @@ func (c *Core) CheckIn(request api.CheckInRequest, reply Reply) {
 	if err == nil && span != 0 {
 		err = refusal(c.machine.MayRaise(""))
 	}
+	if err == nil {
+		err = c.order.admitSafe()
+	}
 	if err != nil {
 		reply(api.Result{}, err)
 		return
@@ -67,6 +70,9 @@ func (c *Core) CheckIn(request api.CheckInRequest, reply Reply) {
 func (c *Core) Respond(request api.RespondRequest, reply Reply) {
 	now := c.clock.Now()
 	user, err := c.findHeard(request.User)
+	if err == nil {
+		err = c.order.admitAbout(user, c.machine.Heard())
+	}
 	if err == nil {
 		err = refusal(c.machine.Respond(now, user, request.Note))
 	}

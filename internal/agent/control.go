@@ -2,7 +2,6 @@ package agent
 
 import (
 	"context"
-	"time"
 
 	"github.com/mcue/mcue/internal/agent/report"
 	"github.com/mcue/mcue/internal/agent/storage"
@@ -31,63 +30,33 @@ func (a *Agent) ask(ctx context.Context, work func(*Core, Reply)) (api.Result, e
 	}
 }
 
-// command is [Agent.ask] for one of the core's commands.
+// command is [Agent.ask] for one of the core's commands, which counts as of when it was given.
 func command[Request any](ctx context.Context, a *Agent, run func(*Core, Request, Reply), request Request) (api.Result, error) {
-	return a.ask(ctx, func(c *Core, reply Reply) { run(c, request, reply) })
+	given, stated := api.GivenAt(ctx)
+	if !stated {
+		given = a.options.Clock.Read().Wall
+	}
+	return a.ask(ctx, func(c *Core, reply Reply) {
+		c.order.run(given, func() { run(c, request, reply) })
+	})
 }
 
 // Raise implements [api.Agent].
 func (a *Agent) Raise(ctx context.Context, request api.AlertRequest) (api.Result, error) {
-	given := a.givenAt(ctx)
-	return a.ask(ctx, func(c *Core, reply Reply) {
-		c.noteCall(given)
-		c.Raise(request, reply)
-	})
+	return command(ctx, a, (*Core).Raise, request)
 }
 
 // Press is a hold of the emergency button.
-func (a *Agent) Press() {
-	given := a.options.Clock.Read().Wall
-	a.post(func(c *Core) {
-		c.noteCall(given)
-		c.Press()
-	})
-}
+func (a *Agent) Press() { a.post((*Core).Press) }
 
 // Cancel implements [api.Agent].
 func (a *Agent) Cancel(ctx context.Context, request api.CancelRequest) (api.Result, error) {
-	given := a.givenAt(ctx)
-	return a.ask(ctx, func(c *Core, reply Reply) {
-		if c.isOwn(request) && c.calledSince(given) {
-			reply(api.Result{}, errOvertaken())
-			return
-		}
-		c.Cancel(request, reply)
-	})
+	return command(ctx, a, (*Core).Cancel, request)
 }
 
 // CheckIn implements [api.Agent].
 func (a *Agent) CheckIn(ctx context.Context, request api.CheckInRequest) (api.Result, error) {
-	given := a.givenAt(ctx)
-	return a.ask(ctx, func(c *Core, reply Reply) {
-		if c.calledSince(given) { // It would abort a countdown that began after it.
-			reply(api.Result{}, errOvertaken())
-			return
-		}
-		c.CheckIn(request, reply)
-	})
-}
-
-// givenAt returns when a command was given, by the wall clock. If its client does not say, that is now.
-func (a *Agent) givenAt(ctx context.Context) time.Time {
-	if given, ok := api.GivenAt(ctx); ok {
-		return given
-	}
-	return a.options.Clock.Read().Wall
-}
-
-func errOvertaken() error {
-	return api.Refusalf(api.CodeConflict, "help was called for after this command was given; if you are safe, give it again")
+	return command(ctx, a, (*Core).CheckIn, request)
 }
 
 // Respond implements [api.Agent].

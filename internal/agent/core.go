@@ -43,13 +43,12 @@ type Core struct {
 	relay    *gateway.Relay
 	tests    *fieldtest.Participant
 	calls    groupcall.Tracker
+	order    order
 
 	ownFile, heardFile *storage.Saver
 
 	// silentAlert is how the latest own alert was raised.
 	silentAlert bool
-	// lastCall is when the user last called for help. No command that was given before then may end that.
-	lastCall time.Time
 	// handover holds another user's configuration until this user has no alert and no timer.
 	handover *storage.HandoverError
 }

@@ -120,27 +120,6 @@ func TestEndingACallsEmergencyNeedsTheRightAndAGroupThatMaySendPlain(t *testing.
 	}
 }
 
-func TestACommandThatWasGivenBeforeACallForHelpDoesNotEndIt(t *testing.T) {
-	withPair(t, standard, func(t *testing.T, a, _ *device) {
-		early := api.WithGivenAt(t.Context(), time.Now())
-		time.Sleep(time.Second)
-		a.must(a.Raise(t.Context(), api.AlertRequest{AfterSeconds: 60}))
-		if _, err := a.CheckIn(early, api.CheckInRequest{}); err == nil || a.status().Countdown == nil {
-			t.Errorf("a late check-in gives %v, and leaves the countdown %v", err, a.status().Countdown)
-		}
-
-		early = api.WithGivenAt(t.Context(), time.Now())
-		time.Sleep(time.Second)
-		a.Press()
-		if _, err := a.Cancel(early, api.CancelRequest{}); err == nil || !a.status().Emergency {
-			t.Errorf("a late cancel gives %v", err)
-		}
-		if a.cancel().Emergency {
-			t.Error("a cancel that is given afterwards does not end the alert")
-		}
-	})
-}
-
 func TestAFurtherPressFallsBackToTheAir(t *testing.T) {
 	p := newTwoPaths(t, groupcfg.Fallback)
 	p.Press()

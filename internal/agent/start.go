@@ -55,6 +55,7 @@ func NewCore(device *groupcfg.Device, stored storage.Stored, now platform.ClockR
 
 func assemble(stored storage.Stored, now platform.ClockReading, random *rand.Rand, ports Ports) *Core {
 	c := &Core{ports: ports, machine: emergency.New(emergency.Config{}, random), clock: timeline.New(now)}
+	c.order = order{clock: c.clock}
 	c.events = report.NewEvents(c.clock, c.isSilent, ports.Publish)
 	c.warnings = report.NewWarnings(c.clock, c.events)
 	c.traffic = report.NewTraffic(c.warnings)

@@ -46,7 +46,7 @@ func (t *Timeline) Wall(moment time.Time) time.Time { return moment.Add(t.skew) 
 // FromWall is the reverse of [Timeline.Wall].
 func (t *Timeline) FromWall(wall time.Time) time.Time { return wall.Add(-t.skew) }
 
-// Arrival converts the kernel's timestamp on a datagram. The result is never in the future.
+// Arrival converts a recent time by the wall clock, such as the kernel's timestamp on a datagram. The result is never in the future.
 func (t *Timeline) Arrival(stamp time.Time) time.Time {
 	waited := max(t.last.Wall.Sub(stamp), 0)
 	return t.now.Add(-waited)

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// headerGiven says when a client gave a command, by the wall clock that it shares with the agent. Requests travel
+// headerGiven says when a client gave a command, by the agent's wall clock. Requests travel
 // on separate connections, so an agent that was stalled could not otherwise tell which of two came first.
 const headerGiven = "Mcue-Given"
 

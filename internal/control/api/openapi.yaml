@@ -12,9 +12,9 @@ info:
     need "Authorization: Bearer TOKEN", and act for that token's user alone. Only this file,
     at /v1/openapi.yaml, is served without a token.
 
-    A client on the same machine should send "Mcue-Given: TIME", in RFC 3339 with its fractions of
-    a second. A cancel or a check-in that was given before the user's latest call for help is then
-    refused as a conflict, however late it arrives.
+    A client should say when it gave a command, by the agent's clock: "Mcue-Given: TIME", in
+    RFC 3339 with fractions of a second. A cancel, a check-in or an answer that arrives late is then
+    refused as a conflict if it would act on a later call for help. An alert is never refused for that.
 
     An empty body means the defaults. A request takes at most 64 KiB, and an unknown
     field in one is refused. Later releases add fields, event types and warning codes.

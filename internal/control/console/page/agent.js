@@ -13,14 +13,25 @@ export class Refusal extends Error {
 
 const headers = () => ({Authorization: `Bearer ${decodeURIComponent(location.hash.slice(1))}`});
 
+/** The agent's clock at its latest status, and this page's at that moment. The two devices need not agree on the time. */
+let clocks = null;
+
+/** given says when a command was given, so that one which arrives late cannot act on a later alert. */
+function given() {
+  if (!clocks) return {};
+  return {"Mcue-Given": new Date(clocks.agent + performance.now() - clocks.page).toISOString()};
+}
+
 export async function request(method, path, body) {
   // A command may wait for the disk or the server.
   const signal = AbortSignal.timeout(method === "GET" ? patience : 2 * patience);
-  const response = await fetch(`v1/${path}`, {method, signal, headers: headers(), body: body && JSON.stringify(body)});
+  const options = {method, signal, headers: {...headers(), ...given()}, body: body && JSON.stringify(body)};
+  const response = await fetch(`v1/${path}`, options);
   const answer = await response.json();
   if (!response.ok) {
     throw answer.error.code === "failed" ? new Error(answer.error.message) : new Refusal(answer.error);
   }
+  if (answer.time) clocks = {agent: Date.parse(answer.time), page: performance.now()};
   return answer;
 }
 
