@@ -5,7 +5,6 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/internal/base/problem"
 	"github.com/mcue/mcue/internal/base/textfile"
 )
@@ -50,7 +49,7 @@ func (d *Device) WithDocuments(profile *Profile, groups []Group) (*Device, error
 		next.User.SelectedGroup = sole.ID
 	}
 
-	d.keepAlertsOnAir(&next, &l.List)
+	d.reviewAlertGroup(&next, &l.List)
 
 	l.review(inDocuments(), &next)
 	next.Warnings = warningsOf(&l.List)
@@ -64,28 +63,16 @@ func (d *Device) WithDocuments(profile *Profile, groups []Group) (*Device, error
 
 func inDocuments() problem.Place { return problem.Place{File: "the server's documents"} }
 
-// keepAlertsOnAir does not let the documents send the user's alerts from a group that works off network to one that
-// was not provisioned. The device would lack that group's key, and colleagues out of coverage would not listen there.
-func (d *Device) keepAlertsOnAir(next *Device, problems *problem.List) {
-	if !slices.ContainsFunc(d.Groups, func(g Group) bool { return g.Address.IsValid() }) {
-		return
+// reviewAlertGroup warns if the documents send the alerts of a device that works off network to a group that was not
+// provisioned. Colleagues who have not had the same documents do not listen there.
+func (d *Device) reviewAlertGroup(next *Device, problems *problem.List) {
+	offNetwork := slices.ContainsFunc(d.Groups, func(g Group) bool { return g.Address.IsValid() })
+	target := string(cmp.Or(next.User.EmergencyGroup, next.User.SelectedGroup))
+	isAdded := indexGroups(next.Groups).lookUp(target) != nil && indexGroups(d.Groups).lookUp(target) == nil
+	if offNetwork && isAdded {
+		problems.Warnf(inDocuments(), "not-provisioned",
+			"they send alerts to %s, which was not provisioned, so colleagues off network may miss them; provision it again", target)
 	}
-	provisioned, all := indexGroups(d.Groups), indexGroups(next.Groups)
-	isAdded := func(id announce.GroupID) bool {
-		return all.lookUp(string(id)) != nil && provisioned.lookUp(string(id)) == nil
-	}
-	wanted := cmp.Or(next.User.EmergencyGroup, next.User.SelectedGroup)
-	own := cmp.Or(d.User.EmergencyGroup, d.User.SelectedGroup)
-	if sole := d.SoleGroup(); sole != nil {
-		own = cmp.Or(own, sole.ID)
-	}
-	if own == "" || own == wanted || !isAdded(wanted) {
-		return
-	}
-	next.User.EmergencyGroup = d.User.EmergencyGroup
-	next.User.SelectedGroup = own
-	problems.Warnf(inDocuments(), "not-provisioned",
-		"they send alerts to %s, which was not provisioned here, so off network they stay on %s; provision it again", wanted, own)
 }
 
 // amendedGroups returns the device's groups with a server's added, or put in the place of those of the same ID.

@@ -1,7 +1,6 @@
 package groupcfg_test
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -55,7 +54,7 @@ func TestDocumentsLeaveTheButtonItsGroup(t *testing.T) {
 	}
 }
 
-func TestDocumentsDoNotCutADeviceOffFromItsNeighbours(t *testing.T) {
+func TestDocumentsMoveNoAddressAndWarnOfWhatWasNotProvisioned(t *testing.T) {
 	d := load(t, "d.yaml", minimal).Device
 	d.Groups[0].Keys = []prose.Key{{1}}
 	own, elsewhere := d.Groups[0], netip.MustParseAddr("239.9.9.9")
@@ -71,9 +70,8 @@ func TestDocumentsDoNotCutADeviceOffFromItsNeighbours(t *testing.T) {
 		documents.profile.ID = d.User.ID
 		next, err := d.WithDocuments(&documents.profile, []groupcfg.Group{documents.group})
 		testenv.Must(t, err)
-		alertsGoTo := cmp.Or(next.User.EmergencyGroup, next.User.SelectedGroup)
-		if alertsGoTo != own.ID || next.Groups[0].Address != own.Address || !strings.Contains(codes(next.Warnings), "not-provisioned") {
-			t.Errorf("%s: alerts go to %s on %v, with %v", name, alertsGoTo, next.Groups[0].Address, next.Warnings)
+		if next.Groups[0].Address != own.Address || !strings.Contains(codes(next.Warnings), "not-provisioned") {
+			t.Errorf("%s: the group is on %v, with %v", name, next.Groups[0].Address, next.Warnings)
 		}
 	}
 }

@@ -55,17 +55,8 @@ func (c *Core) raise(group announce.GroupID, silent bool) error {
 // tellServerOfAlert leaves out an alert that a former user of the device raised: it would go in the wrong name.
 func (c *Core) tellServerOfAlert() {
 	if c.server.TakesAlerts() && c.inOwnEmergency() {
-		c.server.Client().Raise(c.clock.Now(), c.groupAtServer(), c.ownRecord())
+		c.server.Client().Raise(c.clock.Now(), c.machine.Own().Alert.Group.ID, c.ownRecord())
 	}
-}
-
-// groupAtServer returns the group on which the server is told of the own alert.
-func (c *Core) groupAtServer() announce.GroupID {
-	group := c.machine.Own().Alert.Group.ID
-	if group != c.machine.Target() { // The user has named it.
-		return group
-	}
-	return c.settings.TargetAtServer(group)
 }
 
 // ownRecord returns the own alert's record with a new beat. The server loses it after TFE1, as a listener would.
@@ -133,10 +124,11 @@ func (c *Core) startCountdown(group announce.GroupID, request api.AlertRequest) 
 // runTimers raises the alert of a timer that has run out. Both timers are held while the user is in emergency.
 func (c *Core) runTimers() {
 	before := c.timers.State()
-	if timer, due := c.timers.TakeDue(); due {
+	if timer, imminentSince := c.timers.TakeDue(); !imminentSince.IsZero() {
 		// A reload may have taken the timer's group away, and then any group is better than none.
 		groups := append([]announce.GroupID{timer.Group, "", timer.Fallback}, c.settings.GroupIDs()...)
-		c.raiseUnasked("your time has run out", timer.Silent, groups)
+		// A cancel that was given while the alert was imminent meant that alert, however late it arrives.
+		c.order.asOf(imminentSince, func() { c.raiseUnasked("your time has run out", timer.Silent, groups) })
 	}
 	if c.inOwnEmergency() {
 		c.timers.Hold()

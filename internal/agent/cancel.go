@@ -192,7 +192,7 @@ func (c *Core) saveThenAnnounceCancel(ended func(mcclient.Outcome), done func(sa
 func (c *Core) ownCancel() emergency.Record {
 	now, alert := c.clock.Now(), c.machine.Own().Alert
 	cancel := emergency.RecordOf(now, alert.User, c.machine.Record(now), alert.User)
-	cancel.Group = c.groupAtServer()
+	cancel.Group = alert.Group.ID
 	return cancel
 }
 

@@ -37,7 +37,7 @@ func command[Request any](ctx context.Context, a *Agent, run func(*Core, Request
 		given = a.options.Clock.Read().Wall
 	}
 	return a.ask(ctx, func(c *Core, reply Reply) {
-		c.order.run(given, func() { run(c, request, reply) })
+		c.order.asOf(c.clock.Arrival(given), func() { run(c, request, reply) })
 	})
 }
 

@@ -20,11 +20,12 @@ type order struct {
 	lastCall, lastSafe time.Time
 }
 
-// run runs a command that was given at a time by the wall clock.
-func (o *order) run(given time.Time, command func()) {
-	o.waited = o.clock.Now().Sub(o.clock.Arrival(given))
-	command()
-	o.waited = 0
+// asOf runs something that counts as of an earlier time.
+func (o *order) asOf(given time.Time, run func()) {
+	before := o.waited
+	o.waited = o.clock.Now().Sub(given)
+	run()
+	o.waited = before
 }
 
 func (o *order) given() time.Time { return o.clock.Now().Add(-o.waited) }

@@ -75,3 +75,14 @@ func TestALateCommandDoesNotActOnAnothersNextAlert(t *testing.T) {
 		a.must(a.Respond(t.Context(), answer))
 	})
 }
+
+func TestALateAbortStillEndsTheAlertOfItsCountdown(t *testing.T) {
+	withPair(t, standard, func(t *testing.T, a, _ *device) {
+		a.must(a.Raise(t.Context(), api.AlertRequest{AfterSeconds: 60}))
+		inTime := delayed(t)
+		time.Sleep(time.Minute)
+		if !a.status().Emergency || a.must(a.Cancel(inTime, api.CancelRequest{})).Emergency {
+			t.Error("the countdown has raised no alert, or that goes on")
+		}
+	})
+}

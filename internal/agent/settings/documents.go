@@ -7,7 +7,6 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
-	"github.com/mcue/mcue/announce"
 	"github.com/mcue/mcue/groupcfg"
 )
 
@@ -66,26 +65,6 @@ func (s *InForce) TakeDocuments(documents *Documents) (changed bool, err error) 
 	}
 	s.documents = documents
 	return true, nil
-}
-
-// TargetAtServer takes the group that the user's alerts go to, and returns the one on which the server expects them.
-// The two differ if the documents have moved the user to a group that was not provisioned. Only the air then keeps the old one.
-func (s *InForce) TargetAtServer(target announce.GroupID) announce.GroupID {
-	if s.documents == nil || s.documents.Profile == nil {
-		return target
-	}
-	wanted := s.documents.Profile.EmergencyGroup
-	if wanted == "" && s.base.User.EmergencyGroup == "" && target == s.device.User.SelectedGroup {
-		wanted = s.documents.Profile.SelectedGroup
-	}
-	g := s.Group(wanted)
-	if g == nil {
-		return target
-	}
-	if _, err := s.base.Group(string(g.ID)); err == nil {
-		return target
-	}
-	return g.ID
 }
 
 // digestOf leaves out the server's token, which may be renewed at any time.

@@ -1,7 +1,6 @@
 package settings_test
 
 import (
-	"cmp"
 	"net/netip"
 	"testing"
 
@@ -74,23 +73,5 @@ func TestANewerConfigurationDropsTheServersDocuments(t *testing.T) {
 	s.Provision(device)
 	if s.Documents() != nil {
 		t.Error("they outrank a configuration that was given later")
-	}
-}
-
-func TestAUserWhomTheDocumentsMoveAlertsOnTheNewGroupOnlyAtTheServer(t *testing.T) {
-	device := sim.Config(0)
-	ops := device.Groups[0].ID
-	moved := device.User
-	moved.EmergencyGroup = flood
-	s := settings.New(nil)
-	s.Provision(device)
-	if _, err := s.TakeDocuments(&settings.Documents{Profile: &moved, Groups: []groupcfg.Group{{ID: flood}}}); err != nil {
-		t.Fatal(err)
-	}
-	s.Provision(device)
-	s.ApplyRegroups(nil)
-	onAir := cmp.Or(s.Machine().EmergencyGroup, s.Machine().DefaultGroup)
-	if atServer := s.TargetAtServer(onAir); onAir != ops || atServer != flood {
-		t.Errorf("alerts go to %s on the air, and to %s at the server", onAir, atServer)
 	}
 }

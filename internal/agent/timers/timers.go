@@ -154,15 +154,19 @@ func (t *Timers) startCheckIn() {
 	t.resumedDue = time.Time{}
 }
 
-// TakeDue returns a timer that has run out, if there is one, and then stops both.
-func (t *Timers) TakeDue() (due Timer, ok bool) {
-	for _, timer := range []Timer{t.state.Countdown, t.state.CheckIn} {
-		if deadline.Due(timer.Due, t.use.Clock.Now()) {
-			t.Hold()
-			return timer, true
-		}
+// TakeDue returns a timer that has run out, and stops both. It also returns since when the user could know that
+// the alert was coming. That time is zero if no timer has run out.
+func (t *Timers) TakeDue() (due Timer, imminentSince time.Time) {
+	now, countdown, checkIn := t.use.Clock.Now(), t.state.Countdown, t.state.CheckIn
+	switch {
+	case deadline.Due(countdown.Due, now):
+		t.Hold()
+		return countdown, countdown.Due.Add(-countdown.Span)
+	case deadline.Due(checkIn.Due, now):
+		t.Hold()
+		return checkIn, checkIn.Due.Add(-t.reminderFor(checkIn.Span))
 	}
-	return Timer{}, false
+	return Timer{}, time.Time{}
 }
 
 // Hold stops both timers, as an emergency does. The check-in keeps its span, and starts again at the next [Timers.Run].

@@ -20,7 +20,7 @@ func newTimers() (*timers.Timers, *parttest.Bench) {
 // dueAfter runs the timers second by second, and returns how long it takes one to run out. It gives up after a day.
 func dueAfter(running *timers.Timers, b *parttest.Bench) (passed time.Duration) {
 	for ; passed < 24*time.Hour; passed += time.Second {
-		if _, due := running.TakeDue(); due {
+		if _, imminentSince := running.TakeDue(); !imminentSince.IsZero() {
 			break
 		}
 		running.Run()
