@@ -333,6 +333,7 @@ func (t *Table[T]) merge(now time.Time, e *Entry[T], w *Word) (alive bool) {
 	if w.Verified || w.Trusted {
 		t.setTrusted(e)
 	}
+	w.parseLocation()
 	before := e.Record
 	if w.Naming > e.Naming || e.ID == 0 {
 		e.ID = cmp.Or(w.ID, w.Fallback)

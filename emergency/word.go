@@ -63,7 +63,7 @@ type Word struct {
 	// Stamp is zero unless the word came in a sealed frame.
 	Stamp announce.Stamp
 
-	// rawLocation is Location as it was in the datagram, from which it borrows.
+	// rawLocation is the position as it is in the datagram, from which it borrows. Location may be nil until the word is merged.
 
 	rawLocation []byte
 }
@@ -182,9 +182,6 @@ func (t *Table[T]) readAir(w *Word, now time.Time, group announce.GroupID, v *an
 	if len(v.Location) > 0 && len(v.Location) <= announce.MaxLocation {
 		w.rawLocation = v.Location
 		w.Location = known.location
-		if known.location == nil {
-			w.Location = decodedLocation(v.Location)
-		}
 	}
 }
 
@@ -213,13 +210,15 @@ func (t *Table[T]) recall(known *knownParts, v *announce.View) {
 	}
 }
 
-// decodedLocation returns nil for a position that cannot be read.
-func decodedLocation(raw []byte) *announce.Location {
-	location, err := announce.DecodeLocation(raw)
-	if err != nil {
-		return nil
+// parseLocation fills in a position that the table did not have, unless it cannot be read.
+// It is called only for a word that the table takes, since parsing is most of the cost of a flood.
+func (w *Word) parseLocation() {
+	if w.Location != nil || w.rawLocation == nil {
+		return
 	}
-	return &location
+	if location, err := announce.DecodeLocation(w.rawLocation); err == nil {
+		w.Location = new(location)
+	}
 }
 
 // ServerAlert is an alert, or its cancel, as a server notifies it.
