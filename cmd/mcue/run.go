@@ -47,7 +47,7 @@ func tuneRuntime() {
 	}
 	// Repeats allocate nothing, so collecting early costs little, and a flood needs less memory.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(50)
+		debug.SetGCPercent(30)
 	}
 }
 
